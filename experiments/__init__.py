@@ -1,0 +1,1 @@
+"""Scenarios, and the experiments on them. Returns results and prints nothing."""
