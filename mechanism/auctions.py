@@ -1,0 +1,172 @@
+"""The auctions: each caches by summed scores, and they differ in the score and the charge."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from . import large_cache, single_cache
+from .arrays import Floats, Ints, by_user
+from .base import Mechanism, Tally
+from .errors import InputError
+from .ironing import ScoreCurve
+from .market import Market, Outcome
+from .priors import Prior
+from .scores import build_table, lowest_reports, score_reports
+from .step_tally import Steps, StepTally
+
+
+class _Round(NamedTuple):
+    scores: Floats  # [users, draws]
+    totals: Floats  # [contents, draws]
+
+
+class ScoreAuction(Mechanism):
+    """Caches the greatest positive Σ(θ·c_j − h) − r_i, for a c_j that subclasses choose.
+
+    A served user pays θ × the lowest report that would still be served; with a larger cache, the
+    same for each step of its share (equation x_sol). A report below c_j's domain is a user who
+    stays out, since being served could only cost it more than it claims to gain.
+    """
+
+    excludes = False
+    _charges_bids = False
+
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        curves = [self.score_curve(belief) for belief in market.beliefs.distinct]
+        self._table, self._ticks = build_table(market, curves, self._drops_unprofitable_users())
+        self._costs = np.rint(market.costs * self._ticks)
+        self._sizes, self._capacity = large_cache.whole_sizes(market.sizes, market.capacity)
+        self._links = (market.interests.indptr, market.interests.indices)
+        self._users = np.arange(market.n_users)
+        self._single = market.holds_one_content
+
+    @abstractmethod
+    def score_curve(self, belief: Prior) -> ScoreCurve:
+        """c_j, for a user of whom the provider holds this belief."""
+
+    def clear(self, reports: Floats) -> Outcome:
+        bids = by_user(self._as_reports(reports))
+        scores, totals = self._round(bids)
+        users, draws = bids.shape
+        if draws == 0:
+            return Outcome(totals.T, bids.T, bids.T)
+        if self._single:
+            winner, critical = single_cache.critical_scores(*self._links, totals, scores)
+            allocation = np.zeros((draws, self.market.n_contents))
+            allocation[np.arange(draws), winner] = winner >= 0
+            served = scores >= critical
+            shares = served.astype(float)
+            prices = bids if self._charges_bids else np.minimum(self._reports_for(critical), bids)
+            payments = np.where(served, prices, 0.0)
+        else:
+            by_draw = np.ascontiguousarray(totals.T)
+            allocation = large_cache.fill(by_draw, self._sizes, self._capacity)
+            served = scores > -np.inf
+            shares = np.where(served, self.market.cached_interests(allocation).T, 0.0)
+            payments = np.where(shares > 0, bids, 0.0) * shares
+            if not self._charges_bids:
+                offsets, draw, levels, heights = self._walk(scores, by_draw, scores)
+                cells = np.repeat(self._users, np.diff(offsets)) * draws + draw
+                owed = heights * lowest_reports(self._table, offsets, levels)
+                owed = np.bincount(cells, owed, users * draws).reshape(users, draws)
+                payments = np.minimum(payments, owed)
+        payments *= self.market.quality
+        return Outcome(allocation, shares.T, payments.T)
+
+    def critical_reports(self, reports: Floats) -> Floats:
+        """The lowest report at which each user would be served, given the others'; ∞ if none."""
+        if not self._single:
+            raise InputError("a larger cache has several critical reports for each user")
+        scores, totals = self._round(by_user(self._as_reports(reports)))
+        return self._reports_for(single_cache.critical_scores(*self._links, totals, scores)[1]).T
+
+    def _drops_unprofitable_users(self) -> bool:
+        return False
+
+    def _round(self, bids: Floats) -> _Round:
+        scores = score_reports(self._table, self._users, bids)
+        return _Round(scores, single_cache.surpluses(*self._links, self._costs, scores))
+
+    def _reports_for(self, levels: Floats) -> Floats:
+        offsets = np.arange(levels.shape[0] + 1) * levels.shape[1]
+        return lowest_reports(self._table, offsets, levels.ravel()).reshape(levels.shape)
+
+    def _walk(
+        self, scores: Floats, by_draw: Floats, highest: Floats
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        lowest = np.maximum(self._table.values[self._table.first], self._table.least)
+        return large_cache.share_steps(
+            *self._links, by_draw, self._sizes, self._capacity, scores, lowest, highest
+        )
+
+    def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
+        speakers = np.zeros(len(menus), dtype=np.int64)
+        speakers[rows[rows >= 0]] = self._users[rows >= 0]
+        menu_scores = score_reports(self._table, speakers, np.ascontiguousarray(menus))
+        highest = np.where(rows >= 0, menu_scores[rows, -1], -np.inf)
+
+        def find_steps(reports: Floats) -> Steps:
+            scores, totals = self._round(by_user(reports))
+            draws = len(reports)
+            if self._single:
+                levels = single_cache.critical_scores(*self._links, totals, scores)[1].ravel()
+                offsets, heights = np.arange(rows.size + 1) * draws, np.empty(0)
+            else:
+                limits = np.repeat(highest, draws).reshape(-1, draws)
+                offsets, _, levels, heights = self._walk(scores, totals.T.copy(), limits)
+            paid = (
+                np.empty(0) if self._charges_bids else lowest_reports(self._table, offsets, levels)
+            )
+            return Steps(draws, offsets, levels, heights, paid)
+
+        bids = np.nan_to_num(menus) if self._charges_bids else None
+        return StepTally(find_steps, rows, menu_scores, self.market.quality, bids)
+
+
+class OptimalAuction(ScoreAuction):
+    """The paper's auction (Theorem 1, Proposition 3): c_j is the ironed virtual value."""
+
+    def score_curve(self, belief: Prior) -> ScoreCurve:
+        return belief.virtual_curve()
+
+
+class OptimalExclusion(OptimalAuction):
+    """The optimal auction when users with θ·c_j ≤ h may be turned away."""
+
+    excludes = True
+
+    def _drops_unprofitable_users(self) -> bool:
+        return True
+
+
+class VCG(ScoreAuction):
+    """c_j is the report; between two possible types it counts as the lower."""
+
+    def score_curve(self, belief: Prior) -> ScoreCurve:
+        if belief.atoms is not None:
+            return ScoreCurve.staircase(belief.atoms, belief.atoms)
+        return ScoreCurve.line(belief.low, belief.low, slope=1)
+
+
+class PayAsBid(ScoreAuction):
+    """c_j is the bid, any number from 0 up, and the served pay θ × their own bid."""
+
+    _charges_bids = True
+
+    def score_curve(self, belief: Prior) -> ScoreCurve:
+        return ScoreCurve.line(0, 0, slope=1)
+
+    def report_range(self) -> tuple[Floats, Floats]:
+        _, highs = super().report_range()
+        return np.zeros(highs.size), np.maximum(highs, 0)
+
+
+class FirstBest(PayAsBid):
+    """Its profit on the true types is the greatest welfare that any mechanism can reach."""
+
+    excludes = True
+
+    def _drops_unprofitable_users(self) -> bool:
+        return True

@@ -1,0 +1,103 @@
+"""What every mechanism offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Ints
+from .errors import InputError, MechanismError
+from .market import Market, Outcome
+
+
+class Tally(ABC):
+    """Averages, over draws of the others' reports, what users get at each report of a menu."""
+
+    @abstractmethod
+    def prepare(self, reports: Floats) -> Any:
+        """The heavy work for one block of draws, which leaves the tally untouched."""
+
+    @abstractmethod
+    def add(self, prepared: Any) -> None: ...
+
+    @abstractmethod
+    def take(self) -> tuple[Floats, Floats]:
+        """The mean shares and payments, shaped like the menus. The tally starts afresh."""
+
+
+class Mechanism(ABC):
+    """A rule from reports to what is cached, served and charged. Subclasses write `clear`."""
+
+    #: Whether it turns away interested users who take part; None leaves that to be measured.
+    excludes: bool | None = None
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+
+    @abstractmethod
+    def clear(self, reports: Floats) -> Outcome:
+        """The outcome for each row of `reports` [draws, users]. NaN is a user who stays out."""
+
+    def report_range(self) -> tuple[Floats, Floats]:
+        """The lowest and highest report of each user: any type that is possible or believed so."""
+        priors, beliefs = self.market.priors, self.market.beliefs
+        return np.minimum(priors.lows, beliefs.lows), np.maximum(priors.highs, beliefs.highs)
+
+    def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
+        """A tally that needs no `clear`. User j counts toward `menus[rows[j]]`, or not if −1."""
+        raise NotImplementedError
+
+    def _as_reports(self, reports: ArrayLike) -> Floats:
+        array = np.atleast_2d(np.asarray(reports, dtype=float))
+        if array.ndim != 2 or array.shape[1] != self.market.n_users:
+            users = self.market.n_users
+            raise InputError(f"reports must have shape [draws, {users}], not {list(array.shape)}")
+        return array
+
+
+def is_built_in(mechanism: Mechanism) -> bool:
+    """Whether the fast way and threads are safe. A subclass may have changed anything."""
+    return type(mechanism).__module__.startswith(f"{__package__}.") and (
+        "clear" not in vars(mechanism)
+    )
+
+
+def search_range(mechanism: Mechanism) -> tuple[Floats, Floats]:
+    """`report_range`, cut to the top types where it has no upper end."""
+    lows, highs = mechanism.report_range()
+    tops = np.maximum(mechanism.market.priors.tops, mechanism.market.beliefs.tops)
+    return lows, np.where(np.isfinite(highs), highs, tops)
+
+
+def checked_clear(mechanism: Mechanism, reports: Floats) -> Outcome:
+    """`clear`, with a message in place of an exception or a malformed outcome."""
+    if is_built_in(mechanism):
+        return mechanism.clear(reports)
+    name, market = type(mechanism).__name__, mechanism.market
+    try:
+        outcome = mechanism.clear(reports.copy(order="K"))  # it may write into its argument
+    except Exception as error:
+        raise MechanismError.from_exception(f"{name}.clear", error) from error
+    if not isinstance(outcome, Outcome):
+        raise MechanismError(f"{name}.clear returned {type(outcome).__name__}, not an Outcome")
+    widths = {"allocation": market.n_contents, "shares": market.n_users, "payments": market.n_users}
+    arrays = {}
+    for field, width in widths.items():
+        place = f"{name}.clear returned {field}"
+        try:
+            arrays[field] = array = np.asarray(getattr(outcome, field), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise MechanismError(f"{place} that are not an array of numbers") from error
+        if array.shape != (len(reports), width):
+            axis = "contents" if field == "allocation" else "users"
+            raise MechanismError(
+                f"{place} of shape {list(array.shape)}; "
+                f"expected [draws, {axis}] = {[len(reports), width]}"
+            )
+        if not np.isfinite(array).all():
+            row = reports[np.flatnonzero(~np.isfinite(array).all(axis=1))[0]]
+            shown = ", ".join(f"{report:g}" for report in row[:12]) + (", …" * (row.size > 12))
+            hint = " (a report of NaN is a user who stays out)" * bool(np.isnan(row).any())
+            raise MechanismError(f"{place} with NaN or infinity for the reports {shown}{hint}")
+    return Outcome(**arrays)
