@@ -1,0 +1,51 @@
+"""The words that people put in headers and cells."""
+
+import re
+import unicodedata
+
+# For each role, header names from the most telling to the least; "id" and "name" may follow.
+_NAMES = {
+    "user": "user customer client subscriber viewer member account visitor listener player person "
+    "login bidder buyer uid ip clientip ipaddress device who benutzer nutzer kunde utilisateur "
+    "usuario utente",
+    "content": "content movie item film video title track song asset object product book show "
+    "program programme episode game article artist url uri path page file resource iid cid sku "
+    "what inhalt titel contenu contenido",
+    "rating": "rating score stars bewertung",
+    "count": "count plays playcount views requests hits downloads clicks anzahl",
+    "value": "value valuation wtp willingnesstopay bid price amount report fee payment paid spend "
+    "preis betrag wert prix montant valeur precio valor prezzo",
+    "cost": "cost price fee licence license licencefee licensefee kosten preis prix coste",
+    "size": "size filesize bytes gb mb kb tb gigabytes megabytes grosse taille",
+    "segment": "segment group tier plan cohort class category region country",
+    "other": "id name index row no number timestamp time date datetime when year day note notes "
+    "comment currency",
+}
+NAMES = {role: names.split() for role, names in _NAMES.items()}
+_ALL_NAMES = {name for names in NAMES.values() for name in names}
+
+YES = frozenset({"1", "1.0", "1,0", "x", "y", "yes", "true", "✓", "✔"})
+NO = frozenset({"", "0", "0.0", "0,0", "n", "no", "false", "-"})
+FLAGS = YES | NO
+MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "—", "?"})
+STAYS_OUT = frozenset({"nan", "out"})
+TOTAL = re.compile(r"(grand total|totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+
+
+def clean(text: str) -> str:
+    """A cell without the spaces around it, and with its accents composed."""
+    text = text.strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def name_key(name: str) -> str:
+    """A column name without letter case, spaces or punctuation."""
+    key = re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return key or name.strip()
+
+
+def stem(name: str) -> str | None:
+    """The known word that a column name comes down to: `Movie ID` and `movies` give `movie`."""
+    key = name_key(re.sub(r"[(\[].*", "", name))
+    bare = re.sub(r"(ids?|name|usd|eur|gbp|[kmgt]b|bytes)$", "", key)
+    return next((word for word in (key, bare, key.removesuffix("s")) if word in _ALL_NAMES), None)
