@@ -58,8 +58,8 @@ def _field(role: str, choice: str | int | None, ledger: Ledger) -> int:
 
 def _requests(file: TextFile, wanted: list[int], source: InterestsSource) -> Iterator[Chunk]:
     ledger, line, queries = file.ledger, 1, 0
-    with file.open() as stream:
-        while block := file.read_lines(stream, BLOCK_CHARACTERS):
+    with file.lines() as stream:
+        while block := stream.read(BLOCK_CHARACTERS):
             fields = np.array(_LINE.findall(block), dtype=object)
             lines = np.arange(line, line + len(fields))
             line += len(fields)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cachebid.experiments.files.reading import Ledger, shown
 from cachebid.experiments.files.rows import Cells, Rows
-from cachebid.experiments.files.words import MISSING
+from cachebid.experiments.files.words import FLAGS, MISSING
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[¢£¥\u20a0-\u20bf元円]|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|INR|BRL|SEK|NOK"
@@ -24,6 +24,7 @@ _DIGITS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
 }
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "\u2019": "'"})
 
 
@@ -32,12 +33,20 @@ def is_number(text: str) -> bool:
     return not np.isnan(_both_ways(text)[:2]).all()
 
 
+def is_flag(text: str) -> bool:
+    """Whether the text is a way to write 0 or 1."""
+    word = text.casefold()
+    return word in FLAGS or word in MISSING or _both_ways(text)[0] in (0, 1)
+
+
 def parse_numbers(rows: Rows, cells: Cells) -> np.ndarray:
     """The number in each row, or NaN. One decimal mark holds for the whole column."""
     ledger = rows.ledger
     mark = ledger.source.decimal
     # Semicolons come from places where 1.234 is over a thousand.
     point_is_likely = ledger.facts.get("separator") != ";"
+    if mark is None and point_is_likely:
+        _warn_of_thousands(cells, ledger)
     if mark == "." or (mark is None and point_is_likely):
         with suppress(ValueError):
             if not any("_" in text for text in cells.texts):
@@ -60,8 +69,29 @@ def usable_numbers(rows: Rows, cells: Cells, what: str) -> np.ndarray:
     numbers = parse_numbers(rows, cells)
     if not np.isfinite(numbers).all():
         rows.drop(cells.where(lambda text: text.casefold() in MISSING), f"no {what}")
-        rows.reject(~np.isfinite(numbers), cells, what, "is not a finite number")
+        reject_unreadable(rows, cells, numbers, what)
     return numbers
+
+
+def reject_unreadable(rows: Rows, cells: Cells, numbers: np.ndarray, what: str) -> None:
+    if np.isfinite(numbers).all():
+        return
+    if mark := rows.ledger.source.decimal:
+        misfits = np.isnan(numbers) & cells.where(is_number)
+        rows.reject(misfits, cells, what, f"does not fit {rows.ledger.option('decimal', mark)}")
+    rows.reject(~np.isfinite(numbers), cells, what, "is not a finite number")
+
+
+def _warn_of_thousands(cells: Cells, ledger: Ledger) -> None:
+    """A column in which every point has three digits after it may be counting in thousands."""
+    example = next((text for text in cells.texts if "." in text), None)
+    if example and all(
+        _MAYBE_THOUSANDS.fullmatch(text) for text in cells.texts if "." in text or "," in text
+    ):
+        ledger.warnings.append(
+            f"the point in {shown(example)} was read as a decimal point; if it marks thousands, "
+            f"set {ledger.option('decimal', ',')}"
+        )
 
 
 def _both_ways(text: str) -> tuple[float, float, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cachebid.experiments.files.amounts import parse_numbers
+from cachebid.experiments.files.amounts import parse_numbers, reject_unreadable
 from cachebid.experiments.files.reading import Ledger, Reading
 from cachebid.experiments.files.sources import ContentsSource
 from cachebid.experiments.files.table import Table, find_table, open_file
@@ -34,7 +34,7 @@ def read_contents(source: ContentsSource, base: Path) -> ContentTable:
     for role in ("cost", "size"):
         if cells := rows.columns.get(role):
             numbers = amounts[role] = parse_numbers(rows, cells)
-            rows.reject(~np.isfinite(numbers), cells, role, "is not a finite number")
+            reject_unreadable(rows, cells, numbers, role)
             rows.reject(numbers < 0, cells, role, "is negative")
     if "size" in amounts:
         rows.reject(amounts["size"] == 0, rows.columns["size"], "size", "is zero")

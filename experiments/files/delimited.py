@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from cachebid.experiments.files.layout import HEAD_ROWS, Layout, Row
 from cachebid.experiments.files.ragged import rectangle
 from cachebid.experiments.files.rows import Chunk
 from cachebid.experiments.files.separators import single_character
-from cachebid.experiments.files.text import TextFile
+from cachebid.experiments.files.text import Lines, TextFile
 from cachebid.experiments.files.words import TOTAL
 
 BLOCK_CHARACTERS = 2**20
 _HEAD_CHARACTERS = 2**19
+_WIDEST_FOR_PANDAS = 100  # it has a fixed cost for each column of each block
 
 
 def head_text(file: TextFile) -> str:
@@ -23,8 +25,8 @@ def head_text(file: TextFile) -> str:
     header_line = int(file.ledger.source.header or 0)
     lines: list[str] = []
     size = 0
-    with file.open() as stream:
-        while line := file.read_lines(stream, 0):
+    with file.lines() as stream:
+        while line := stream.read():
             lines.append(line)
             size += len(line) if line.strip() else 0
             has_enough = len(lines) >= header_line + 5 * HEAD_ROWS or size > _HEAD_CHARACTERS
@@ -42,27 +44,24 @@ class Delimited:
 
     def head(self, text: str) -> list[Row]:
         """The rows of `text`, which is the start of the file."""
-        with self._file.open() as stream:
-            for _ in range(text.count("\n")):
-                self._file.read_lines(stream, 0)
-            rows, lines, _ = self._parse(text, 1, lambda: self._file.read_lines(stream, 0))
+        with self._file.lines() as stream:
+            stream.skip(text.count("\n"))
+            rows, lines, _ = self._parse(text, 1, stream)
         return [Row(line, list(cells)) for line, cells in zip(lines, rows, strict=True)]
 
     def chunks(self, layout: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
-        file, line = self._file, layout.first_line
-        with file.open() as stream:
-            for _ in range(line - 1):
-                file.read_lines(stream, 0)
-            while block := file.read_lines(stream, BLOCK_CHARACTERS):
+        ledger, line = self._file.ledger, layout.first_line
+        with self._file.lines() as stream:
+            stream.skip(line - 1)
+            while block := stream.read(BLOCK_CHARACTERS):
                 cells = self._parse_plain(block, layout.width, positions)
                 if cells is not None:
                     yield Chunk(cells, np.arange(line, line + len(cells)))
                     line += len(cells)
                     continue
-                rows, lines, line = self._parse(block, line, lambda: file.read_lines(stream, 0))
-                ends_file = len(block) <= BLOCK_CHARACTERS
+                rows, lines, line = self._parse(block, line, stream)
                 yield rectangle(
-                    rows, lines, layout.width, positions, file.ledger, ends_file=ends_file
+                    rows, lines, layout.width, positions, ledger, ends_file=stream.at_end
                 )
 
     def _parse_plain(self, block: str, width: int, positions: Sequence[int]) -> np.ndarray | None:
@@ -74,6 +73,8 @@ class Delimited:
         last_line = block[block.rfind("\n", 0, -1) + 1 :]
         if '"' in block or TOTAL.search(last_line) or last_line.startswith("```"):
             return None
+        if width == 1 and re.search(r"(?m)^[^\S\n]+$", block):
+            return None
         block, mark = single_character(block, self._separator)
         data = block.encode(errors="replace")
         characters = np.frombuffer(data, dtype=np.uint8)
@@ -83,6 +84,9 @@ class Delimited:
         has_text = np.diff(ends, prepend=-1) > width
         if not (is_full & has_text).all():
             return None
+        if width > _WIDEST_FOR_PANDAS:
+            fields = block[:-1].replace("\n", mark).split(mark)
+            return np.array(fields, dtype=object).reshape(-1, width)[:, positions]
         frame = pd.read_csv(
             io.BytesIO(data),
             sep=mark,
@@ -96,18 +100,18 @@ class Delimited:
         return frame[list(positions)].to_numpy(dtype=object)
 
     def _parse(
-        self, block: str, first_line: int, read_line: Callable[[], str]
+        self, block: str, first_line: int, rest: Lines
     ) -> tuple[list[tuple[str, ...]], list[int], int]:
         """The rows of a block, their lines, and the line after them.
 
-        `read_line` goes on past the block, for a quoted field that does.
+        A quoted field that is still open at the end of the block goes on into `rest`.
         """
         block, mark = single_character(block, self._separator)
         texts = io.StringIO(block).readlines()
 
         def feed() -> Iterator[str]:
             yield from texts
-            while text := read_line():
+            while text := rest.read():
                 texts.append(single_character(text, self._separator)[0])
                 yield texts[-1]
 

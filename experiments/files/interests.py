@@ -92,10 +92,22 @@ def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) 
         count = table.named_like("count", "count", [*taken, *positions.values()])
         positions |= {} if count is None else {"count": count}
     if not positions and source.min_count is None:
-        for role in ("rating", "count"):
-            if any(stem(table.name(at)) in NAMES[role] for at in table.live if at not in taken):
-                ledger.notes.append(
-                    f"every row is an interest, whatever its {role}; to keep only some, set "
-                    f"{ledger.option(f'min_{role}')}"
-                )
+        _point_out_unused_columns(table, taken)
     return positions
+
+
+def _point_out_unused_columns(table: Table, taken: list[int]) -> None:
+    ledger = table.ledger
+    for position in sorted(set(table.live) - set(taken)):
+        word = stem(table.name(position))
+        role = next((role for role in ("rating", "count") if word in NAMES[role]), None)
+        if set(table.sample(position)) == {"0", "1"}:
+            ledger.warnings.append(
+                f"rows with 0 in column {table.label(position)!r} count as interests too; to "
+                f"leave them out, set {ledger.option('count', table.label(position))}"
+            )
+        elif role:
+            ledger.notes.append(
+                f"every row is an interest, whatever its {role}; to keep only some, set "
+                f"{ledger.option(f'min_{role}')}"
+            )

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 from cachebid.experiments import limits
-from cachebid.experiments.files.amounts import is_number
+from cachebid.experiments.files.amounts import is_flag, is_number
 from cachebid.experiments.files.reading import Ledger, shown
-from cachebid.experiments.files.words import FLAGS, MISSING, STAYS_OUT, clean, name_key, stem
+from cachebid.experiments.files.words import MISSING, NAMES, STAYS_OUT, clean, name_key, stem
 
 HEAD_ROWS = 200
 _MOST_TITLE_ROWS = 30
@@ -49,7 +50,10 @@ def find_layout(head: Sequence[Row], wanted: Sequence[str], ledger: Ledger) -> L
     rows = [row for row in everything if row.filled]
     if not rows:
         raise ledger.error("the file is empty")
-    candidates = [row for row in rows if not is_decoration(row.cells)] or rows
+    candidates = [row for row in rows if not is_decoration(row.cells)]
+    if ledger.source.header is None or ledger.source.header is False:
+        candidates = list(dropwhile(lambda row: _is_comment(row, ledger), candidates))
+    candidates = candidates or rows
     header, first_line = _split(candidates, wanted, ledger)
     sample = [row for row in candidates if row.line >= first_line]
     if header and len(sample) > 1 and _holds_units(sample[0]):
@@ -68,6 +72,13 @@ def find_layout(head: Sequence[Row], wanted: Sequence[str], ledger: Ledger) -> L
 def is_decoration(cells: Sequence[str]) -> bool:
     """A code fence or Excel's `sep=` line."""
     return cells[0].startswith(("```", "sep=")) and not any(cells[1:])
+
+
+def _is_comment(row: Row, ledger: Ledger) -> bool:
+    """A line that starts with "# ", unless it is a header such as NumPy writes."""
+    if ledger.facts.get("separator") == " ":
+        return row.cells[0] == "#"
+    return row.cells[0].startswith("# ") and not _known_names(row)
 
 
 def _split(rows: list[Row], wanted: Sequence[str], ledger: Ledger) -> tuple[Row | None, int]:
@@ -90,8 +101,9 @@ def _named_header(rows: list[Row], wanted: Sequence[str]) -> Row | None:
     keys = set(map(name_key, wanted))
     if not keys:
         return None
-    top = rows[:_MOST_TITLE_ROWS]
-    return next((row for row in top if keys <= set(map(name_key, row.cells))), None)
+    matches = [row for row in rows[:_MOST_TITLE_ROWS] if keys <= set(map(name_key, row.cells))]
+    # A title may be the very word that names a column.
+    return max(matches, key=lambda row: (row.filled, _known_names(row)), default=None)
 
 
 def _guessed_header(rows: list[Row], ledger: Ledger) -> Row | None:
@@ -104,8 +116,10 @@ def _guessed_header(rows: list[Row], ledger: Ledger) -> Row | None:
         if 2 * sum(_is_datum(row.cell(position)) for row in body) > len(body)
     ]
     first = _first_full(rows)
-    if _heads_a_matrix(first, body):
-        return first
+    if header := _header_of_matrix([row for row in top if row.line >= first.line], body):
+        return header
+    if not numeric and all(map(_is_datum, rows[-1].cells)) and not any(map(_is_datum, first.cells)):
+        numeric = list(range(min(width, _COLUMNS_EXAMINED)))  # a single row of data
     if not numeric:
         return _header_of_text_table(rows, ledger)
     above = []
@@ -152,19 +166,23 @@ def _header_of_text_table(rows: list[Row], ledger: Ledger) -> Row | None:
     return None
 
 
-def _heads_a_matrix(first: Row, body: list[Row]) -> bool:
-    """A 0/1 matrix may have numbers for the names of its contents."""
+def _header_of_matrix(top: list[Row], body: list[Row]) -> Row | None:
+    """A matrix may have numbers for the names of its contents, and blanks for its zeros."""
 
-    def all_flags(row: Row) -> bool:
-        return all(cell.casefold() in FLAGS for cell in row.cells[1:])
+    def other_cells(row: Row) -> int:
+        return sum(not is_flag(cell) for cell in row.cells[1:_COLUMNS_EXAMINED])
 
-    if len(first.cells) < 3:
-        return False
-    if first.cells[0] == "" or (stem(first.cells[0]) and not is_number(first.cells[0])):
+    if not top or len(body[-1].cells) < 3:
+        return None
+    first = top[0]
+    if first.cells[0] == "" or stem(first.cells[0]) in NAMES["user"]:
         names = [cell for cell in first.cells[1:] if cell]
         if len(set(names)) == len(names) >= 2 and all(map(is_number, names)):
-            return all(len(row.cells) == len(first.cells) for row in body)
-    return all(map(all_flags, body)) and not all_flags(first) and first.filled >= 2
+            return first
+    if any(map(other_cells, body)):
+        return None
+    above = list(takewhile(other_cells, top))
+    return max(reversed(above), key=other_cells, default=None)
 
 
 def _first_full(rows: list[Row]) -> Row:
@@ -175,10 +193,8 @@ def _first_full(rows: list[Row]) -> Row:
     if width > 2 and any(row.filled > 1 for row in rows):
         filled = 2
     for row in rows[:_MOST_TITLE_ROWS]:
-        is_comment = width > 1 and row.cells[0].startswith("# ") and not _known_names(row)
         lacks_only_first = width == len(row.cells) == 2 and row.cells[0] == ""
-        is_full = (row.filled >= filled or lacks_only_first) and 2 * len(row.cells) > width
-        if is_full and not is_comment:
+        if (row.filled >= filled or lacks_only_first) and 2 * len(row.cells) > width:
             return row
     return rows[0]
 

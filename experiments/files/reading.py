@@ -136,7 +136,7 @@ class Ledger:
             rows_used=rows_used,
             skipped=skipped,
             notes=tuple(self.notes),
-            warnings=tuple(self.warnings),
+            warnings=tuple(dict.fromkeys(self.warnings)),
             **self.facts,
         )
 

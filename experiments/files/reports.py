@@ -18,14 +18,16 @@ def read_reports(path: Path) -> np.ndarray:
     """One row or one column of numbers in the users' order; NaN for `nan` or `out`."""
     ledger = Ledger(str(path), FileSource(file=str(path)))
     table = find_table(open_file(Path(path), ledger), ledger, [], least_columns=1)
+    # A gap in a row would shift the later reports to other users, so it is read, and refused.
+    columns = range(table.live[0], table.live[-1] + 1)
     texts: list[str] = []
     lines: list[int] = []
-    for chunk in table.read_chunks(table.layout, table.live):
+    for chunk in table.read_chunks(table.layout, columns):
         texts += map(clean, chunk.cells.ravel())
-        lines += np.repeat(chunk.lines, len(table.live)).tolist()
-        if len(table.live) > 1 and lines and lines[0] != lines[-1]:
+        lines += np.repeat(chunk.lines, len(columns)).tolist()
+        if len(columns) > 1 and lines and lines[0] != lines[-1]:
             raise ledger.error(
-                f"the reports must be one row or one column, but there are {len(table.live)} "
+                f"the reports must be one row or one column, but there are {len(columns)} "
                 "columns and several rows; decimal commas in a column need a header above them"
             )
         limits.require_at_most(len(texts), limits.MAX_USERS, "reports", ledger.place)

@@ -51,9 +51,9 @@ def _is_column_of_numbers(lines: list[str], ledger: Ledger) -> bool:
     if 2 * sum(numeric[len(lines) // 2 :]) <= len(lines) - len(lines) // 2:
         return False
     from_header = lines[max(numeric.index(True) - 1, 0) :]
-    if not numeric[0] and "," in from_header[0] and all("," in line for line in from_header):
-        return False
-    return ledger.source.decimal is not None or any("," not in line for line in from_header)
+    if any("," not in re.sub('".*?"', "", line) for line in from_header):
+        return True
+    return numeric[0] and ledger.source.decimal is not None
 
 
 def _fit(text: str, separator: str) -> int:

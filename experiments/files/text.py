@@ -39,6 +39,41 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
 _BOMB_RATIO = 100  # tables seldom pack tighter than 20 to 1
 
 
+class Lines:
+    """Reads whole lines, and stays one ahead so as to know when the file ends."""
+
+    def __init__(self, stream: IO[str], ledger: Ledger) -> None:
+        self._stream = stream
+        self._ledger = ledger
+        self._next = self._rest_of_line()
+
+    @property
+    def at_end(self) -> bool:
+        return not self._next
+
+    def read(self, more: int = 0) -> str:
+        """One line, and those in about `more` further characters; empty at the end."""
+        block = self._next
+        if more:
+            block += self._stream.read(more) + self._rest_of_line()
+        self._next = self._rest_of_line()
+        if block and not block.endswith("\n"):
+            block += "\n"
+        # Fixed-width exports pad with NUL, and joined files keep their byte-order marks.
+        return block.replace("\0", "").replace("\ufeff", "")
+
+    def skip(self, count: int) -> None:
+        for _ in range(count):
+            self.read()
+
+    def _rest_of_line(self) -> str:
+        limit = limits.MAX_LINE_CHARACTERS
+        line = self._stream.readline(limit)
+        if len(line) == limit:
+            raise self._ledger.error(f"a line is over the limit of {limit:,} characters")
+        return line
+
+
 @dataclass(frozen=True)
 class TextFile:
     """A file that is known to decode from end to end."""
@@ -51,22 +86,13 @@ class TextFile:
     def open(self) -> Iterator[IO[str]]:
         """The text, with `\\n` for every kind of line end and no byte-order mark."""
         encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
-        with _unpacked(self.path, self.ledger) as (stream, _):
-            yield io.TextIOWrapper(stream, encoding)
+        with _unpacked(self.path, self.ledger) as (raw, _), io.TextIOWrapper(raw, encoding) as text:
+            yield text
 
-    def read_lines(self, stream: IO[str], size: int) -> str:
-        """About `size` characters, up to the end of a line; empty at the end of the file."""
-        start = stream.read(size)
-        rest = stream.readline(limits.MAX_LINE_CHARACTERS)
-        if len(rest) == limits.MAX_LINE_CHARACTERS:
-            raise self.ledger.error(
-                f"a line is over the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
-            )
-        block = start + rest
-        if block and not block.endswith("\n"):
-            block += "\n"
-        # Fixed-width exports pad with NUL, and joined files keep their byte-order marks.
-        return block.replace("\0", "").replace("\ufeff", "")
+    @contextmanager
+    def lines(self) -> Iterator[Lines]:
+        with self.open() as stream:
+            yield Lines(stream, self.ledger)
 
 
 def read_text(path: Path) -> str:
@@ -109,7 +135,7 @@ def inspect_text(path: Path, ledger: Ledger, limit: int) -> TextFile:
     encoding = codecs.lookup(declared or "utf-8").name
     _require_not_binary(start, encoding, ledger)
     fault = _first_fault(path, encoding, limit, ledger)
-    if fault and not declared and _looks_western(fault.block):
+    if fault and not declared and fault.follows_ascii and _looks_western(fault.block):
         encoding = "cp1252"
         ledger.warnings.append(
             f"line {fault.line} is not UTF-8, so the file was read as Windows-1252; if letters "
@@ -121,7 +147,7 @@ def inspect_text(path: Path, ledger: Ledger, limit: int) -> TextFile:
         if ledger.has_options:
             remedy += f", or set {ledger.option('encoding')}{_suggestion(fault.block)}"
         raise ledger.error(
-            f"the bytes {fault.culprit!r} are not text in the encoding {encoding}. {remedy}",
+            f"0x{fault.culprit.hex()} is not text in the encoding {encoding}. {remedy}",
             fault.line,
         )
     ledger.facts["encoding"] = encoding
@@ -166,6 +192,7 @@ class _Fault:
     line: int
     culprit: bytes
     block: bytes
+    follows_ascii: bool  # whether all the earlier blocks were ASCII
 
 
 def _first_fault(path: Path, encoding: str, limit: int, ledger: Ledger) -> _Fault | None:
@@ -173,6 +200,7 @@ def _first_fault(path: Path, encoding: str, limit: int, ledger: Ledger) -> _Faul
     decoder = codecs.getincrementaldecoder(encoding)()
     stored_size = path.stat().st_size
     size = lines = 0
+    is_ascii = True
     with _unpacked(path, ledger) as (stream, stored):
         while True:
             block = stream.read(BLOCK)
@@ -182,9 +210,11 @@ def _first_fault(path: Path, encoding: str, limit: int, ledger: Ledger) -> _Faul
                 lines += _count_lines(decoder.decode(block, final=not block))
             except UnicodeDecodeError as error:
                 lines += _count_lines(error.object[: error.start].decode(encoding, "replace"))
-                return _Fault(lines + 1, error.object[error.start : error.end], error.object)
+                culprit = error.object[error.start : error.end]
+                return _Fault(lines + 1, culprit, error.object, is_ascii)
             except UnicodeError:
-                return _Fault(1, block[:2], block)
+                return _Fault(1, block[:2], block, is_ascii)
+            is_ascii = is_ascii and block.isascii()
             if lines > limits.MAX_ROWS:
                 raise ledger.error(f"the file is over the limit of {limits.MAX_ROWS:,} rows")
             if not block:

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from cachebid.experiments import limits
-from cachebid.experiments.files.amounts import is_number, parse_numbers
+from cachebid.experiments.files.amounts import is_flag, is_number, parse_numbers
 from cachebid.experiments.files.pairs import Interests, ones_at
 from cachebid.experiments.files.reading import plural, shown
 from cachebid.experiments.files.rows import Cells, Chunk, Coder, Rows
 from cachebid.experiments.files.sources import InterestsSource
 from cachebid.experiments.files.table import Table
-from cachebid.experiments.files.words import FLAGS, MISSING, NAMES, NO, TOTAL, YES, clean, stem
+from cachebid.experiments.files.words import MISSING, NAMES, NO, TOTAL, YES, clean, stem
+
+_COLUMNS_EXAMINED = 200
 
 
 def is_wide(table: Table, source: InterestsSource) -> bool:
@@ -18,14 +20,15 @@ def is_wide(table: Table, source: InterestsSource) -> bool:
     if source.content or source.rating or source.count or len(table.live) < 2:
         return False
     user = _user_column(table, source)
-    columns = [position for position in table.live if position != user][:200]
+    columns = [
+        at for at in table.live[:_COLUMNS_EXAMINED] if at != user and not _is_remark(table, at)
+    ]
     if len(columns) < 2 or any(stem(table.name(at)) == "content" for at in columns):
         return False
-    samples = [[cell.casefold() for cell in table.sample(at)] for at in columns]
-    slips = [sum(cell not in FLAGS for cell in cells) for cells in samples]
-    if any(slips) and any(stem(table.name(at)) in NAMES["content"] for at in columns):
-        return False
-    return all(5 * count <= len(table.layout.sample) for count in slips)
+    flags = [is_flag(cell) for at in columns for cell in table.sample(at)]
+    if any(stem(table.name(at)) in NAMES["content"] for at in columns):
+        return all(flags)
+    return sum(flags) >= 0.8 * len(flags)
 
 
 def read_wide(table: Table, source: InterestsSource) -> Interests:
@@ -78,14 +81,11 @@ def _user_column(table: Table, source: InterestsSource) -> int | None:
         return named
     first = table.live[0]
     cells = table.sample(first)
-    holds_marks = all(cell.casefold() in FLAGS for cell in cells)
+    holds_marks = all(map(is_flag, cells))
     is_labelled = table.layout.names and (not table.name(first) or stem(table.name(first)))
     if holds_marks and not is_labelled:
-        # A table of users and contents may have the user's name last.
         last = table.live[-1]
-        is_text = not any(
-            cell.casefold() in FLAGS or is_number(cell) for cell in table.sample(last)
-        )
+        is_text = not any(is_flag(cell) or is_number(cell) for cell in table.sample(last))
         return last if is_text else None
     return first
 
@@ -93,9 +93,12 @@ def _user_column(table: Table, source: InterestsSource) -> int | None:
 def _content_columns(table: Table, user: int | None) -> tuple[list[int], list[str]]:
     """The positions of the contents, and their names."""
     everything = table.live if table.layout.names else range(table.live[-1] + 1)
-    columns = [position for position in everything if position != user]
-    if len(columns) > 1 and TOTAL.fullmatch(table.name(columns[-1])):
-        table.ledger.notes.append(f"left out the column {shown(table.name(columns.pop()))}")
+    columns = []
+    for position in everything:
+        if position != user and _is_remark(table, position):
+            table.ledger.notes.append(f"left out the column {shown(table.name(position))}")
+        elif position != user:
+            columns.append(position)
     if not columns:
         raise table.ledger.error("a wide matrix needs a column for each content, and has none")
     names = [table.name(at) or str(number) for number, at in enumerate(columns, start=1)]
@@ -103,6 +106,14 @@ def _content_columns(table: Table, user: int | None) -> tuple[list[int], list[st
     if repeated.any():
         raise table.ledger.error(f"two columns are named {shown(names[repeated.argmax()])}")
     return columns, names
+
+
+def _is_remark(table: Table, position: int) -> bool:
+    """A column of totals, dates or comments. A content of such a name holds flags."""
+    name = table.name(position)
+    if position == table.live[-1] and TOTAL.fullmatch(name):
+        return True
+    return stem(name) in NAMES["other"] and not all(map(is_flag, table.sample(position)))
 
 
 def _marks(
@@ -118,14 +129,12 @@ def _marks(
     ]
     cells = Cells(codes, texts)
     thresholds = [least for least in (source.min_rating, source.min_count) if least is not None]
-    if thresholds or source.format == "wide":
-        numbers = parse_numbers(Rows(ledger, np.repeat(chunk.lines, width), {}), cells)
-        is_bad = ~np.isfinite(numbers) & cells.where(bool)
-        marks = numbers >= max(thresholds) if thresholds else numbers > 0
-        fault = "is not a number"
-    else:
-        marks = cells.where(lambda text: text == "1")
-        is_bad = ~marks & cells.where(bool)
+    numbers = parse_numbers(Rows(ledger, np.repeat(chunk.lines, width), {}), cells)
+    marks = numbers >= max(thresholds) if thresholds else numbers > 0
+    is_bad = ~np.isfinite(numbers) & cells.where(bool)
+    fault = "is not a number"
+    if not (thresholds or source.format):
+        is_bad |= (numbers < 0) | (marks & (numbers != 1))
         fault = f"is not 0 or 1 (with {ledger.option('format', 'wide')}, any number above 0 counts)"
     is_readable = ~is_bad.reshape(-1, width).any(axis=1)
     if is_bad.any():

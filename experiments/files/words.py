@@ -19,7 +19,7 @@ _NAMES = {
     "size": "size filesize bytes gb mb kb tb gigabytes megabytes grosse taille",
     "segment": "segment group tier plan cohort class category region country",
     "other": "id name index row no number timestamp time date datetime when year day note notes "
-    "comment currency",
+    "comment comments remark remarks description currency",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
 _ALL_NAMES = {name for names in NAMES.values() for name in names}

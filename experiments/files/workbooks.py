@@ -7,9 +7,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from cachebid.experiments import limits
+from cachebid.experiments.files.amounts import is_number
 from cachebid.experiments.files.layout import HEAD_ROWS, Layout, Row
 from cachebid.experiments.files.ragged import rectangle
 from cachebid.experiments.files.reading import Ledger
@@ -77,9 +84,13 @@ def _choose_sheet(workbook: CalamineWorkbook, ledger: Ledger) -> str:
         if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
     ]
     if len(visible) > 1:
-        visible = [name for name in visible if workbook.get_sheet_by_name(name).height]
+        tables = [name for name in visible if _holds_table(workbook.get_sheet_by_name(name))]
+        if len(tables) == 1:
+            others = ", ".join(repr(name) for name in visible if name not in tables)
+            ledger.notes.append(f"sheets without a table were left out: {others}")
+        visible = tables
     if not visible:
-        raise ledger.error("the workbook is empty")
+        raise ledger.error("no sheet of the workbook holds a table")
     if len(visible) > 1:
         remedy = f"Choose one with {ledger.option('sheet', visible[0])}"
         raise ledger.error(
@@ -87,6 +98,13 @@ def _choose_sheet(workbook: CalamineWorkbook, ledger: Ledger) -> str:
             + (remedy if ledger.has_options else "Keep only one")
         )
     return visible[0]
+
+
+def _holds_table(sheet: CalamineSheet) -> bool:
+    """False for an empty sheet, or for notes: a single column without a number."""
+    if sheet.width != 1:
+        return sheet.width > 1
+    return any(is_number(str(row[0])) for row in sheet.to_python(nrows=HEAD_ROWS))
 
 
 def _require_small_workbook(path: Path, ledger: Ledger) -> None:
