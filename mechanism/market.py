@@ -113,6 +113,11 @@ class Market:
         return self.interests.indices[self.interests.indptr[user] : self.interests.indptr[user + 1]]
 
     @cached_property
+    def audience_sizes(self) -> Floats:
+        """|Ω_i|: how many users want each content."""
+        return np.bincount(self.interests.indices, minlength=self.n_contents).astype(float)
+
+    @cached_property
     def alike(self) -> Ints:
         """A label per user, shared by those with the same interests, prior and belief."""
         labels: dict[tuple[bytes, int, int], int] = {}

@@ -113,17 +113,16 @@ class FlatFee(FixedOffer):
 
     def __init__(self, market: Market) -> None:
         users, contents = market.interests.nonzero()
-        self._audience_sizes = np.bincount(contents, minlength=market.n_contents)
         self._lowest_types = np.full(market.n_contents, np.inf)
         np.minimum.at(self._lowest_types, contents, market.beliefs.lows[users])
         super().__init__(market)
 
     def _takers(self, thresholds: Floats) -> Floats:
-        return (thresholds[:, None] <= self._lowest_types) * self._audience_sizes.astype(float)
+        return (thresholds[:, None] <= self._lowest_types) * self.market.audience_sizes
 
     def _best_threshold(self) -> float:
         # In the order of the contents that set them, so that a tie goes to the one listed first.
-        wanted = self._lowest_types[self._audience_sizes > 0]
+        wanted = self._lowest_types[self.market.audience_sizes > 0]
         fees = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
         return float(fees[self._profits(fees).argmax()]) if fees.size else 0.0
 

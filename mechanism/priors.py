@@ -13,7 +13,7 @@ from .errors import InputError
 from .ironing import ScoreCurve, iron_continuous, iron_discrete
 
 # The mass above `Prior.top`, for priors with no highest type.
-TOP_TAIL = 1e-4
+TOP_TAIL = 1e-3
 
 
 class Prior(ABC):
@@ -46,7 +46,7 @@ class Prior(ABC):
 
     @property
     def top(self) -> float:
-        """The highest type that a search covers: `high`, or the 99.99% quantile without one."""
+        """The highest type that a search covers: `high`, or the 99.9% quantile without one."""
         if np.isfinite(self.high):
             return self.high
         return float(self.quantile(np.array(1 - TOP_TAIL)))

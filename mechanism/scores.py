@@ -45,8 +45,7 @@ def build_table(
     steep = any(_falls_far(curve, typical / quality) for curve in curves)
     bounded = np.isfinite(market.priors.highs).all() and np.isfinite(market.beliefs.highs).all()
     largest = typical * (1 if bounded and not steep else _HEADROOM)
-    audience = max(int(np.bincount(market.interests.indices, minlength=1).max()), 1)
-    limit = _LARGEST_SUM / (audience + 1)
+    limit = _LARGEST_SUM / (market.audience_sizes.max() + 2)
     ticks = 10.0 ** np.floor(np.log10(min(_LARGEST_SCORE / typical, limit / largest)))
 
     def in_ticks(virtual_values: Floats) -> Floats:

@@ -1,0 +1,66 @@
+"""Means with standard errors, from the independent replicates of a stream of draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats
+
+from .draws import REPLICATES
+
+T_95 = 2.04  # Student's t for a 95% interval from 32 replicates
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    stderr: float
+
+    def __str__(self) -> str:
+        return f"{self.mean:.6g} ± {self.stderr:.2g}"
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sums by replicate, of one quantity or an array of them. Those on the same draws subtract."""
+
+    totals: Floats  # [replicates, ...]
+    counts: Floats
+
+    @classmethod
+    def of(cls, values: Floats, first_draw: int = 0) -> "Sums":
+        """From `values` [draws, ...] of consecutive draws."""
+        replicate = (first_draw + np.arange(len(values))) % REPLICATES
+        totals = np.zeros((REPLICATES, *values.shape[1:]))
+        head = min(-first_draw % REPLICATES, len(values))
+        tail = len(values) - (len(values) - head) % REPLICATES
+        totals[replicate[:head]] += values[:head]
+        totals[replicate[tail:]] += values[tail:]
+        if tail > head:
+            totals += values[head:tail].reshape(-1, *totals.shape).sum(axis=0)
+        return cls(totals, np.bincount(replicate, minlength=REPLICATES).astype(float))
+
+    def __add__(self, later_draws: "Sums") -> "Sums":
+        return Sums(self.totals + later_draws.totals, self.counts + later_draws.counts)
+
+    def __sub__(self, same_draws: "Sums") -> "Sums":
+        return Sums(self.totals - same_draws.totals, self.counts)
+
+    def __getitem__(self, column: int) -> "Sums":
+        return Sums(self.totals[:, column], self.counts)
+
+    @property
+    def means(self) -> Floats:
+        return self.totals.sum(axis=0) / self.counts.sum()
+
+    @property
+    def stderrs(self) -> Floats:
+        used = np.count_nonzero(self.counts)
+        if used < 2:
+            return np.full(self.means.shape, np.nan)
+        residuals = self.totals - np.multiply.outer(self.counts, self.means)
+        errors = np.sqrt((residuals**2).sum(axis=0) * used / (used - 1)) / self.counts.sum()
+        return np.where(errors > 1e-13 * np.abs(self.means), errors, 0.0)  # else only rounding
+
+    def estimate(self) -> Estimate:
+        return Estimate(float(self.means), float(self.stderrs))

@@ -1,0 +1,202 @@
+"""Revision until no user can gain: learn, check on fresh draws, and refine if the check fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats, Ints
+
+from .draws import REPLICATES, blocks
+from .effort import Stage, affordable, check_work, plan, survey_detail, work_per_draw
+from .estimates import Sums
+from .learners import LEARNERS
+from .search import Way, own_outcomes
+from .survey import Deviation, Survey
+from .training import Training
+
+if TYPE_CHECKING:
+    from .model import CachingModel
+
+_AIM = 1 / 3  # of the tolerance
+_POLISHES = 3
+_MOST_BLACK_BOX_WORK = 20_000  # users × work per draw; past it, only a sample of users is asked
+_SAMPLED_USERS = 4
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One point of a learning curve. These are rough: each comes from one iteration's few draws."""
+
+    iteration: int
+    mean_gain: float
+    profit: float
+    mean_report: float
+
+
+@dataclass(frozen=True)
+class Settlement:
+    converged: bool
+    regret: float  # the largest interim gain over learning users and their types
+    regret_stderr: float
+    tolerance: float
+    worst: Deviation | None
+    iterations: int
+    check_draws: int
+    users_checked: int
+    history: list[Progress] = field(repr=False)
+
+
+def settle(model: "CachingModel", way: Way, progress: Callable[[str], None]) -> Settlement:
+    return _Settler(model, way, progress).run()
+
+
+class _Settler:
+    def __init__(self, model: "CachingModel", way: Way, progress: Callable[[str], None]) -> None:
+        self.model, self.way, self.progress = model, way, progress
+        self.aim = _AIM * model.tolerance
+        self.learning = np.flatnonzero([user.learner is not None for user in model.users])
+        self.work = work_per_draw(model.market)
+        self.sampled = way == "black-box" and self.learning.size * self.work > _MOST_BLACK_BOX_WORK
+        self.history: list[Progress] = []
+        self.iterations = self.check_draws = 0
+
+    def run(self) -> Settlement:
+        model = self.model
+        if self.learning.size == 0:
+            return Settlement(True, 0.0, 0.0, model.tolerance, None, 0, 0, 0, [])
+        self.progress("searching for gains")
+        work = check_work(model.market, self._speakers(self.sampled).size, self.way)
+        survey = self._check(affordable(3e7, work, 2**14, 256))
+        if survey.worst.gain > self.aim and not self.sampled:
+            survey = self._learn()
+        worst = survey.worst
+        if self.way == "fast" and self.iterations == 0:
+            worst = max(worst, self._cross_check().worst, key=lambda deviation: deviation.gain)
+        return Settlement(
+            converged=worst.gain <= model.tolerance,
+            regret=worst.gain,
+            regret_stderr=self._stderr(worst),
+            tolerance=model.tolerance,
+            worst=worst if worst.gain > 0 else None,
+            iterations=self.iterations,
+            check_draws=self.check_draws,
+            users_checked=survey.users.size if self.sampled else self.learning.size,
+            history=self.history,
+        )
+
+    def _speakers(self, sampled: bool) -> Ints:
+        """One learning user from each cohort; or a few, those nearest to the cache first."""
+        cohorts = self.model.cohorts(self.model.strategies())[self.learning]
+        speakers = self.learning[np.unique(cohorts, return_index=True)[1]]
+        if not sampled:
+            return speakers
+        market = self.model.market
+        closeness = (market.interests @ market.audience_sizes**4)[speakers]
+        luck = self.model.rng.random(speakers.size)
+        return np.sort(speakers[np.argsort(-closeness * luck)[:_SAMPLED_USERS]])
+
+    def _check(self, draws: int) -> Survey:
+        speakers, self.check_draws = self._speakers(self.sampled), draws
+        return self.model.survey(speakers, draws, self.way, survey_detail(speakers.size, self.way))
+
+    def _cross_check(self) -> Survey:
+        """The fast way assumes what makes a mechanism truthful, so ask the real `clear` too."""
+        speakers = self._speakers(sampled=self.learning.size > 12)
+        if self.work > 1e5:
+            speakers = speakers[:1]
+        draws = affordable(6e6, 60 * self.work * speakers.size, 256, least=2)
+        return self.model.survey(speakers, draws, "black-box", detail=8)
+
+    def _learn(self) -> Survey:
+        model = self.model
+        training = Training(model, self.way)
+        wanted = np.full(model.market.n_users, np.nan)
+        best: tuple[float, list] = (np.inf, [])
+        stages = plan(model.market, training.cohorts, self.way, training.exact)
+        for number, stage in enumerate(stages):
+            training.refine(stage.intervals, wanted)
+            self._train(training, stage, f"learning, stage {number + 1} of at most {len(stages)}")
+            if not stage.check_draws:
+                continue
+            training.adopt()
+            cohorts = model.cohorts(model.strategies())
+            survey = self._check_closely(stage.check_draws, give_up=stage is not stages[-1])
+            wanted = self._by_user(survey, survey.reach, cohorts)
+            for polish in range(_POLISHES + 1):
+                if survey.worst.gain <= self.aim:
+                    return survey
+                if survey.worst.gain >= best[0] and polish > 0:
+                    break
+                if survey.worst.gain < best[0]:
+                    best = (survey.worst.gain, [user.strategy for user in model.users])
+                if (
+                    polish == _POLISHES
+                    or self.check_draws < stage.check_draws
+                    or not self._polish(survey)
+                ):
+                    break
+                survey = self._check(stage.check_draws)
+            if best[0] <= 0.9 * model.tolerance and (training.cohorts > 100 or number >= 3):
+                break
+        for user, strategy in zip(model.users, best[1], strict=True):
+            user.strategy = strategy
+        return self._check(self.check_draws)  # the best of several checks would flatter it
+
+    def _train(self, training: Training, stage: Stage, title: str) -> None:
+        every = max(stage.iterations // 16, 1)
+        for iteration in range(stage.iterations):
+            measure = iteration % every == 0 or training.iterations < 4
+            if measure:
+                self.progress(title)
+                play = training.sample_play(affordable(2e5, self.work, 1024, least=8))
+            remember = 2 * iteration >= stage.iterations
+            gain = training.iterate(
+                stage.step(iteration), stage.draws, remember=remember, measure=measure
+            )
+            if measure:
+                self.history.append(Progress(training.iterations - 1, gain, *play))
+        self.iterations = training.iterations
+
+    def _check_closely(self, most_draws: int, give_up: bool) -> Survey:
+        """A quick check first: it settles the matter if it passes, or fails for most types."""
+        self.progress("checking regret on fresh draws")
+        survey = self._check(max(most_draws // 8, min(most_draws, 1024)))
+        hopeless = give_up and survey.mean_gains.max() > 1.5 * self.model.tolerance
+        if survey.worst.gain <= self.aim or hopeless or self.check_draws == most_draws:
+            return survey
+        return self._check(most_draws)
+
+    def _polish(self, survey: Survey) -> bool:
+        """Let the types that still gain switch to a best report, if their learner allows it."""
+        model, changed = self.model, False
+        cohorts = model.cohorts(model.strategies())
+        least_gain = max(0.7 * self.aim, survey.worst.gain / 8)
+        improved = {cohorts[survey.users[row]]: new for row, new in survey.improved(least_gain)}
+        for user in model.users:
+            if user.learner and LEARNERS[user.learner].polishes and cohorts[user.index] in improved:
+                user.strategy, changed = improved[cohorts[user.index]], True
+        return changed
+
+    @staticmethod
+    def _by_user(survey: Survey, values: Floats, cohorts: Ints) -> Floats:
+        by_cohort = np.full(cohorts.max() + 1, np.nan)
+        by_cohort[cohorts[survey.users]] = values
+        return by_cohort[cohorts]
+
+    def _stderr(self, worst: Deviation) -> float:
+        """Of the worst gain: its spread through `clear` on fewer draws, scaled to the check's."""
+        if worst.gain <= 0:
+            return 0.0
+        model = self.model
+        draws = affordable(1e7, self.work, min(self.check_draws, 2**16), least=2 * REPLICATES)
+        sample = model.sampler(model.profile().reports, REPLICATES)
+        menu, parts = np.array([worst.report, worst.better_report]), []
+        for block in blocks(range(draws), model.width):
+            shares, payments = own_outcomes(
+                model.provider.mechanism, sample(block), worst.user, menu
+            )
+            utilities = model.market.quality * worst.type * shares - payments
+            parts.append(Sums.of(utilities[:, 1] - utilities[:, 0], block.start))
+        return float(sum(parts[1:], start=parts[0]).stderrs * np.sqrt(draws / self.check_draws))

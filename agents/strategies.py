@@ -1,0 +1,131 @@
+"""Strategies: what a user reports, given its type. NaN stays out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from cachebid.mechanism import Prior
+from cachebid.mechanism.arrays import Floats, Ints
+
+
+class Strategy(ABC):
+    @abstractmethod
+    def report(self, types: Floats) -> Floats:
+        """The report for each type, elementwise."""
+
+    def play(self, types: Floats, ranks: Floats) -> Floats:
+        """As `report`. A mixed strategy overrides this, and randomises by the types' ranks.
+
+        Among draws of the same type the rank F(t) is still uniform, and nobody else sees it.
+        """
+        return self.report(types)
+
+
+@dataclass(frozen=True)
+class Truthful(Strategy):
+    def report(self, types: Floats) -> Floats:
+        return types
+
+
+@dataclass(frozen=True)
+class Shader(Strategy):
+    """Reports a fixed fraction of the type, but no less than `floor`."""
+
+    factor: float
+    floor: float = 0.0
+
+    def report(self, types: Floats) -> Floats:
+        return np.maximum(self.factor * types, self.floor)
+
+
+@dataclass(frozen=True)
+class Constant(Strategy):
+    value: float
+
+    def report(self, types: Floats) -> Floats:
+        return np.full(np.shape(types), self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Strategy):
+    """A learned strategy: from rank `edges[k]` to the next, it runs from `starts[k]` to `ends[k]`.
+
+    It may jump between pieces, and it mixes wherever one type holds a range of ranks.
+    """
+
+    prior: Prior
+    edges: Floats
+    starts: Floats
+    ends: Floats
+
+    def report(self, types: Floats) -> Floats:
+        """Where the strategy mixes, the median report."""
+        types = np.asarray(types, dtype=float)
+        above = self.prior.survival(types) + self.prior.survival(np.nextafter(types, np.inf))
+        return self.play(types, 1 - above / 2)
+
+    def play(self, types: Floats, ranks: Floats) -> Floats:
+        flat = np.array(ranks, dtype=float).reshape(1, -1)
+        reports, only = np.empty_like(flat), np.zeros(1, np.int64)
+        ScheduleStack.of([self]).play(only, only, flat, reports)
+        return reports.reshape(np.shape(ranks))
+
+
+@dataclass(frozen=True)
+class ScheduleStack:
+    """Many schedules end to end, so that one kernel call plays them all."""
+
+    offsets: Ints
+    lower_edges: Floats
+    upper_edges: Floats
+    starts: Floats
+    ends: Floats
+
+    @classmethod
+    def of(cls, schedules: Sequence[Schedule]) -> "ScheduleStack":
+        return cls(
+            np.cumsum([0, *(schedule.starts.size for schedule in schedules)]),
+            np.concatenate([schedule.edges[:-1] for schedule in schedules]),
+            np.concatenate([schedule.edges[1:] for schedule in schedules]),
+            np.concatenate([schedule.starts for schedule in schedules]),
+            np.concatenate([schedule.ends for schedule in schedules]),
+        )
+
+    def play(self, users: Ints, which: Ints, ranks: Floats, reports: Floats) -> None:
+        """Fills row `users[k]` of `reports` [users, draws] by schedule `which[k]`."""
+        pieces = (self.lower_edges, self.upper_edges, self.starts, self.ends)
+        _play(self.offsets, *pieces, users, which, ranks, reports)
+
+
+@njit(cache=True, nogil=True)
+def _play(
+    offsets: Ints,
+    lower: Floats,
+    upper: Floats,
+    starts: Floats,
+    ends: Floats,
+    users: Ints,
+    which: Ints,
+    ranks: Floats,
+    reports: Floats,
+) -> None:
+    cells = 1 << int(np.log2(min(max(ranks.shape[1] // 2, 1), 1024)))
+    guide = np.empty(cells + 1, np.uint64)  # the piece at each of evenly spaced ranks
+    one = np.uint64(1)
+    for k in range(users.size):
+        user, last = users[k], np.uint64(offsets[which[k] + 1] - 1)
+        piece = np.uint64(offsets[which[k]])
+        for cell in range(cells + 1):
+            while piece < last and upper[piece] * cells <= cell:
+                piece += one
+            guide[cell] = piece
+        for draw in range(ranks.shape[1]):
+            rank = ranks[user, draw]
+            piece = guide[np.uint64(min(max(rank, 0.0), 1.0) * cells)]
+            while upper[piece] <= rank and piece < last:
+                piece += one
+            along = (rank - lower[piece]) / max(upper[piece] - lower[piece], 1e-300)
+            reports[user, draw] = starts[piece] + (ends[piece] - starts[piece]) * min(along, 1.0)

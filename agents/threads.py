@@ -1,0 +1,50 @@
+"""Blocks of draws on several threads, with results that do not depend on how many."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from itertools import chain, islice
+from typing import TypeVar
+
+from cachebid.mechanism import InputError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+THREADS_VARIABLE = "CACHEBID_THREADS"
+
+
+def thread_count() -> int:
+    setting = os.environ.get(THREADS_VARIABLE, "")
+    if not setting:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, 8)
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"{THREADS_VARIABLE} must be a whole number from 1 up, not {setting!r}")
+    return int(setting)
+
+
+def in_order(
+    function: Callable[[Item], Value], items: Iterable[Item], *, parallel: bool = True
+) -> Iterator[Value]:
+    """`map`, with only a few results waiting at a time so that memory stays bounded."""
+    threads, remaining = thread_count(), iter(items)
+    first_two = list(islice(remaining, 2))
+    if threads == 1 or not parallel or len(first_two) < 2:
+        yield from map(function, chain(first_two, remaining))
+        return
+    waiting: deque[Future[Value]] = deque()
+    for item in chain(first_two, remaining):
+        waiting.append(_pool(threads, os.getpid()).submit(function, item))
+        if len(waiting) > threads + 1:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process too, since threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="cachebid")
