@@ -42,7 +42,7 @@ def is_flag(text: str) -> bool:
 def parse_numbers(rows: Rows, cells: Cells) -> np.ndarray:
     """The number in each row, or NaN. One decimal mark holds for the whole column."""
     ledger = rows.ledger
-    mark = ledger.source.decimal
+    mark: str | None = ledger.source.decimal
     # Semicolons come from places where 1.234 is over a thousand.
     point_is_likely = ledger.facts.get("separator") != ";"
     if mark is None and point_is_likely:

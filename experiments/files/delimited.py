@@ -17,6 +17,7 @@ from cachebid.experiments.files.words import TOTAL
 
 BLOCK_CHARACTERS = 2**20
 _HEAD_CHARACTERS = 2**19
+_MOST_HEAD_LINES = 100_000
 _WIDEST_FOR_PANDAS = 100  # it has a fixed cost for each column of each block
 
 
@@ -24,13 +25,13 @@ def head_text(file: TextFile) -> str:
     """The first lines of a file, enough to tell its layout."""
     header_line = int(file.ledger.source.header or 0)
     lines: list[str] = []
-    size = 0
+    size = filled = 0
     with file.lines() as stream:
-        while line := stream.read():
+        while len(lines) < _MOST_HEAD_LINES and (line := stream.read()):
             lines.append(line)
-            size += len(line) if line.strip() else 0
-            has_enough = len(lines) >= header_line + 5 * HEAD_ROWS or size > _HEAD_CHARACTERS
-            if has_enough and len(lines) >= header_line + 6:
+            size += len(line)
+            filled += len(lines) > header_line and not line.isspace()
+            if filled >= HEAD_ROWS or (size > _HEAD_CHARACTERS and filled >= 6):
                 break
     return "".join(lines)
 

@@ -100,14 +100,16 @@ def _as_table(frame: pd.DataFrame, ledger: Ledger) -> Table:
 
 
 def _texts(frame: pd.DataFrame, ledger: Ledger) -> np.ndarray:
-    cells = np.empty(frame.shape, dtype=object)
-    for position, (name, column) in enumerate(frame.items()):
-        try:
-            codes, distinct = pd.factorize(column)
-        except TypeError:
-            raise ledger.error(
-                f"column {name!r} holds lists or the like; give each item a row, with explode()"
-            ) from None
-        texts = [cell_text(cell, ledger.source.decimal) for cell in distinct.tolist()]
-        cells[:, position] = np.array([*texts, ""], dtype=object)[codes]  # missing has code -1
-    return cells
+    dtype, *others = set(frame.dtypes)
+    if not others and isinstance(dtype, np.dtype):  # a matrix, for which column by column is slow
+        return _as_text(frame.to_numpy().ravel(), ledger).reshape(frame.shape)
+    return np.column_stack([_as_text(column, ledger) for _, column in frame.items()])
+
+
+def _as_text(cells: np.ndarray | pd.Series, ledger: Ledger) -> np.ndarray:
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:
+        raise ledger.error("a column holds lists; give each item a row, with explode()") from None
+    texts = [cell_text(cell, ledger.source.decimal) for cell in distinct.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes]  # a missing cell has the code -1

@@ -1,5 +1,6 @@
 """Read who is interested in what, from a long table, a wide matrix or an access log."""
 
+import re
 from pathlib import Path
 
 from cachebid.experiments.files.access_logs import is_access_log, read_access_log
@@ -11,6 +12,8 @@ from cachebid.experiments.files.table import Table, find_table, open_file
 from cachebid.experiments.files.text import TextFile
 from cachebid.experiments.files.wide import is_wide, read_wide
 from cachebid.experiments.files.words import NAMES, stem
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4}")
 
 
 def read_interests(source: InterestsSource, base: Path) -> Interests:
@@ -57,6 +60,8 @@ def _pair_columns(table: Table, source: InterestsSource) -> dict[str, int]:
         # A column called "rating" or "date" is neither; one without a name is a row number.
         others = set(NAMES["rating"] + NAMES["count"] + NAMES["other"]) - {"id", "name"}
         spare = [at for at in spare if table.name(at) and stem(table.name(at)) not in others]
+    elif not table.layout.names:
+        spare.sort(key=lambda at: bool(_DATE.match(table.sample(at)[0])))
     if len(spare) < len(missing) or (table.layout.names and 0 < len(missing) < len(spare)):
         wide = (
             f"for a matrix with a column for each content, {table.ledger.option('format', 'wide')}"
@@ -70,13 +75,14 @@ def _pair_columns(table: Table, source: InterestsSource) -> dict[str, int]:
     if missing:
         guesses = " and ".join(f"{table.label(found[role])!r} for the {role}" for role in missing)
         options = " and ".join(map(table.ledger.option, missing))
-        table.ledger.notes.append(f"took column {guesses}; to change that, set {options}")
+        remarks = table.ledger.warnings if len(spare) > len(missing) else table.ledger.notes
+        remarks.append(f"took column {guesses}; to change that, set {options}")
     return {role: found[role] for role in asked}
 
 
 def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) -> dict[str, int]:
     """The rating and count columns, where a threshold needs them."""
-    ledger, positions = table.ledger, {}
+    positions = {}
     rating = table.find(source.rating, "rating") if source.rating else None
     if source.min_rating is not None:
         if rating is None:

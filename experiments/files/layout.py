@@ -175,13 +175,14 @@ def _header_of_matrix(top: list[Row], body: list[Row]) -> Row | None:
     if not top or len(body[-1].cells) < 3:
         return None
     first = top[0]
-    if first.cells[0] == "" or stem(first.cells[0]) in NAMES["user"]:
+    if first.cells[0] == "" or stem(first.cells[0]) in ("id", "name", *NAMES["user"]):
         names = [cell for cell in first.cells[1:] if cell]
         if len(set(names)) == len(names) >= 2 and all(map(is_number, names)):
             return first
     if any(map(other_cells, body)):
         return None
-    above = list(takewhile(other_cells, top))
+    half = min(len(body[-1].cells), _COLUMNS_EXAMINED) / 2
+    above = [row for row in takewhile(other_cells, top) if other_cells(row) >= half]
     return max(reversed(above), key=other_cells, default=None)
 
 

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 
 from cachebid.experiments.files.amounts import is_number
 from cachebid.experiments.files.layout import HEAD_ROWS
@@ -32,7 +31,7 @@ def find_separator(head: str, least_columns: int, ledger: Ledger) -> str:
         return ledger.source.separator
     if declared := re.match(r'"?sep=([^\w\n"])"?\n', head):
         return declared[1]
-    lines = [line for line in head.split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()]
+    lines = [line for line in head.split("\n") if line.strip()][:HEAD_ROWS]
     if least_columns == 1 and _is_column_of_numbers(lines, ledger):
         return ""
     text = "\n".join(lines)
@@ -70,6 +69,6 @@ def _fit(text: str, separator: str) -> int:
 
 def _split_lines(lines: Iterable[str], mark: str) -> Iterator[list[str]]:
     # Each line is parsed alone, so that one stray quote cannot hide the lines after it.
-    for line in islice(lines, HEAD_ROWS):
+    for line in lines:
         with suppress(csv.Error):
             yield from csv.reader([line], delimiter=mark, skipinitialspace=True)

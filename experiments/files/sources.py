@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationError, field_validator
 
 from cachebid.experiments.spec import Spec
@@ -107,8 +108,13 @@ SourceT = TypeVar("SourceT", bound=FileSource)
 
 def make_source(kind: type[SourceT], **options: Any) -> SourceT:
     """Build a source from keyword options; a wrong one is an `InputError`."""
+    given = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in options.items()
+        if value is not None
+    }
     try:
-        return kind(**{key: value for key, value in options.items() if value is not None})
+        return kind(**given)
     except ValidationError as error:
         fault = error.errors()[0]
         cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")

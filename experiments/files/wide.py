@@ -25,9 +25,11 @@ def is_wide(table: Table, source: InterestsSource) -> bool:
     ]
     if len(columns) < 2 or any(stem(table.name(at)) == "content" for at in columns):
         return False
-    flags = [is_flag(cell) for at in columns for cell in table.sample(at)]
+    cells = [cell for at in columns for cell in table.sample(at)]
+    # Without a header, "x" or "y" is as likely to be a content as a tick.
+    flags = [is_flag(cell) and bool(table.layout.names or not cell.isalpha()) for cell in cells]
     if any(stem(table.name(at)) in NAMES["content"] for at in columns):
-        return all(flags)
+        return len(columns) > 3 and all(flags)
     return sum(flags) >= 0.8 * len(flags)
 
 

@@ -45,7 +45,8 @@ def name_key(name: str) -> str:
 
 
 def stem(name: str) -> str | None:
-    """The known word that a column name comes down to: `Movie ID` and `movies` give `movie`."""
+    """The known word in a column name: `movie` in `Movie ID`, `bid` in `max_bid`."""
     key = name_key(re.sub(r"[(\[].*", "", name))
     bare = re.sub(r"(ids?|name|usd|eur|gbp|[kmgt]b|bytes)$", "", key)
-    return next((word for word in (key, bare, key.removesuffix("s")) if word in _ALL_NAMES), None)
+    guesses = (key, bare, key.removesuffix("s"), name_key(name.rpartition("_")[2]))
+    return next((word for word in guesses if word in _ALL_NAMES), None)

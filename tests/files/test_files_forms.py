@@ -51,6 +51,7 @@ FORMS = {
     "columns reversed": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "row numbers from pandas": "," + HEADER + each_line(lambda line: f"0,{line}", BODY),
     "empty rows": "\n" + CLEAN.replace("\nNA", "\n\n  \n,,\nNA") + "\n\n",
+    "many empty rows first": "\n" * 300 + CLEAN,
     "title": "Requests, March 2024\n\n" + CLEAN,
     "padded title": "Price,,\n,,\n" + CLEAN,
     "export details": "Exported,2024-03-01\nRows,4\n" + CLEAN,

@@ -85,6 +85,12 @@ def test_a_first_row_that_may_be_a_header_is_pointed_out(read):
     assert pairs(read("user,item\nann,Up\n", header=False)) == ["ann:Up", "user:item"]
 
 
+def test_without_a_header_dates_are_passed_over_and_the_guess_is_pointed_out(read):
+    interests = read("2024-01-01 10:00,ann,Up\n2024-01-01 10:01,bob,Up\n")
+    assert pairs(interests) == ["ann:Up", "bob:Up"]
+    assert "took column 2 for the user" in interests.reading.warnings[0]
+
+
 def test_edge_list_with_spaces_and_comments(read):
     assert pairs(read("# A graph\n# of two edges\n1  2\n3 4 \n")) == ["1:2", "3:4"]
 
