@@ -21,6 +21,7 @@ ROWS = (10**5, 10**6, 10**7)
 # A header and a template for each form of file.
 FORMS = {
     "csv": ("user,content,rating,timestamp\n", "u{},c{},4.5,964982703\n"),
+    "sorted.csv": ("user,content,rating,timestamp\n", "u{},c{},4.5,964982703\n"),
     "csv.gz": ("user,content,rating,timestamp\n", "u{},c{},4.5,964982703\n"),
     "quoted.csv": ('"user","content","rating","timestamp"\n', '"u{}","c{}",4.5,964982703\n'),
     "log": ("", 'h{} - - [10/Oct/2024:13:55:36 +0000] "GET /v/{}.mp4 HTTP/1.1" 200 2326\n'),
@@ -55,7 +56,7 @@ def measure(sizes: Sequence[int] = ROWS, forms: Sequence[str] = ("csv",)) -> lis
 
 
 def _write(path: Path, form: str, rows: int) -> None:
-    """Rows in random order, with a user for every 20 rows and a content for every 100."""
+    """A user for every 20 rows and a content for every 100, in random order unless sorted."""
     rng = np.random.default_rng(0)
     header, template = FORMS[form]
     is_packed = form.endswith(".gz")
@@ -64,6 +65,8 @@ def _write(path: Path, form: str, rows: int) -> None:
         for start in range(0, rows, _BLOCK_ROWS):
             count = min(_BLOCK_ROWS, rows - start)
             users = rng.integers(rows // 20 + 1, size=count).tolist()
+            if form == "sorted.csv":
+                users = (np.arange(start, start + count) // 20).tolist()
             contents = rng.integers(rows // 100 + 1, size=count).tolist()
             stream.writelines(map(template.format, users, contents))
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cachebid.experiments.files.layout import HEAD_ROWS, Layout, Row
 from cachebid.experiments.files.ragged import rectangle
@@ -18,7 +18,9 @@ from cachebid.experiments.files.words import TOTAL
 BLOCK_CHARACTERS = 2**20
 _HEAD_CHARACTERS = 2**19
 _MOST_HEAD_LINES = 100_000
-_WIDEST_FOR_PANDAS = 100  # it has a fixed cost for each column of each block
+# Beyond these, fields are kept as Python strings and not as padded bytes.
+_MOST_PADDED_COLUMNS = 4
+_MOST_PADDED_BYTES = 48
 
 
 def head_text(file: TextFile) -> str:
@@ -34,6 +36,14 @@ def head_text(file: TextFile) -> str:
             if filled >= HEAD_ROWS or (size > _HEAD_CHARACTERS and filled >= 6):
                 break
     return "".join(lines)
+
+
+def _padded(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The fields that start at these offsets, as bytes padded to a multiple of 8."""
+    size = max(8, -(-int(lengths.max()) // 8) * 8)
+    fields = np.ascontiguousarray(sliding_window_view(data, size)[starts])
+    fields *= np.arange(size) < lengths[..., None]
+    return fields.view(f"S{size}")[..., 0]
 
 
 class Delimited:
@@ -68,8 +78,8 @@ class Delimited:
     def _parse_plain(self, block: str, width: int, positions: Sequence[int]) -> np.ndarray | None:
         """The fast way, for a block in which every line is one full row without quotes.
 
-        pandas neither numbers lines nor, when it picks columns, notices extra fields, so any
-        other block gives None.
+        Any other block gives None. pandas' parser would not do: it does not number lines, and when
+        it picks columns it passes over extra fields in silence.
         """
         last_line = block[block.rfind("\n", 0, -1) + 1 :]
         if '"' in block or TOTAL.search(last_line) or last_line.startswith("```"):
@@ -77,28 +87,20 @@ class Delimited:
         if width == 1 and re.search(r"(?m)^[^\S\n]+$", block):
             return None
         block, mark = single_character(block, self._separator)
-        data = block.encode(errors="replace")
-        characters = np.frombuffer(data, dtype=np.uint8)
-        ends = np.flatnonzero(characters == ord("\n"))
-        marks = np.searchsorted(np.flatnonzero(characters == ord(mark)), ends)
-        is_full = np.diff(marks, prepend=0) == width - 1
-        has_text = np.diff(ends, prepend=-1) > width
-        if not (is_full & has_text).all():
+        data = np.frombuffer(block.encode(errors="replace") + bytes(_MOST_PADDED_BYTES), np.uint8)
+        is_line_end = data == ord("\n")
+        ends = np.flatnonzero(is_line_end | (data == ord(mark)))
+        if len(ends) != width * np.count_nonzero(is_line_end):
             return None
-        if width > _WIDEST_FOR_PANDAS:
-            fields = block[:-1].replace("\n", mark).split(mark)
-            return np.array(fields, dtype=object).reshape(-1, width)[:, positions]
-        frame = pd.read_csv(
-            io.BytesIO(data),
-            sep=mark,
-            header=None,
-            usecols=sorted(set(positions)),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            low_memory=False,
-        )
-        return frame[list(positions)].to_numpy(dtype=object)
+        starts, ends = np.r_[0, ends[:-1] + 1].reshape(-1, width), ends.reshape(-1, width)
+        has_text = ends[:, -1] - starts[:, 0] >= width
+        if not (is_line_end[ends[:, -1]] & has_text).all():
+            return None
+        starts, lengths = starts[:, positions], (ends - starts)[:, positions]
+        if len(positions) <= _MOST_PADDED_COLUMNS and lengths.max() <= _MOST_PADDED_BYTES:
+            return _padded(data, starts, lengths)
+        fields = block[:-1].replace("\n", mark).split(mark)
+        return np.array(fields, dtype=object).reshape(-1, width)[:, positions]
 
     def _parse(
         self, block: str, first_line: int, rest: Lines

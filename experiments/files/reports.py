@@ -8,7 +8,7 @@ import pandas as pd
 from cachebid.experiments import limits
 from cachebid.experiments.files.amounts import is_number, parse_numbers
 from cachebid.experiments.files.reading import Ledger, shown
-from cachebid.experiments.files.rows import Cells, Rows
+from cachebid.experiments.files.rows import Cells, Chunk, Rows
 from cachebid.experiments.files.sources import FileSource
 from cachebid.experiments.files.table import find_table, open_file
 from cachebid.experiments.files.words import STAYS_OUT, clean
@@ -22,7 +22,7 @@ def read_reports(path: Path) -> np.ndarray:
     columns = range(table.live[0], table.live[-1] + 1)
     texts: list[str] = []
     lines: list[int] = []
-    for chunk in table.read_chunks(table.layout, columns):
+    for chunk in map(Chunk.decoded, table.read_chunks(table.layout, columns)):
         texts += map(clean, chunk.cells.ravel())
         lines += np.repeat(chunk.lines, len(columns)).tolist()
         if len(columns) > 1 and lines and lines[0] != lines[-1]:

@@ -13,12 +13,19 @@ from cachebid.experiments import limits
 from cachebid.experiments.files.reading import Ledger, shown
 from cachebid.experiments.files.words import clean
 
+BATCH_ROWS = 2**19
+
 
 class Chunk(NamedTuple):
     """Some rows of a table."""
 
-    cells: np.ndarray  # str objects, [rows, columns]
+    cells: np.ndarray  # [rows, columns] of str objects, or of UTF-8 padded to a multiple of 8 bytes
     lines: np.ndarray  # the line on which each row starts
+
+    def decoded(self) -> "Chunk":
+        if self.cells.dtype == object:
+            return self
+        return Chunk(np.strings.decode(self.cells, "utf-8").astype(object), self.lines)
 
 
 @dataclass(frozen=True)
@@ -105,9 +112,36 @@ class Coder:
         self._ledger = ledger
         self._code_of: defaultdict[str, int] = defaultdict(count().__next__)
         self._pieces = [np.empty(0, dtype=np.int32)]
+        self._waiting: list[np.ndarray] = []
 
-    def add(self, texts: np.ndarray) -> None:
-        self._pieces.append(np.fromiter(map(self._code_of.__getitem__, texts), np.int32))
+    def add(self, cells: np.ndarray) -> None:
+        if cells.dtype == object:
+            self._code_waiting()
+            self._pieces.append(self._look_up(cells))
+            return
+        self._waiting.append(cells.copy())
+        if sum(map(len, self._waiting)) >= max(BATCH_ROWS, 6 * len(self._code_of)):
+            self._code_waiting()
+
+    def _code_waiting(self) -> None:
+        """Group the waiting bytes as integers, and look up only one text of each group.
+
+        Look-ups in a large dict wait on memory, and would take most of the time of a reading.
+        """
+        if not self._waiting:
+            return
+        cells = np.concatenate(self._waiting)
+        self._waiting.clear()
+        words = cells.view(np.uint64).reshape(len(cells), -1)
+        groups = pd.factorize(words[:, 0])[0]
+        for word in words.T[1:]:
+            groups = pd.factorize(groups * len(cells) + pd.factorize(word)[0])[0]
+        members = np.empty(groups.max() + 1, dtype=np.int64)
+        members[groups] = np.arange(len(cells))
+        self._pieces.append(self._look_up(map(bytes.decode, cells[members].tolist()))[groups])
+
+    def _look_up(self, texts: Iterable[str]) -> np.ndarray:
+        codes = np.fromiter(map(self._code_of.__getitem__, texts), np.int32)
         limit = {
             "user": limits.MAX_USERS,
             "content": limits.MAX_CONTENTS,
@@ -115,8 +149,10 @@ class Coder:
         }.get(self._role, limits.MAX_DISTINCT_VALUES)
         if len(self._code_of) > limit:
             raise self._ledger.error(f"over the limit of {limit:,} different {self._role}s")
+        return codes
 
     def finish(self) -> Cells:
+        self._code_waiting()
         codes, written = np.concatenate(self._pieces), list(self._code_of)
         self._pieces.clear()
         self._code_of.clear()

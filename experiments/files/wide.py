@@ -45,7 +45,8 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
     columns, contents = _content_columns(table, user)
     coder, lines, found_rows, found_columns = Coder("user", ledger), [], [], []
     height = pairs = 0
-    for chunk in table.read_chunks(table.layout, columns if user is None else [*columns, user]):
+    positions = columns if user is None else [*columns, user]
+    for chunk in map(Chunk.decoded, table.read_chunks(table.layout, positions)):
         marks, is_readable = _marks(chunk, len(columns), table, source)
         marks = marks[is_readable]
         numbers = np.arange(height + 1, height + len(marks) + 1).astype(str).astype(object)

@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from cachebid.experiments.files import InterestsSource, delimited, interests_from, read_interests
+from cachebid.experiments.files import (
+    InterestsSource,
+    delimited,
+    interests_from,
+    read_interests,
+    rows,
+)
 from cachebid.mechanism.errors import InputError
 
 
@@ -41,6 +47,23 @@ def test_lines_are_counted_past_a_field_with_a_line_break(read, monkeypatch, blo
     interests = read('user,item\na,"x\n\n\ny"\n,z\nb\nc,z\n')
     assert interests.contents == ["x\n\n\ny", "z"]
     assert skipped(interests) == {"no user": (6,), "no content": (7,)}
+
+
+@pytest.mark.parametrize("quoted_share", [0, 0.02, 1])
+def test_ids_of_any_length_survive_blocks_and_batches(read, monkeypatch, quoted_share):
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 300)
+    monkeypatch.setattr(rows, "BATCH_ROWS", 30)
+    rng = np.random.default_rng(0)
+    ids = ["é" * (size // 2) + "a" * (size % 2) + end for size in (0, 7, 8, 16, 47) for end in "01"]
+    written = rng.choice([*ids, "b" * 60], size=(600, 2), p=[0.099] * 10 + [0.01]).tolist()
+    quotes = ['"' * int(chance < quoted_share) for chance in rng.random(600)]
+    lines = [
+        f"{q}{user}{q},{item}{n % 9}"
+        for n, (q, (user, item)) in enumerate(zip(quotes, written, strict=True))
+    ]
+    interests = read("\n".join(["user,item", *lines]))
+    assert interests.users == list(dict.fromkeys(user for user, _ in written))
+    assert pairs(interests) == sorted({line.replace('"', "").replace(",", ":") for line in lines})
 
 
 @pytest.mark.parametrize("header", ["user,film,stars\n", ""])
