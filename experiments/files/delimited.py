@@ -89,10 +89,10 @@ class Delimited:
         block, mark = single_character(block, self._separator)
         data = np.frombuffer(block.encode(errors="replace") + bytes(_MOST_PADDED_BYTES), np.uint8)
         is_line_end = data == ord("\n")
-        ends = np.flatnonzero(is_line_end | (data == ord(mark)))
-        if len(ends) != width * np.count_nonzero(is_line_end):
+        stops = np.flatnonzero(is_line_end | (data == ord(mark)))
+        if len(stops) != width * np.count_nonzero(is_line_end):
             return None
-        starts, ends = np.r_[0, ends[:-1] + 1].reshape(-1, width), ends.reshape(-1, width)
+        starts, ends = np.r_[0, stops[:-1] + 1].reshape(-1, width), stops.reshape(-1, width)
         has_text = ends[:, -1] - starts[:, 0] >= width
         if not (is_line_end[ends[:, -1]] & has_text).all():
             return None
