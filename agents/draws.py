@@ -18,7 +18,10 @@ REPLICATES = 32
 MOST_SOBOL_USERS = 1024
 _CELLS_PER_BLOCK = 2**17
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LOW_32 = np.uint64(0xFFFFFFFF)
+
+# Freeing one large array teaches glibc's allocator to keep smaller ones for reuse. Otherwise each
+# block's arrays go back to the system, and faulting them in again takes longer than the work.
+np.empty(30 * 2**20, np.uint8)
 
 
 class Draws:
@@ -45,9 +48,9 @@ class Draws:
         return _scrambled(self._keys, self._points, self._replicate_bits, draws.start, len(draws)).T
 
 
-def blocks(draws: range, width: int) -> Iterator[range]:
-    """Consecutive blocks of bounded memory, for arrays `width` wide."""
-    size = 1 << max(_CELLS_PER_BLOCK // width, 1).bit_length() - 1
+def blocks(draws: range, width: int, least: int = 1) -> Iterator[range]:
+    """Consecutive blocks of bounded memory, for arrays `width` wide; `least` draws if they fit."""
+    size = 1 << max(_CELLS_PER_BLOCK // width, min(least, 2**20 // width), 1).bit_length() - 1
     size = max(size, 32 if width < 2**16 else 16 if width < 2**18 else 2)
     return (draws[start : start + size] for start in range(0, len(draws), size))
 
@@ -58,7 +61,7 @@ def _sobol_points(users: int) -> Ints:
     from scipy.stats import qmc  # slow to import
 
     points = qmc.Sobol(users, scramble=False).random_base2(16 if users <= 32 else 12)
-    return _reversed_bits(np.ascontiguousarray(points.T * 2.0**32).astype(np.uint64))
+    return _reversed_bits(np.ascontiguousarray(points.T * 2.0**32).astype(np.uint32))
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -70,21 +73,31 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _reverse(bits: np.uint64) -> np.uint64:
-    """The low 32 bits in reverse order."""
-    for width, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF)):
-        shift, keep = np.uint64(width), np.uint64(mask)
-        bits = ((bits >> shift) & keep) | ((bits & keep) << shift)
-    return ((bits >> np.uint64(16)) | (bits << np.uint64(16))) & _LOW_32
+def _swap(bits: np.uint32, width: int, mask: int) -> np.uint32:
+    return np.uint32(
+        ((bits >> np.uint32(width)) & np.uint32(mask))
+        | ((bits & np.uint32(mask)) << np.uint32(width))
+    )
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _reverse(bits: np.uint32) -> np.uint32:
+    bits = _swap(_swap(_swap(bits, 1, 0x55555555), 2, 0x33333333), 4, 0x0F0F0F0F)
+    return _swap(_swap(bits, 8, 0x00FF00FF), 16, 0x0000FFFF)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _stir(bits: np.uint32, even: int) -> np.uint32:
+    """Changes each bit by a function of the bits below it."""
+    return np.uint32(bits ^ np.uint32(bits * np.uint32(even)))
 
 
 @njit(cache=True, nogil=True)
 def _reversed_bits(points: Ints) -> Ints:
-    result = np.empty(points.shape, np.uint32)
     for user in range(points.shape[0]):
         for point in range(points.shape[1]):
-            result[user, point] = _reverse(points[user, point])
-    return result
+            points[user, point] = _reverse(points[user, point])
+    return points
 
 
 @njit(cache=True, nogil=True)
@@ -119,6 +132,7 @@ def _scrambled(keys: Ints, points: Ints, replicate_bits: int, start: int, count:
     replicates, size = 1 << replicate_bits, points.shape[1]
     epoch_draws = size << replicate_bits
     seeds = np.empty(replicates, np.uint64)
+    shifted, factors = np.empty(count, np.uint32), np.empty(count, np.uint32)
     for user in range(keys.size):
         done = 0
         while done < count:
@@ -128,15 +142,19 @@ def _scrambled(keys: Ints, points: Ints, replicate_bits: int, start: int, count:
                 seeds[replicate] = _mix(
                     keys[user] + _GOLDEN * np.uint64(epoch * replicates + replicate)
                 )
-            row = ranks[user, done : done + length]
-            for k in range(length):
-                seed = seeds[np.uint64((offset + k) & (replicates - 1))]
-                bits = np.uint64(points[user, np.uint64((offset + k) >> replicate_bits)]) + seed
-                bits ^= bits * np.uint64(0x6C50B47C)
-                bits *= (seed >> np.uint64(32)) | np.uint64(1)
-                bits ^= bits * np.uint64(0xB82F1E52)
-                bits ^= bits * np.uint64(0xC7AFE638)
-                bits ^= bits * np.uint64(0x8D22F6E6)
-                row[k] = (np.int64(_reverse(bits & _LOW_32)) + 0.5) * 2.0**-32
+            own, own_shifted, own_factors = points[user], shifted[done:], factors[done:]
+            if replicates == 1:  # the same as below, but this loop vectorises
+                run, seed = own[offset:], seeds[0]
+                for k in range(length):
+                    own_shifted[k], own_factors[k] = run[k] + seed, seed >> np.uint64(32)
+            else:
+                for k in range(length):
+                    seed = seeds[np.uint64((offset + k) & (replicates - 1))]
+                    own_shifted[k] = own[np.uint64((offset + k) >> replicate_bits)] + seed
+                    own_factors[k] = seed >> np.uint64(32)
             done += length
+        for draw in range(count):
+            bits = np.uint32(_stir(shifted[draw], 0x6C50B47C) * (factors[draw] | np.uint32(1)))
+            bits = _stir(_stir(_stir(bits, 0xB82F1E52), 0xC7AFE638), 0x8D22F6E6)
+            ranks[user, draw] = (np.int32(_reverse(bits) >> np.uint32(1)) + 0.5) * 2.0**-31
     return ranks

@@ -56,10 +56,10 @@ _SMALL = [
 ]
 _LARGE = [
     (16, 100, 0.3, 0.05, 256, 3e7, 0, 0),
-    (16, 200, 0.08, 0.05, 512, 1e8, 2**14, 3e7),
-    (24, 300, 0.06, 0.02, 2048, 3e8, 2**19, 5e8),
-    (32, 400, 0.03, 0.008, 4096, 8e8, 2**20, 1e9),
-    (48, 400, 0.015, 0.004, 8192, 1.6e9, 2**21, 2e9),
+    (16, 200, 0.06, 0.04, 512, 1e8, 2**14, 3e7),
+    (24, 400, 0.04, 0.01, 2048, 4e8, 2**19, 1e9),
+    (32, 400, 0.012, 0.005, 4096, 8e8, 2**20, 1e9),
+    (48, 400, 0.008, 0.003, 8192, 1.6e9, 2**21, 2e9),
 ]
 _EXACT = [
     (16, 80, 0.3, 0.05, 0, 0, 0, 0),
@@ -69,6 +69,7 @@ _EXACT = [
     (256, 500, 0.004, 0.003, 0, 0, 2**21, 2e7),
     (512, 2500, 0.002, 0.0015, 0, 0, 2**22, 4e7),
     (1024, 5000, 0.001, 0.0007, 0, 0, 2**22, 8e7),
+    (2048, 10000, 0.0005, 0.0004, 0, 0, 2**22, 8e7),
 ]
 
 
@@ -76,6 +77,8 @@ def plan(market: Market, cohorts: int, way: Way, exact: bool) -> list[Stage]:
     """Coarse menus and few draws first; later stages run only while regret is too high."""
     black_box = way == "black-box"
     table = _EXACT if exact else _LARGE if cohorts > (4 if black_box else 100) else _SMALL
+    if exact and cohorts > 3:
+        table = table[:-1]
     stages = []
     for intervals, iterations, first, last, most, budget, most_checked, check_budget in table:
         work = work_per_draw(market) * (cohorts * intervals / 2 if black_box else 1)

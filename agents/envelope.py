@@ -110,7 +110,7 @@ def smoothed_response_weights(
     stiffness, rise, pull, solved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for row in range(rows):
         table = values[kinds[row]]
-        scale = max(table[-1], -table[0]) / 2
+        scale = max(table[-1], -table[0])
         _sort_by_share(usual_shares[row], order)
         pools, rank = 0, 0.0
         for position in range(size - 1):
@@ -120,7 +120,8 @@ def smoothed_response_weights(
             usual_cost = usual_payments[row, following] - usual_payments[row, entry]
             surcharge = abs(usual_cost - menu_values[row, entry] * usual_rise)
             floor = 1e-9 * scale * abs(usual_shares[row, following]) + 1e-200
-            stiffness[pools] = (scale * usual_rise + surcharge + floor) / step
+            margin = abs(_value_at(table, rank) - menu_values[row, following]) + 0.02 * scale
+            stiffness[pools] = (margin * usual_rise + surcharge + floor) / step
             rise[pools] = shares[row, following] - shares[row, entry]
             pull[pools] = stiffness[pools] * rank + payments[row, following] - payments[row, entry]
             if rise[pools] < 0:  # out of order in this sample: keep the equation increasing

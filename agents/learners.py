@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.mechanism import Prior
+from cachebid.mechanism import InputError, Market, Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.population import Priors
 
 from .envelope import best_response_weights, smoothed_response_weights
-from .menus import Menus
+from .menus import VALUE_CELLS, Menus
 from .strategies import Schedule, Strategy
 
 
@@ -25,7 +25,9 @@ class Cohorts:
     starts: Sequence[Strategy]
     lows: Floats
     highs: Floats
+    rng: np.random.Generator
     quality: float
+    crowded: bool  # whether contents have audiences so large that curves are smooth
 
     def starting_reports(self, ranks: Floats) -> Floats:
         """[cohorts, ranks]"""
@@ -57,12 +59,12 @@ class Learner(ABC):
         self.weights = self.menus.weights_of(
             cohorts.starting_reports(midpoints(1024 if few else 64))
         )
-        ranks = np.linspace(0, 1, 4097 if len(cohorts.priors.distinct) <= 50 else 257)
+        ranks = np.linspace(0, 1, 1 + (VALUE_CELLS if len(cohorts.priors.distinct) <= 50 else 256))
         self._values = cohorts.quality * np.array(
             [types_at(p, ranks) for p in cohorts.priors.distinct]
         )
-        self._shares = np.zeros(self.weights.shape)  # recent interim shares
-        self._total, self._counted = np.zeros(self.weights.shape), 0
+        self._curves = np.zeros((2, *self.weights.shape))  # recent interim shares and payments
+        self.forget()
 
     def play(self, ranks: Floats, reports: Floats) -> None:
         """Fills in the members' rows of `reports` [users, draws]."""
@@ -80,21 +82,36 @@ class Learner(ABC):
         return self._best_response(shares, payments)[1]
 
     def remember(self) -> None:
-        """Count the present play toward the average that `strategies` returns."""
-        self._total += self.weights
+        """Count the present play and curves toward the averages that `strategies` uses."""
+        self._total[0] += self.weights
+        self._total[1:] += self._curves
         self._counted += 1
 
     def forget(self) -> None:
-        self._total, self._counted = np.zeros(self.weights.shape), 0
+        self._total, self._counted = np.zeros((3, *self.weights.shape)), 0
 
-    def strategies(self) -> list[Schedule]:
-        weights = self._total / self._counted
-        if not self.polishes:  # traces of exploring are not what a user has learned
-            weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
+    def strategies(self, least_gain: float) -> list[Schedule]:
+        means = self._total / self._counted
+        if self.polishes:
+            weights = self._without_strays(*means, least_gain)
+        else:  # traces of exploring are not what a user has learned
+            weights = np.where(means[0] > 0.1 / means.shape[2], means[0], 0)
         return [
-            self.menus.schedule(row, prior, weights[row], self._shares[row])
+            self.menus.schedule(row, prior, weights[row], means[1:, row])
             for row, prior in enumerate(self.cohorts.priors)
         ]
+
+    def _without_strays(
+        self, weights: Floats, shares: Floats, payments: Floats, least_gain: float
+    ) -> Floats:
+        """Noise leaves a little weight on reports too high even for the top type. Take it back."""
+        utilities = self._values[self.cohorts.priors.kind, -1:] * shares - payments
+        good = utilities >= utilities.max(axis=1, keepdims=True) - least_gain
+        rows, last = np.arange(len(weights)), np.where(good, shares, -np.inf).argmax(axis=1)
+        strays = np.where(~good & (shares >= shares[rows, last, None]), weights, 0)
+        kept = weights - strays
+        kept[rows, last] += strays.sum(axis=1)
+        return kept
 
     def _best_response(self, shares: Floats, payments: Floats) -> tuple[Floats, Floats]:
         kinds = self.cohorts.priors.kind
@@ -107,7 +124,7 @@ class _RefiningLearner(Learner):
         reach = np.fmax(self.menus.highest_played(self.weights), wanted) - lows
         menus = Menus.spanning(lows, np.minimum(lows + 1.15 * reach, self.cohorts.highs), intervals)
         self.weights, self.menus = self.menus.moved_to(menus, self.weights), menus
-        self._shares = np.zeros(self.weights.shape)
+        self._curves = np.zeros((2, *self.weights.shape))
 
 
 class SmoothedPlay(_RefiningLearner):
@@ -129,35 +146,40 @@ class SmoothedPlay(_RefiningLearner):
 
     def _restart(self) -> None:
         self._anchor, self._lessons = self.weights, 0
-        self._payments = np.zeros(self.weights.shape)
         self._menu_values = self.cohorts.quality * np.nan_to_num(self.menus.reports)
 
     def learn(self, shares: Floats, payments: Floats, step: float) -> None:
         self._lessons += 1
         recency = max(0.1, 1 / self._lessons)
-        self._shares += recency * (shares - self._shares)
-        self._payments += recency * (payments - self._payments)
-        fixed = (
-            self._values,
-            self.cohorts.priors.kind,
-            self._shares,
-            self._payments,
-            self._menu_values,
-        )
+        self._curves += recency * (np.array([shares, payments]) - self._curves)
+        fixed = (self._values, self.cohorts.priors.kind, *self._curves, self._menu_values)
         self._anchor = smoothed_response_weights(shares, payments, self._anchor, *fixed, step)
         self.weights = smoothed_response_weights(shares, payments, self._anchor, *fixed, step)
 
 
 class FictitiousPlay(_RefiningLearner):
-    """Plays a running average of its past best responses, the recent ones weighted more."""
+    """Best responses and a running average, in which the recent past weighs more.
+
+    Against a few rivals it plays the average of its best responses. In a crowd, where sampling
+    noise is the obstacle, it best-responds to the average of the curves that it has seen.
+    """
 
     polishes = True
 
+    def refine(self, intervals: int, wanted: Floats) -> None:
+        reports, curves = self.menus.reports, self._curves
+        super().refine(intervals, wanted)
+        self._curves[:, :, 0] = curves[:, :, 0]
+        for curve, row in np.ndindex(curves.shape[:2]):
+            finer = np.interp(self.menus.reports[row, 1:], reports[row, 1:], curves[curve, row, 1:])
+            self._curves[curve, row, 1:] = finer
+
     def learn(self, shares: Floats, payments: Floats, step: float) -> None:
-        self._shares = shares
-        self.weights = self.weights + step * (
-            self._best_response(shares, payments)[0] - self.weights
-        )
+        crowded = self.cohorts.crowded
+        recency = step if crowded and self._curves.any() else 1
+        self._curves += recency * (np.array([shares, payments]) - self._curves)
+        response = self._best_response(*self._curves)[0]
+        self.weights = response if crowded else self.weights + step * (response - self.weights)
 
 
 class BestResponse(Learner):
@@ -167,10 +189,12 @@ class BestResponse(Learner):
         super().__init__(cohorts, 128)
 
     def learn(self, shares: Floats, payments: Floats, step: float) -> None:
-        self._shares, self.weights = shares, self._best_response(shares, payments)[0]
+        self._curves[:] = shares, payments
+        self.weights = self._best_response(shares, payments)[0]
 
     def remember(self) -> None:
-        self._total, self._counted = self.weights, 1
+        self.forget()
+        super().remember()
 
 
 class _ByTypeLearner(Learner):
@@ -201,7 +225,7 @@ class NoRegret(_ByTypeLearner):
         self._scores = np.zeros(self._policy.shape)
 
     def learn(self, shares: Floats, payments: Floats, step: float) -> None:
-        self._shares = shares
+        self._curves[:] = shares, payments
         utilities = self._range_values[:, :, None] * shares[:, None] - payments[:, None]
         increment = 10 * utilities / self._scale
         self._scores += increment
@@ -215,20 +239,21 @@ class Bandit(_ByTypeLearner):
     Boltzmann exploration that cools as it gains experience.
     """
 
-    def __init__(self, cohorts: Cohorts, intervals: int, rng: np.random.Generator) -> None:
+    def __init__(self, cohorts: Cohorts, intervals: int) -> None:
         super().__init__(cohorts, intervals=24, ranges=16)
-        self._rng, self._lessons = rng, 0
+        self._rng, self._lessons = cohorts.rng, 0
         self._payoffs, self._tries = np.zeros((2, *self._policy.shape))
 
     def play(self, ranks: Floats, reports: Floats) -> None:
-        cohorts, ranges, entries = self._policy.shape
+        _, ranges, entries = self._policy.shape
         own_ranges = (ranks[self.cohorts.users] * ranges).astype(np.int64)
         slots = self.cohorts.rows[:, None] * ranges + own_ranges
         exploring = 0.98 * self._policy + 0.02 / entries
         # Each slot's weights sum to 1, so one running sum serves them all.
         picks = np.searchsorted(exploring.cumsum(), slots + self._rng.random(slots.shape))
         self._picks = np.clip(picks, slots * entries, (slots + 1) * entries - 1)
-        reports[self.cohorts.users] = self.menus.reports[slots // ranges, self._picks % entries]
+        starts, ends = (cell[slots // ranges, self._picks % entries] for cell in self.menus.cells)
+        reports[self.cohorts.users] = starts + self._rng.random(slots.shape) * (ends - starts)
 
     def observe(self, utilities: Floats) -> None:
         """Learn from `utilities` [users, draws] of the rounds last played."""
@@ -249,11 +274,24 @@ class Bandit(_ByTypeLearner):
         """The curves are not for a bandit to see."""
 
 
-LEARNERS = {
+LEARNERS: dict[str, type[Learner]] = {
     "smoothed": SmoothedPlay,
     "fictitious-play": FictitiousPlay,
     "best-response": BestResponse,
     "no-regret": NoRegret,
     "bandit": Bandit,
 }
-DEFAULT_LEARNER = "smoothed"
+DEFAULT_LEARNER = "auto"
+LEARNER_NAMES = (DEFAULT_LEARNER, *LEARNERS)
+
+
+def is_crowded(market: Market) -> bool:
+    return bool(market.audience_sizes.max() >= 12)
+
+
+def learner_class(name: str, market: Market) -> type[Learner]:
+    if name == DEFAULT_LEARNER:
+        return FictitiousPlay if is_crowded(market) else SmoothedPlay
+    if name not in LEARNERS:
+        raise InputError(f"unknown learner {name!r}; choose from {', '.join(LEARNER_NAMES)}")
+    return LEARNERS[name]

@@ -15,6 +15,7 @@ from cachebid.mechanism.arrays import Floats
 
 from .strategies import Schedule, ScheduleStack
 
+VALUE_CELLS = 4096  # of the table that gives a learner the type at each rank
 _NEGLIGIBLE = 1e-7
 
 
@@ -71,15 +72,56 @@ class Menus:
             offsets, (upper - weights).ravel(), upper.ravel(), starts.ravel(), ends.ravel()
         )
 
-    def schedule(self, row: int, prior: Prior, weights: Floats, shares: Floats) -> Schedule:
-        """The strategy that gives the entries to the types in order of their interim `shares`."""
-        starts, ends = (bounds[row].copy() for bounds in self.cells)
-        # No report may spread across a jump in the share, such as at a posted price.
-        rises = np.abs(np.diff(shares[1:], prepend=shares[1], append=shares[-1]))
-        below_jump = 1 + np.flatnonzero(rises[1:-1] > 4 * (rises[:-2] + rises[2:]) + 1e-3)
-        for beside in (below_jump, below_jump + 1):
-            starts[beside] = ends[beside] = self.reports[row, beside]
-        order = np.argsort(shares.round(12), kind="stable")
-        played = order[weights[order] > _NEGLIGIBLE]
-        edges = np.append(0, weights[played].cumsum())
-        return Schedule(prior, edges / edges[-1], starts[played], ends[played])
+    def schedule(self, row: int, prior: Prior, weights: Floats, curves: Floats) -> Schedule:
+        """The strategy that gives the entries to the types in order of their interim shares.
+
+        `curves` holds the shares and the payments. Learning sees an entry's cell only through
+        its middle, so weights may zigzag unnoticed. Spreading half of each weight toward each
+        neighbour keeps what learning saw and removes the zigzag.
+        """
+        nodes, weight, shares = self.reports[row, 1:], weights[1:], curves[0, 1:]
+        smooth = ~(_jumps(shares) | _jumps(curves[1, 1:]))
+        upward, downward = weight[:-1] / 2 * smooth, weight[1:] / 2 * smooth
+        upward[0] = 0  # the lowest report stays exact
+        downward[-1] *= 2
+        staying = weight - np.append(upward, 0) - np.append(0, downward)
+
+        # Where play begins or ends, it covers only as much of the gap as keeps its density.
+        padded, gap = np.pad(weight, 1) + 1e-300, np.diff(nodes)
+        two_below, below, above, two_above = (padded[k : k + gap.size] for k in range(4))
+        up = np.where(two_below > 0.05 * below, below / (below + two_below), 0.25)
+        down = np.where(two_above > 0.05 * above, above / (above + two_above), 0.25)
+        ends = np.where(downward < 0.05 * upward, nodes[:-1] + up * gap, nodes[1:])
+        starts = np.where(upward < 0.05 * downward, nodes[1:] - down * gap, nodes[:-1])
+        starts[0] = nodes[0]
+
+        def pieces(absent: float, at_nodes: Floats, between: Floats) -> Floats:
+            joined = np.full(2 * nodes.size, absent)
+            joined[1::2], joined[2::2] = at_nodes, between
+            return joined
+
+        masses = pieces(weights[0], staying, upward + downward)
+        earned = pieces(curves[0, 0], shares, (shares[:-1] + shares[1:]) / 2)
+        order = np.argsort(earned.round(12), kind="stable")
+        played = order[masses[order] > _NEGLIGIBLE]
+        edges = np.append(0, masses[played].cumsum())
+        starts, ends = pieces(np.nan, nodes, starts), pieces(np.nan, nodes, ends)
+        return Schedule(prior, _snapped(edges / edges[-1], prior), starts[played], ends[played])
+
+
+def _jumps(curve: Floats) -> Floats:
+    """The gaps between entries that hold a jump, such as a posted price. None may spread there."""
+    rises = np.abs(np.diff(curve, prepend=curve[0], append=curve[-1]))
+    around = np.minimum(rises[:-2], rises[2:])
+    return rises[1:-1] > 8 * around + 0.02 * np.abs(curve).max()
+
+
+def _snapped(edges: Floats, prior: Prior) -> Floats:
+    """Edges within the resolution of the value tables from a change of type belong on it."""
+    if prior.atoms is None or not 1 < prior.atoms.size <= 64:
+        return edges
+    changes = 1 - prior.survival(prior.atoms[1:])
+    nearest = changes[np.abs(edges[:, None] - changes).argmin(axis=1)]
+    snapped = np.where(np.abs(edges - nearest) < 1.5 / VALUE_CELLS, nearest, edges)
+    snapped[[0, -1]] = 0, 1
+    return snapped

@@ -34,8 +34,11 @@ def average(
     tally: Tally, reports_of: Callable[[range], Floats], draws: range, width: int, parallel: bool
 ) -> tuple[Floats, Floats]:
     """The interim shares and payments over these draws."""
+    least = min(512, len(draws) // 2)  # each block brings every user's menu into the CPU's cache
     for prepared in in_order(
-        lambda block: tally.prepare(reports_of(block)), blocks(draws, width), parallel=parallel
+        lambda block: tally.prepare(reports_of(block)),
+        blocks(draws, width, least),
+        parallel=parallel,
     ):
         tally.add(prepared)
     return tally.take()

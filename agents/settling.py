@@ -11,7 +11,7 @@ from cachebid.mechanism.arrays import Floats, Ints
 from .draws import REPLICATES, blocks
 from .effort import Stage, affordable, check_work, plan, survey_detail, work_per_draw
 from .estimates import Sums
-from .learners import LEARNERS
+from .learners import learner_class
 from .search import Way, own_outcomes
 from .survey import Deviation, Survey
 from .training import Training
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from .model import CachingModel
 
 _AIM = 1 / 3  # of the tolerance
-_POLISHES = 3
+_POLISHES = 4
+_MOST_POLISHED = 0.01  # of a user's types; moving more would upset the others' best reports
 _MOST_BLACK_BOX_WORK = 20_000  # users × work per draw; past it, only a sample of users is asked
 _SAMPLED_USERS = 4
 
@@ -113,34 +114,33 @@ class _Settler:
         model = self.model
         training = Training(model, self.way)
         wanted = np.full(model.market.n_users, np.nan)
-        best: tuple[float, list] = (np.inf, [])
         stages = plan(model.market, training.cohorts, self.way, training.exact)
+        is_large = training.cohorts > 100
+        least, best_play, passed = np.inf, model.strategies(), 0
         for number, stage in enumerate(stages):
             training.refine(stage.intervals, wanted)
             self._train(training, stage, f"learning, stage {number + 1} of at most {len(stages)}")
             if not stage.check_draws:
                 continue
             training.adopt()
-            cohorts = model.cohorts(model.strategies())
             survey = self._check_closely(stage.check_draws, give_up=stage is not stages[-1])
-            wanted = self._by_user(survey, survey.reach, cohorts)
-            for polish in range(_POLISHES + 1):
-                if survey.worst.gain <= self.aim:
+            wanted, previous = self._by_user(survey, survey.reach), np.inf
+            for polishes in range(_POLISHES + 1):
+                gain = survey.worst.gain
+                if gain <= (model.tolerance if training.exact or passed or is_large else self.aim):
                     return survey
-                if survey.worst.gain >= best[0] and polish > 0:
+                if gain < least:
+                    least, best_play = gain, [user.strategy for user in model.users]
+                if gain > 0.9 * previous:
                     break
-                if survey.worst.gain < best[0]:
-                    best = (survey.worst.gain, [user.strategy for user in model.users])
-                if (
-                    polish == _POLISHES
-                    or self.check_draws < stage.check_draws
-                    or not self._polish(survey)
-                ):
+                previous, thorough = gain, self.check_draws == stage.check_draws
+                if polishes == _POLISHES or not (thorough and self._polish(survey)):
                     break
                 survey = self._check(stage.check_draws)
-            if best[0] <= 0.9 * model.tolerance and (training.cohorts > 100 or number >= 3):
+            passed += least <= 0.9 * model.tolerance
+            if passed > 1:
                 break
-        for user, strategy in zip(model.users, best[1], strict=True):
+        for user, strategy in zip(model.users, best_play, strict=True):
             user.strategy = strategy
         return self._check(self.check_draws)  # the best of several checks would flatter it
 
@@ -172,15 +172,22 @@ class _Settler:
         """Let the types that still gain switch to a best report, if their learner allows it."""
         model, changed = self.model, False
         cohorts = model.cohorts(model.strategies())
-        least_gain = max(0.7 * self.aim, survey.worst.gain / 8)
-        improved = {cohorts[survey.users[row]]: new for row, new in survey.improved(least_gain)}
+        least_gain = (
+            0.7 * self.aim if survey.worst.gain < model.tolerance else 0.5 * model.tolerance
+        )
+        improved = {
+            cohorts[survey.users[row]]: new
+            for row, new in survey.improved(least_gain, _MOST_POLISHED)
+        }
+        names = {user.learner for user in model.users if user.learner}
+        polishing = {name for name in names if learner_class(name, model.market).polishes}
         for user in model.users:
-            if user.learner and LEARNERS[user.learner].polishes and cohorts[user.index] in improved:
+            if user.learner in polishing and cohorts[user.index] in improved:
                 user.strategy, changed = improved[cohorts[user.index]], True
         return changed
 
-    @staticmethod
-    def _by_user(survey: Survey, values: Floats, cohorts: Ints) -> Floats:
+    def _by_user(self, survey: Survey, values: Floats) -> Floats:
+        cohorts = self.model.cohorts(self.model.strategies())
         by_cohort = np.full(cohorts.max() + 1, np.nan)
         by_cohort[cohorts[survey.users]] = values
         return by_cohort[cohorts]

@@ -68,7 +68,7 @@ class Schedule(Strategy):
         return self.play(types, 1 - above / 2)
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
-        flat = np.array(ranks, dtype=float).reshape(1, -1)
+        flat = np.clip(np.nan_to_num(np.asarray(ranks, dtype=float)), 0, 1).reshape(1, -1)
         reports, only = np.empty_like(flat), np.zeros(1, np.int64)
         ScheduleStack.of([self]).play(only, only, flat, reports)
         return reports.reshape(np.shape(ranks))
@@ -100,7 +100,7 @@ class ScheduleStack:
         _play(self.offsets, *pieces, users, which, ranks, reports)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _play(
     offsets: Ints,
     lower: Floats,
@@ -114,18 +114,26 @@ def _play(
 ) -> None:
     cells = 1 << int(np.log2(min(max(ranks.shape[1] // 2, 1), 1024)))
     guide = np.empty(cells + 1, np.uint64)  # the piece at each of evenly spaced ranks
+    found = np.empty(ranks.shape[1], np.uint64)
     one = np.uint64(1)
     for k in range(users.size):
-        user, last = users[k], np.uint64(offsets[which[k] + 1] - 1)
-        piece = np.uint64(offsets[which[k]])
-        for cell in range(cells + 1):
-            while piece < last and upper[piece] * cells <= cell:
+        first, last = np.uint64(offsets[which[k]]), np.uint64(offsets[which[k] + 1] - 1)
+        guide[:] = 0
+        for piece in range(first, last):
+            guide[min(np.int64(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
+        guide[0] = first
+        for cell in range(cells):
+            guide[cell + 1] += guide[cell]
+        own_ranks, own_reports = ranks[users[k]], reports[users[k]]
+        for draw in range(own_ranks.size):
+            rank = own_ranks[draw]
+            piece = guide[np.uint64(np.int64(rank * cells))]
+            piece += np.uint64((upper[piece] <= rank) & (piece < last))  # spares most branches
+            while (upper[piece] <= rank) & (piece < last):
                 piece += one
-            guide[cell] = piece
-        for draw in range(ranks.shape[1]):
-            rank = ranks[user, draw]
-            piece = guide[np.uint64(min(max(rank, 0.0), 1.0) * cells)]
-            while upper[piece] <= rank and piece < last:
-                piece += one
-            along = (rank - lower[piece]) / max(upper[piece] - lower[piece], 1e-300)
-            reports[user, draw] = starts[piece] + (ends[piece] - starts[piece]) * min(along, 1.0)
+            found[draw] = piece
+        for draw in range(own_ranks.size):
+            piece = found[draw]
+            along = (own_ranks[draw] - lower[piece]) / (upper[piece] - lower[piece] + 1e-300)
+            along = along if along < 1 else 1.0
+            own_reports[draw] = starts[piece] + (ends[piece] - starts[piece]) * along

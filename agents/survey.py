@@ -167,19 +167,24 @@ class Survey:
         ends = np.fmin.reduce(best, axis=1), np.fmax.reduce(best, axis=1)
         return BestReports(types, probe.reports.ravel()[points], *ends, gains)
 
-    def improved(self, least_gain: float) -> Iterator[tuple[int, Schedule]]:
-        """New strategies by row. Types that gain more than `least_gain` move, and no further than
-        to within half of that of their best."""
+    def improved(self, least_gain: float, most_mass: float = 1.0) -> Iterator[tuple[int, Schedule]]:
+        """New strategies by row, in which the types that gain more than `least_gain` have moved.
+
+        At most `most_mass` of the types move, the greatest gainers first, and no further than needed.
+        """
         for probe, rows, gains, _ in self._all_gains():
-            for row, own_gains in zip(rows, gains, strict=True):
-                if own_gains.max() > least_gain:
-                    cells = np.flatnonzero(own_gains.reshape(-1, 3).max(axis=1) > least_gain)
-                    yield int(row), self._improve(probe, int(row), cells, least_gain)
+            for row, by_cell in zip(rows, gains.reshape(rows.size, -1, 3).max(axis=2), strict=True):
+                order = np.argsort(-by_cell, kind="stable")
+                staying = order[np.diff(probe.edges)[order].cumsum() > most_mass + 1e-9]
+                bar = max(least_gain, by_cell[staying].max(initial=0))
+                if by_cell.max() > bar:
+                    cells = np.flatnonzero(by_cell > bar)
+                    yield int(row), self._improve(probe, int(row), cells, bar)
 
     def _improve(self, probe: _Probe, row: int, cells: Ints, least_gain: float) -> Schedule:
         moved = []
         for end in (0, 2):
-            good = self._losses(probe, row, probe.types[cells, end]) <= least_gain / 2
+            good = self._losses(probe, row, probe.types[cells, end]) <= 0.6 * least_gain
             distance = np.abs(
                 np.arange(probe.menu.size) - probe.entries.reshape(-1, 3)[cells, end, None]
             )
@@ -191,7 +196,7 @@ class Survey:
         lower, upper = probe.edges[cells], probe.edges[cells + 1]
         between = probe.entries_at((starts[cells] + ends[cells]) / 2)
         losses = self._losses(probe, row, types_at(probe.prior, (lower + upper) / 2))
-        jumps = (losses[np.arange(cells.size), between] > least_gain / 2) | (between == 0)
+        jumps = (losses[np.arange(cells.size), between] > 0.6 * least_gain) | (between == 0)
         rise, cost = (a[row, moved[1]] - a[row, moved[0]] for a in (self._shares, self._payments))
         indifferent = cost / np.where(rise != 0, rise, np.inf) / self._quality
         cuts = np.clip(1 - probe.prior.survival(indifferent), lower, upper)[jumps]

@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.population import Priors
 
-from .learners import LEARNERS, Bandit, Cohorts, Learner
+from .learners import Bandit, Cohorts, Learner, is_crowded, learner_class
 from .profile import Profile
 from .rivals import SeparateRivals
 from .search import Way, average
@@ -54,8 +53,6 @@ class Training:
         self._open_tally()
 
     def _learner(self, name: str, users: Ints, intervals: int) -> Learner:
-        if name not in LEARNERS:
-            raise InputError(f"unknown learner {name!r}; choose from {', '.join(LEARNERS)}")
         model = self._model
         # A bandit learns from its own payoffs alone, so it shares nothing with its like.
         labels = users if name == "bandit" else model.cohorts(self._starts)[users]
@@ -64,12 +61,12 @@ class Training:
         lows, highs = search_range(model.provider.mechanism)
         priors = Priors([model.market.priors[user] for user in speakers], speakers.size)
         starts = [self._starts[user] for user in speakers]
+        market = model.market
+        ranges = lows[speakers], highs[speakers]
         cohorts = Cohorts(
-            users, rows, priors, starts, lows[speakers], highs[speakers], model.market.quality
+            users, rows, priors, starts, *ranges, model.rng, market.quality, is_crowded(market)
         )
-        if name == "bandit":
-            return Bandit(cohorts, intervals, model.rng)
-        return LEARNERS[name](cohorts, intervals)
+        return learner_class(name, market)(cohorts, intervals)
 
     def refine(self, intervals: int, wanted: Floats) -> None:
         """Move to finer menus that reach each user's `wanted` report."""
@@ -104,7 +101,7 @@ class Training:
     def adopt(self) -> None:
         """Hand the learned strategies to the users. Those who never had a gain keep their own."""
         for learner, most_gained in zip(self.learners, self._most_gained, strict=True):
-            strategies = learner.strategies()
+            strategies = learner.strategies(self._model.tolerance / 10)
             for user, row in zip(learner.cohorts.users, learner.cohorts.rows, strict=True):
                 moved = most_gained[row] > 1e-9 * self._model.market.value_scale
                 self._model.users[user].strategy = strategies[row] if moved else self._starts[user]

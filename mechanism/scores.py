@@ -16,8 +16,8 @@ from .ironing import ScoreCurve
 from .market import Market
 
 _LARGEST_SUM = 2.0**51
-# Small enough that a score's own rounding error stays far below half a tick.
 _LARGEST_SCORE = 1e13
+_SLACK = 2.0**-5  # of a tick: more than a score's own rounding error
 # With no highest type, reports are told apart up to this multiple of the top type.
 _HEADROOM = 1000.0
 
@@ -88,7 +88,7 @@ def score_reports(table: ScoreTable, users: Ints, reports: Floats) -> Floats:
             value, slope, ceiling = table.values[first], table.slopes[first], table.ceilings[first]
             for draw in range(reports.shape[1]):
                 report = reports[row, draw]
-                score = np.rint(value + slope * (report - start))
+                score = np.floor(value + slope * (report - start) + _SLACK)
                 score = score if score < ceiling else ceiling
                 scores[row, draw] = score if (report >= start) & (score >= least) else -np.inf
             continue
@@ -100,7 +100,7 @@ def score_reports(table: ScoreTable, users: Ints, reports: Floats) -> Floats:
                 piece += half if table.starts[piece + half] <= report else 0
                 remaining -= half
             rise = table.slopes[piece] * (report - table.starts[piece])
-            score = np.rint(table.values[piece] + rise)
+            score = np.floor(table.values[piece] + rise + _SLACK)
             score = score if score < table.ceilings[piece] else table.ceilings[piece]
             scores[row, draw] = score if (report >= start) & (score >= least) else -np.inf
     return scores
@@ -139,7 +139,7 @@ def lowest_reports(table: ScoreTable, offsets: Ints, levels: Floats) -> Floats:
                 remaining -= half
             report = table.starts[piece + 1] if piece < last else np.inf
             if table.slopes[piece] > 0:
-                run = (level - table.values[piece]) / table.slopes[piece]
+                run = (level - _SLACK - table.values[piece]) / table.slopes[piece]
                 report = min(report, table.starts[piece] + run)
             found[k] = report
     return reports

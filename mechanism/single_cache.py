@@ -6,7 +6,10 @@ from numba import njit
 from .arrays import Floats, Ints
 
 _NOTHING = -1  # stands before every content, so that it wins the tie at a surplus of zero
-_RANKED = 8
+_RANKED = 8  # one bit each in a byte
+_FIRST_CLEAR_BIT = np.array(
+    [(~byte & (byte + 1)).bit_length() - 1 for byte in range(256)], np.uint64
+)
 
 
 @njit(cache=True, nogil=True)
@@ -39,56 +42,92 @@ def critical_scores(
     """
     draws = scores.shape[1]
     ranked, ranked_totals = _rank(totals)
+    rank_bits, settled = _rank_bits(ranked, totals.shape[0]), _settled_ranks(ranked)
+    ranked_contents = ranked.astype(np.float64)
     lowest, highest = _extremes(totals)
-    winner, top = ranked[0], ranked_totals[0]
     critical = np.empty_like(scores)
-    best, best_content = np.empty(draws), np.empty(draws, np.int64)
-    rival, rival_content = np.empty(draws), np.empty(draws, np.int64)
-    wanted_by = np.full(totals.shape[0] + 1, -1, np.int64)  # the spare entry is _NOTHING's
-    settled = _settled_ranks(ranked)
+    best, best_content = np.empty(draws), np.empty(draws)
+    rival, rival_content = np.empty(draws), np.empty(draws)
+    wanted_ranks = np.empty(draws, np.uint8)
 
     for user in range(scores.shape[0]):
-        bar = -np.inf
-        for position in range(starts[user], starts[user + 1]):
-            content = np.uint64(contents[position])
-            wanted_by[content] = user
-            bar = max(bar, lowest[content])
+        own = contents[starts[user] : starts[user + 1]]
+        bar, always_wanted = -np.inf, np.uint8(0)
+        for content in own:
+            bar = max(bar, lowest[np.uint64(content)])
+            always_wanted |= rank_bits[np.uint64(content), 0]
         for draw in range(draws):
             best[draw], best_content[draw] = -np.inf, _NOTHING
-        for position in range(starts[user], starts[user + 1]):
-            content = np.uint64(contents[position])
-            if highest[content] < bar:  # beaten in every draw by another of the user's own
+        for content in own:
+            if highest[np.uint64(content)] < bar:  # beaten in every draw by another of its own
                 continue
-            for draw in range(draws):
-                better = totals[content, draw] > best[draw]
-                best[draw] = totals[content, draw] if better else best[draw]
-                best_content[draw] = np.int64(content) if better else best_content[draw]
+            _keep_better(totals[np.uint64(content)], content, best, best_content)
 
-        rank = 0
-        while rank < settled and wanted_by[ranked[rank, 0]] == user:
-            rank += 1
+        rank = _FIRST_CLEAR_BIT[always_wanted]
         if rank < settled:
-            for draw in range(draws):
-                rival[draw], rival_content[draw] = ranked_totals[rank, draw], ranked[rank, draw]
-        else:
-            for draw in range(draws):
-                rival[draw], rival_content[draw] = top[draw], winner[draw]
-                if best[draw] == top[draw]:
-                    below = rank
-                    while below < _RANKED and wanted_by[ranked[below, draw]] == user:
-                        below += 1
-                    if below < _RANKED:
-                        rival[draw] = ranked_totals[below, draw]
-                        rival_content[draw] = ranked[below, draw]
-                    else:
-                        rival[draw] = np.nan
-            _scan_for_rivals(totals, highest, wanted_by, user, rival, rival_content)
-
+            _subtract(
+                ranked_totals[rank],
+                ranked_contents[rank],
+                best,
+                best_content,
+                scores[user],
+                critical[user],
+            )
+            continue
         for draw in range(draws):
-            own = scores[user, draw] if scores[user, draw] > -np.inf else 0.0
-            loses_tie = 1.0 if best_content[draw] > rival_content[draw] else 0.0
-            critical[user, draw] = rival[draw] - (best[draw] - own) + loses_tie
-    return winner, critical
+            wanted_ranks[draw] = 0
+        for content in own:
+            for draw in range(draws):
+                wanted_ranks[draw] |= rank_bits[np.uint64(content), draw]
+        deepest = np.uint64(0)
+        for draw in range(draws):
+            rank = _FIRST_CLEAR_BIT[wanted_ranks[draw]]
+            deepest |= rank
+            rank &= np.uint64(_RANKED - 1)
+            rival[draw], rival_content[draw] = (
+                ranked_totals[rank, draw],
+                ranked_contents[rank, draw],
+            )
+        if deepest >= _RANKED:
+            _scan_for_rivals(totals, highest, own, rival, rival_content)
+        _subtract(rival, rival_content, best, best_content, scores[user], critical[user])
+    return ranked[0], critical
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _keep_better(surplus: Floats, content: int, best: Floats, best_content: Floats) -> None:
+    """Contents come in ascending order, so both updates are maxima, which vectorise well."""
+    index = np.float64(content)
+    for draw in range(best.size):
+        new, old, holder = surplus[draw], best[draw], best_content[draw]
+        claimant = index if new > old else -1.0
+        best_content[draw] = claimant if claimant > holder else holder
+        best[draw] = new if new > old else old
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _subtract(
+    rival: Floats,
+    rival_content: Floats,
+    best: Floats,
+    best_content: Floats,
+    scores: Floats,
+    critical: Floats,
+) -> None:
+    for draw in range(critical.size):
+        counted = scores[draw] if scores[draw] > -np.inf else 0.0
+        loses_tie = 1.0 if best_content[draw] > rival_content[draw] else 0.0
+        critical[draw] = rival[draw] - (best[draw] - counted) + loses_tie
+
+
+@njit(cache=True, nogil=True)
+def _rank_bits(ranked: Ints, contents: int) -> Ints:
+    """[contents, draws]: bit r is set where the content has rank r."""
+    bits = np.zeros((contents + 1, ranked.shape[1]), np.uint8)  # the spare row is _NOTHING's
+    for rank in range(ranked.shape[0]):
+        for draw in range(ranked.shape[1]):
+            bits[ranked[rank, draw], draw] = 1 << rank
+    return bits
 
 
 @njit(cache=True, nogil=True)
@@ -97,22 +136,25 @@ def _rank(totals: Floats) -> tuple[Ints, Floats]:
     depth = min(_RANKED, totals.shape[0] + 1)
     ranked = np.full((depth, totals.shape[1]), _NOTHING, np.int64)
     ranked_totals = np.zeros((depth, totals.shape[1]))
+    carried, carried_content = np.empty(totals.shape[1]), np.empty(totals.shape[1], np.int64)
     for content in range(totals.shape[0]):
-        # From the bottom up, each rank keeps its holder, takes this content, or takes the one above.
-        bottom = min(depth - 1, content)
+        surplus, bottom = totals[content], ranked_totals[min(depth - 1, content)]
         enters = False
-        for draw in range(totals.shape[1]):
-            enters |= totals[content, draw] > ranked_totals[bottom, draw]
+        for draw in range(surplus.size):
+            enters |= surplus[draw] > bottom[draw]
+            carried[draw], carried_content[draw] = surplus[draw], content
         if not enters:
             continue
-        for rank in range(bottom, -1, -1):
-            above = max(rank - 1, 0)
-            for draw in range(totals.shape[1]):
-                total = totals[content, draw]
-                if total > ranked_totals[rank, draw]:
-                    shifts = rank > 0 and total > ranked_totals[above, draw]
-                    ranked_totals[rank, draw] = ranked_totals[above, draw] if shifts else total
-                    ranked[rank, draw] = ranked[above, draw] if shifts else content
+        for rank in range(min(depth, content + 1)):  # every rank that it beats moves down one
+            held, held_content = ranked_totals[rank], ranked[rank]
+            for draw in range(surplus.size):
+                total, holder = held[draw], held_content[draw]
+                other_total, other = carried[draw], carried_content[draw]
+                moves = surplus[draw] > total
+                held[draw] = other_total if moves else total
+                held_content[draw] = other if moves else holder
+                carried[draw] = total if moves else other_total
+                carried_content[draw] = holder if moves else other
     return ranked, ranked_totals
 
 
@@ -139,19 +181,14 @@ def _extremes(totals: Floats) -> tuple[Floats, Floats]:
 
 @njit(cache=True, nogil=True)
 def _scan_for_rivals(
-    totals: Floats, highest: Floats, wanted_by: Ints, user: int, rival: Floats, rival_content: Ints
+    totals: Floats, highest: Floats, own: Ints, rival: Floats, rival_content: Floats
 ) -> None:
-    """Search every content, if in some draw (a NaN rival) the user wants all the ranked ones."""
-    unknown = False
-    for draw in range(rival.size):
-        unknown |= np.isnan(rival[draw])
-    if not unknown:
-        return
+    """Search every content, for a user who in some draw wants all the ranked ones."""
     for draw in range(rival.size):
         rival[draw], rival_content[draw] = 0.0, _NOTHING
+    passed = 0
     for content in range(totals.shape[0]):
-        if highest[content] > 0 and wanted_by[content] != user:
-            for draw in range(rival.size):
-                better = totals[content, draw] > rival[draw]
-                rival[draw] = totals[content, draw] if better else rival[draw]
-                rival_content[draw] = content if better else rival_content[draw]
+        if passed < own.size and own[passed] == content:
+            passed += 1
+        elif highest[content] > 0:
+            _keep_better(totals[content], content, rival, rival_content)

@@ -86,20 +86,33 @@ def _file(
 ) -> None:
     size = menu_scores.shape[1]
     levels, heights, reports = steps.levels, steps.heights, steps.reports
+    pending = np.empty(np.diff(steps.offsets).max() + 1, np.uint64)
     for user in range(rows.size):
         row = rows[user]
         if row < 0 or menu_scores[row, -1] == -np.inf:
             continue
-        low, high = menu_scores[row, guide[row, 0]], menu_scores[row, -1]
+        menu, first = menu_scores[row], guide[row, 0]
+        low, high = menu[first], menu[-1]
+        # Most steps lie outside the menu, at random, so set them aside without branching.
+        count, share, payment = np.uint64(0), 0.0, 0.0
+        for k in range(np.uint64(steps.offsets[user]), np.uint64(steps.offsets[user + 1])):
+            pending[count] = k
+            count += np.uint64((levels[k] > low) & (levels[k] <= high))
+            height = (levels[k] <= low) * (heights[k] if heights.size else 1.0)
+            share += height
+            if reports.size:
+                payment += height * min(reports[k], 1e300)
+        shares[row, first] += share
+        if reports.size:
+            payments[row, first] += payment
+
         cells_per_tick = size / (high - low) if high > low else 0.0
-        for k in range(steps.offsets[user], steps.offsets[user + 1]):
-            level = max(levels[k], low)
-            if level > high:
-                continue
-            entry = guide[row, min(int((level - low) * cells_per_tick), size - 1)]
-            entry += menu_scores[row, entry] < level
-            while menu_scores[row, entry] < level:
-                entry += 1
+        for k in pending[:count]:
+            cell = min(np.int64((levels[k] - low) * cells_per_tick), size - 1)
+            entry = np.uint64(guide[row, np.uint64(cell)])
+            entry += np.uint64(menu[entry] < levels[k])
+            while menu[entry] < levels[k]:
+                entry += np.uint64(1)
             height = heights[k] if heights.size else 1.0
             shares[row, entry] += height
             if reports.size:
