@@ -9,12 +9,17 @@ from cachebid.mechanism.arrays import Floats
 from .draws import REPLICATES
 
 T_95 = 2.04  # Student's t for a 95% interval from 32 replicates
+_T_999_ONE_SIDED = 3.38
 
 
 @dataclass(frozen=True)
 class Estimate:
     mean: float
     stderr: float
+
+    def is_above(self, level: float) -> bool:
+        """With 99.9% confidence."""
+        return self.mean - _T_999_ONE_SIDED * self.stderr > level
 
     def __str__(self) -> str:
         return f"{self.mean:.6g} ± {self.stderr:.2g}"

@@ -11,10 +11,11 @@ from cachebid.mechanism import InputError, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import is_built_in, search_range
 
-from .draws import Draws, blocks
+from .draws import REPLICATES, Draws, blocks
+from .estimates import Sums
 from .participants import OwnRule, ProviderAgent, UserAgent
 from .profile import Profile
-from .search import Way, average, best_way
+from .search import Way, average, best_way, own_outcomes
 from .settling import Settlement, settle
 from .simulation import Simulation
 from .strategies import Strategy
@@ -156,6 +157,26 @@ class CachingModel(mesa.Model):
             self.rng,
             ask,
         )
+
+    def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
+        """Through `clear`, on fresh draws: what this type of the user gets at each report."""
+        return self.interim(
+            user, reports, draws, lambda q, p: self.market.quality * own_type * q - p
+        )
+
+    def interim(
+        self, user: int, reports: Floats, draws: int, measure: Callable[[Floats, Floats], Floats]
+    ) -> Sums:
+        """The mean of any `measure` of the user's shares and payments [draws, reports]."""
+        sample, mechanism = (
+            self.sampler(self.profile().reports, REPLICATES),
+            self.provider.mechanism,
+        )
+        parts = (
+            Sums.of(measure(*own_outcomes(mechanism, sample(block), user, reports)), block.start)
+            for block in blocks(range(draws), max(self.width, reports.size))
+        )
+        return sum(parts, start=next(parts))
 
     def strategies(self) -> list[Strategy]:
         return [OwnRule(user) if user.has_own_rule else user.strategy for user in self.users]

@@ -8,11 +8,10 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
-from .draws import REPLICATES, blocks
+from .draws import REPLICATES
 from .effort import Stage, affordable, check_work, plan, survey_detail, work_per_draw
-from .estimates import Sums
 from .learners import learner_class
-from .search import Way, own_outcomes
+from .search import Way
 from .survey import Deviation, Survey
 from .training import Training
 
@@ -134,12 +133,15 @@ class _Settler:
                 if gain > 0.9 * previous:
                     break
                 previous, thorough = gain, self.check_draws == stage.check_draws
-                if polishes == _POLISHES or not (thorough and self._polish(survey)):
+                worthwhile = not is_large or (polishes == 0 and gain < 1.5 * model.tolerance)
+                if polishes == _POLISHES or not (thorough and worthwhile and self._polish(survey)):
                     break
                 survey = self._check(stage.check_draws)
             passed += least <= 0.9 * model.tolerance
             if passed > 1:
                 break
+        if survey.worst.gain == least:
+            return survey
         for user, strategy in zip(model.users, best_play, strict=True):
             user.strategy = strategy
         return self._check(self.check_draws)  # the best of several checks would flatter it
@@ -198,12 +200,7 @@ class _Settler:
             return 0.0
         model = self.model
         draws = affordable(1e7, self.work, min(self.check_draws, 2**16), least=2 * REPLICATES)
-        sample = model.sampler(model.profile().reports, REPLICATES)
-        menu, parts = np.array([worst.report, worst.better_report]), []
-        for block in blocks(range(draws), model.width):
-            shares, payments = own_outcomes(
-                model.provider.mechanism, sample(block), worst.user, menu
-            )
-            utilities = model.market.quality * worst.type * shares - payments
-            parts.append(Sums.of(utilities[:, 1] - utilities[:, 0], block.start))
-        return float(sum(parts[1:], start=parts[0]).stderrs * np.sqrt(draws / self.check_draws))
+        value = model.market.quality * worst.type
+        menu = np.array([worst.report, worst.better_report])
+        gain = model.interim(worst.user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0])
+        return float(gain.stderrs * np.sqrt(draws / self.check_draws))

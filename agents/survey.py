@@ -37,6 +37,7 @@ class BestReports:
     lowest: Floats  # the ends of the interval of best reports
     highest: Floats
     gains: Floats  # of a best report over its own
+    masses: Floats  # the probability from each type up to the next
 
 
 class _Probe:
@@ -67,8 +68,9 @@ class _Probe:
         reach = 1.25 * (taking_part.max(initial=grid[0]) - grid[0])
         near = np.linspace(grid[0], min(grid[0] + reach, grid[-1]), grid.size)
         atoms = prior.atoms if prior.atoms is not None and prior.atoms.size <= grid.size else []
+        truths = np.clip(self.types[:, 0], grid[0], grid[-1])
         self.menu = np.append(
-            np.nan, np.unique(np.concatenate([grid[::2], near, taking_part, atoms]))
+            np.nan, np.unique(np.concatenate([grid[::2], near, taking_part, atoms, truths]))
         )
         self.entries = self.entries_at(self.reports.ravel())
 
@@ -165,7 +167,9 @@ class Survey:
         best = np.where(losses <= 1e-10 * self._quality * np.abs(types).max(), probe.menu, np.nan)
         gains = losses[np.arange(points.size), probe.entries[points]]
         ends = np.fmin.reduce(best, axis=1), np.fmax.reduce(best, axis=1)
-        return BestReports(types, probe.reports.ravel()[points], *ends, gains)
+        return BestReports(
+            types, probe.reports.ravel()[points], *ends, gains, np.append(np.diff(probe.edges), 0)
+        )
 
     def improved(self, least_gain: float, most_mass: float = 1.0) -> Iterator[tuple[int, Schedule]]:
         """New strategies by row, in which the types that gain more than `least_gain` have moved.

@@ -164,7 +164,7 @@ class PayAsBid(ScoreAuction):
 
 
 class FirstBest(PayAsBid):
-    """Its profit on the true types is the greatest welfare that any mechanism can reach."""
+    """Its profit on the true types is the greatest welfare, when users may be turned away."""
 
     excludes = True
 

@@ -1,0 +1,237 @@
+"""Mechanisms side by side on the same draws, as users would play them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from cachebid.agents import CachingModel
+from cachebid.agents.effort import affordable, work_per_draw
+from cachebid.agents.estimates import T_95, Sums
+from cachebid.mechanism import Market, PayAsBid
+from cachebid.mechanism.auctions import FirstBest
+from cachebid.mechanism.base import search_range
+
+from .mechanisms import MechanismChoice
+from .playing import Play, columns, default_draws, play
+from .quality import build_mechanism
+from .record import Progress, Record, check_sampling, provenance, titled
+from .scenario import Scenario
+from .wording import amount, listing, with_interval
+
+
+def compare(
+    scenario: Scenario,
+    choices: list[MechanismChoice],
+    seed: int,
+    draws: int | None,
+    tolerance: float | None,
+    progress: Progress,
+) -> Record:
+    check_sampling(seed, draws)
+    market, names = scenario.market, [choice.name for choice in choices]
+    draws = draws or default_draws(market)
+    user = typical_user(market)
+    pictured = sorted(names, key=lambda name: name not in ("optimal", "pay-as-bid"))[:2]
+    plays, curves = {}, []
+    for number, choice in enumerate(choices, 1):
+        title = f"{choice.name} ({number} of {len(choices)})"
+        mechanism = build_mechanism(scenario, choice, seed, progress)
+        with CachingModel(mechanism, seed=seed, tolerance=tolerance) as model:
+            plays[choice.name] = play(model, draws, titled(progress, title))
+            if choice.name in pictured:
+                curves.append(_utility_curve(model, user).assign(mechanism=choice.name))
+    progress("first-best welfare")
+    qualities = [own.quality for own in plays.values()]
+    serving_all, ceiling = (
+        _best_welfare(rule, scenario, seed, draws, qualities) for rule in (PayAsBid, FirstBest)
+    )
+
+    baseline = "optimal" if "optimal" in plays else names[0]
+    rows = {
+        name: {
+            "mechanism": name,
+            **own.row(),
+            **columns(difference=own.played.profit - plays[baseline].played.profit),
+        }
+        for name, own in plays.items()
+    }
+    summary = {
+        "draws": draws,
+        "baseline": baseline,
+        "first_best": serving_all.estimate(),
+        "first_best_with_exclusion": ceiling.estimate(),
+        "mechanisms": {name: _summary(rows[name], own) for name, own in plays.items()},
+    }
+    tables = {
+        "results": pd.DataFrame(rows.values()).assign(
+            **columns(first_best=serving_all, first_best_with_exclusion=ceiling)
+        ),
+        "allocation": _allocation_table(market, plays),
+        "utility-by-report": pd.concat(curves, ignore_index=True),
+    }
+    findings = [*_winners(plays, baseline), *_incentives(plays, market)]
+    return Record(
+        "run",
+        findings,
+        summary,
+        tables,
+        provenance(scenario, seed, draws=draws, tolerance=tolerance),
+    )
+
+
+def _best_welfare(
+    rule: type[PayAsBid], scenario: Scenario, seed: int, draws: int, qualities: list[float]
+) -> Sums:
+    """Charging truthful users their bids collects the greatest welfare that the rule allows.
+
+    The quality is the best for that, if the scenario leaves it open.
+    """
+
+    def welfare(quality: float, count: int = draws) -> Sums:
+        with CachingModel(rule(scenario.market.replace(quality=quality)), seed=seed) as model:
+            return model.simulate(count).profit
+
+    if not scenario.optimises_quality:
+        return welfare(scenario.market.quality)
+    grid = np.geomspace(min(qualities) / 2, 32 * max(qualities), 13)
+    peak = int(np.argmax([welfare(quality, min(draws, 2048)).means for quality in grid]))
+    bounds = (grid[max(peak - 1, 0)], grid[min(peak + 1, grid.size - 1)])
+    best = minimize_scalar(
+        lambda q: -welfare(q, min(draws, 8192)).means,
+        bounds=bounds,
+        options={"xatol": grid[peak] / 500},
+    )
+    return max(
+        (welfare(quality) for quality in {best.x, *qualities}), key=lambda sums: float(sums.means)
+    )
+
+
+def typical_user(market: Market) -> int:
+    """One whose report matters: it wants the likeliest content, and as few others as possible."""
+    surplus = (
+        market.interests.T @ (market.quality * market.priors.means - market.cost_per_user)
+        - market.costs
+    )
+    likeliest = np.where(market.audience_sizes > 0, surplus / market.sizes, -np.inf).argmax()
+    wants_it = market.interests @ (np.arange(market.n_contents) == likeliest)
+    is_known = market.priors.lows == market.priors.highs
+    return int(np.lexsort((np.diff(market.interests.indptr), is_known, -wants_it))[0])
+
+
+def _utility_curve(model: CachingModel, user: int) -> pd.DataFrame:
+    """Through `clear`: one type's expected utility at each report, with the others as they play."""
+    market, agent = model.market, model.users[user]
+    own_type = float(agent.prior.quantile(np.array(0.75)))
+    low, high = (bound[user] for bound in search_range(model.provider.mechanism))
+    high = min(high, max(3 * own_type - 2 * low, float(agent.prior.quantile(np.array(0.95)))) * 1.2)
+    work = work_per_draw(market)
+    reports = np.union1d(np.linspace(low, high, 41 if work < 1e4 else 9), [own_type])
+    draws = affordable(5e6, work * reports.size, 4096, least=4 if work > 1e5 else 32)
+    utilities = model.expected_utilities(user, own_type, reports, draws)
+    curve = {"report": reports, "utility": utilities.means, "utility_stderr": utilities.stderrs}
+    return pd.DataFrame({"user": agent.name, "type": own_type, **curve})
+
+
+def _summary(row: dict[str, Any], own: Play) -> dict[str, Any]:
+    estimates = ("profit", "profit_if_truthful", "difference", "user_utility", "welfare", "served")
+    return {
+        **{name: {"mean": row[name], "stderr": row[f"{name}_stderr"]} for name in estimates},
+        "allocation": own.played.allocation.means,
+        "allocation_stderr": own.played.allocation.stderrs,
+        **{
+            name: row[name]
+            for name in ("regret", "regret_stderr", "tolerance", "converged", "excludes")
+        },
+        "quality": own.quality,
+        "iterations": own.settlement.iterations,
+        "users_checked": own.settlement.users_checked,
+    }
+
+
+def _allocation_table(market: Market, plays: dict[str, Play]) -> pd.DataFrame:
+    """In a large market, only the contents that were ever cached."""
+    names, parts = np.array(market.content_names, dtype=object), []
+    for name, own in plays.items():
+        cached = own.played.allocation
+        kept = (cached.means > 0) | (market.n_contents <= 50)
+        figures = {"cached": cached.means[kept], "cached_stderr": cached.stderrs[kept]}
+        parts.append(pd.DataFrame({"mechanism": name, "content": names[kept].tolist(), **figures}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _winners(plays: dict[str, Play], baseline: str) -> list[str]:
+    def profit(name: str) -> str:
+        return with_interval(
+            float(plays[name].played.profit.means), float(plays[name].played.profit.stderrs)
+        )
+
+    def leaders(names: list[str]) -> list[str]:
+        """The best, and those whose paired difference from it is within the noise."""
+        best = max(names, key=lambda name: float(plays[name].played.profit.means))
+        gaps = {name: plays[best].played.profit - plays[name].played.profit for name in names}
+        slack = 1e-9 * abs(float(plays[best].played.profit.means))
+        return [
+            best,
+            *(n for n in names if n != best and gaps[n].means <= T_95 * gaps[n].stderrs + slack),
+        ]
+
+    def sentence(names: list[str]) -> str:
+        if len(names) == 1:
+            return f"{names[0]} earns most: {profit(names[0])}"
+        return f"{listing(names)} earn most, with no measurable difference: {profit(names[0])}"
+
+    if not any(own.played.allocation.means.any() for own in plays.values()):
+        return ["Nothing was worth caching under any of these mechanisms."]
+    if len(plays) == 1:
+        return [f"As played, {baseline} earns {profit(baseline)}."]
+    top = leaders(list(plays))
+    text = f"As played, {sentence(top)}"
+    if baseline not in top:
+        gap = (plays[top[0]].played.profit - plays[baseline].played.profit).estimate()
+        text += f", which is {with_interval(gap.mean, gap.stderr)} more than {baseline}"
+    findings = [f"{text}."]
+    serving = [name for name, own in plays.items() if not own.excludes]
+    if serving and not set(top) & set(serving):
+        findings.append(
+            f"That takes turning users away. Of those that serve everyone, {sentence(leaders(serving))}."
+        )
+    return findings
+
+
+def _incentives(plays: dict[str, Play], market: Market) -> list[str]:
+    findings = []
+    honest = [
+        name
+        for name, own in plays.items()
+        if own.settlement.converged and not own.settlement.iterations
+    ]
+    if honest:
+        most = max(plays[name].settlement.regret for name in honest)
+        size = f"more than {amount(most)}" if most else "anything"
+        findings.append(f"No user gained {size} by misreporting under {listing(honest)}.")
+    for name, own in plays.items():
+        settlement, before, after = (
+            own.settlement,
+            own.truthful.profit.estimate(),
+            own.played.profit.estimate(),
+        )
+        if settlement.iterations:
+            change = f" ({after.mean / before.mean - 1:+.0%})" if before.mean > 0 else ""
+            findings.append(
+                f"Under {name} users gain by misreporting, and profit goes from "
+                f"{with_interval(before.mean, before.stderr)} if they were truthful to "
+                f"{with_interval(after.mean, after.stderr)}{change}. Other equilibria may exist."
+            )
+        if not settlement.converged:
+            findings.append(
+                f"Play under {name} did NOT converge: a user could still gain {amount(settlement.regret)}, "
+                f"and the tolerance is {amount(settlement.tolerance)}. Its figures are not an equilibrium's."
+            )
+        if settlement.users_checked < market.n_users:
+            findings.append(
+                f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched, and none "
+                "revised: the market is too large to search through clear alone."
+            )
+    return findings

@@ -1,0 +1,136 @@
+"""What calls of `clear` have shown against a mechanism, auction by auction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachebid.agents.envelope import best_entries
+from cachebid.agents.search import vary_report
+from cachebid.mechanism import Mechanism, Outcome
+from cachebid.mechanism.arrays import Floats
+
+ROUNDING = 1e-7  # of the amounts involved; anything smaller is no fault
+
+FEASIBLE = "feasibility"
+RATIONAL = "individual rationality, ex post"
+TRUTHFUL = "truthfulness, ex post"
+MONOTONE = "monotone share (Lemma 1 i)"
+ENVELOPE = "envelope identity (Lemma 1 ii)"
+
+
+@dataclass(frozen=True)
+class Witness:
+    """One auction that shows a fault."""
+
+    size: float
+    user: int
+    type: float
+    report: float
+    reports: Floats  # everyone's, with the user's `report` in place
+    detail: str = ""
+
+    @property
+    def truthful_reports(self) -> Floats:
+        return np.where(np.arange(self.reports.size) == self.user, self.type, self.reports)
+
+
+class Evidence:
+    """Keeps the worst witness for each ex post check."""
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self.mechanism, self.market = mechanism, mechanism.market
+        self.worst: dict[str, Witness] = {}
+        self.auctions = 0
+
+    def probe(self, profiles: Floats, user: int, reports: Floats) -> tuple[Floats, Floats]:
+        """The user's shares and payments at `reports` [profiles, k]. Checks each outcome's feasibility."""
+        shares, payments = np.empty((2, reports.size))
+        for chunk, everyones, outcome in vary_report(self.mechanism, profiles, user, reports):
+            shares[chunk], payments[chunk] = outcome.shares[:, user], outcome.payments[:, user]
+            self._check_feasibility(user, everyones, outcome)
+        self.auctions += reports.size
+        return shares.reshape(reports.shape), payments.reshape(reports.shape)
+
+    def judge(
+        self, profiles: Floats, user: int, reports: Floats, shares: Floats, payments: Floats
+    ) -> None:
+        """Treats every probed report that is a possible type as the truth, and every other as a lie.
+
+        Each row of `reports` ascends after a first NaN.
+        """
+        prior, quality = self.market.priors[user], self.market.quality
+        is_type = possible_types(self.mechanism, user, reports)
+        values = quality * np.nan_to_num(reports)
+        honest = values * shares - payments
+        noise = (
+            ROUNDING * np.maximum(np.abs(values), quality * abs(prior.top)) * max(shares.max(), 1)
+        )
+
+        def note(check: str, sizes: Floats, lies: Floats) -> None:
+            row, entry = np.unravel_index(sizes.argmax(), sizes.shape)
+            if sizes[row, entry] > self._size(check):
+                everyones = profiles[row].copy()
+                everyones[user] = lie = lies[row, entry]
+                self.worst[check] = Witness(
+                    float(sizes[row, entry]),
+                    user,
+                    float(reports[row, entry]),
+                    float(lie),
+                    everyones,
+                )
+
+        note(RATIONAL, np.where(is_type & (-honest > noise), -honest, 0), reports)
+        absent = np.arange(reports.shape[1]) == 0
+        note(RATIONAL, np.where(absent & (payments > noise), payments, 0), reports)
+
+        best = best_entries(shares, payments, values)
+        lies, lie_shares, lie_payments = (
+            np.take_along_axis(a, best, 1) for a in (reports, shares, payments)
+        )
+        gains = values * lie_shares - lie_payments - honest
+        note(TRUTHFUL, np.where(is_type & (gains > noise), gains, 0), lies)
+
+        # From each type to the next, utility must rise at a rate between their two shares.
+        latest = np.maximum.accumulate(np.where(is_type, np.arange(reports.shape[1]), 0), axis=1)
+        before = np.pad(latest[:, :-1], ((0, 0), (1, 0)))
+        paired = is_type & (before > 0)
+        old_report, old_value, old_share, old_utility = (
+            np.take_along_axis(a, before, 1) for a in (reports, values, shares, honest)
+        )
+        falls = old_share - shares
+        note(MONOTONE, np.where(paired & (falls > ROUNDING), falls, 0), old_report)
+        width, rise = values - old_value, honest - old_utility
+        excess = np.maximum(
+            width * np.minimum(old_share, shares) - rise,
+            rise - width * np.maximum(old_share, shares),
+        )
+        note(ENVELOPE, np.where(paired & (excess > noise), excess, 0), old_report)
+
+    def _size(self, check: str) -> float:
+        return self.worst[check].size if check in self.worst else 0.0
+
+    def _check_feasibility(self, user: int, reports: Floats, outcome: Outcome) -> None:
+        market, allocation, shares = self.market, outcome.allocation, outcome.shares
+        used = np.einsum("dc,c->d", allocation, market.sizes)
+        allowed = market.cached_interests(allocation) * ~np.isnan(reports)
+        excesses = {
+            "the cache is over its capacity": used[:, None] / market.capacity - 1,
+            "a cached fraction is above 1": allocation - 1 if allocation.max() > 1 else None,
+            "a cached fraction is negative": -allocation if allocation.min() < 0 else None,
+            "a user is served more than is cached of its interests, or while staying out": shares
+            - allowed,
+            "a share is negative": -shares if shares.min() < 0 else None,
+        }
+        for detail, excess in excesses.items():
+            if excess is not None and excess.max() > max(ROUNDING, self._size(FEASIBLE)):
+                row = reports[excess.max(axis=1).argmax()].copy()
+                self.worst[FEASIBLE] = Witness(
+                    float(excess.max()), user, row[user], row[user], row, detail
+                )
+
+
+def possible_types(mechanism: Mechanism, user: int, reports: Floats) -> Floats:
+    prior = mechanism.market.priors[user]
+    if prior.atoms is not None:
+        return np.isin(reports, prior.atoms)
+    return (reports >= prior.low) & (reports <= prior.high)

@@ -1,0 +1,54 @@
+"""Simple joint deviations, and their measurement against truthful play on the same draws."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachebid.agents.draws import Draws, blocks
+from cachebid.agents.estimates import Sums
+from cachebid.mechanism import Mechanism
+from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.base import search_range
+
+OUT = np.inf
+#: A move takes a report that fraction of the way from the truth to the highest report, or, if
+#: negative, to the lowest.
+MOVES = (0.0, 1.0, -1.0, 0.5, -0.5, 0.25, -0.25, OUT)
+
+
+class Mover:
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._lows, self._highs = search_range(mechanism)
+
+    def reports(self, user: int, types: Floats, move: float) -> Floats:
+        if move == OUT:
+            return np.full(types.shape, np.nan)
+        end = np.maximum(self._highs[user], types) if move > 0 else self._lows[user]
+        return (1 - abs(move)) * types + abs(move) * end
+
+
+def describe(move: float) -> str:
+    names = {0.0: "the truth", 1.0: "its highest", -1.0: "its lowest", OUT: "nothing"}
+    return (
+        names.get(move)
+        or f"{abs(move):.0%} of the way to its {'highest' if move > 0 else 'lowest'}"
+    )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws of types, for a search or for measuring what it found."""
+
+    mechanism: Mechanism
+    draws: Draws
+    count: int
+
+    def types(self) -> Iterator[tuple[range, Floats]]:
+        market = self.mechanism.market
+        for block in blocks(range(self.count), market.n_users + market.n_contents):
+            yield block, market.priors.types_at(self.draws.ranks(block))
+
+    def mean(self, measure: Callable[[Floats], Floats]) -> Sums:
+        parts = (Sums.of(measure(types), block.start) for block, types in self.types())
+        return sum(parts, start=next(parts))

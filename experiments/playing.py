@@ -1,0 +1,62 @@
+"""One mechanism as users would play it: truthful at first, then revising until they settle."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cachebid.agents import CachingModel
+from cachebid.agents.effort import affordable, work_per_draw
+from cachebid.agents.estimates import Sums
+from cachebid.agents.settling import Settlement
+from cachebid.agents.simulation import Simulation
+from cachebid.mechanism import Market
+
+from .record import Progress, quiet
+
+
+def default_draws(market: Market) -> int:
+    return affordable(2e8, work_per_draw(market), most=2**17, least=256)
+
+
+@dataclass(frozen=True)
+class Play:
+    quality: float
+    excludes: bool
+    truthful: Simulation
+    played: Simulation
+    settlement: Settlement
+
+    def row(self) -> dict[str, Any]:
+        """Its figures, each estimate followed by its standard error."""
+        played, settlement = self.played, self.settlement
+        return {
+            **columns(profit=played.profit, profit_if_truthful=self.truthful.profit),
+            **columns(
+                user_utility=played.user_utility, welfare=played.welfare, served=played.served
+            ),
+            "regret": settlement.regret,
+            "regret_stderr": settlement.regret_stderr,
+            "tolerance": settlement.tolerance,
+            "converged": settlement.converged,
+            "excludes": self.excludes,
+            "quality_used": self.quality,
+        }
+
+
+def play(model: CachingModel, draws: int, progress: Progress = quiet) -> Play:
+    progress("simulating truthful users")
+    truthful = played = model.simulate(draws)
+    settlement = model.settle(progress=progress)
+    if settlement.iterations:
+        progress("simulating the settled play")
+        played = model.simulate(draws)
+    excludes = model.provider.mechanism.excludes
+    if excludes is None:
+        excludes = bool(truthful.turned_away.means > 1e-9)
+    return Play(model.market.quality, excludes, truthful, played, settlement)
+
+
+def columns(**quantities: Sums) -> dict[str, float]:
+    row = {}
+    for name, sums in quantities.items():
+        row[name], row[f"{name}_stderr"] = float(sums.means), float(sums.stderrs)
+    return row

@@ -1,0 +1,29 @@
+"""Numbers and lists as they appear in findings."""
+
+import math
+from collections.abc import Iterable
+
+from cachebid.agents.estimates import T_95
+
+
+def with_interval(mean: float, stderr: float) -> str:
+    """`mean ± half the 95% interval`, to the precision that the interval supports."""
+    half = T_95 * stderr
+    if not half > 0:
+        return amount(mean)
+    finest = 5 - math.floor(math.log10(abs(mean))) if mean else 12
+    decimals = max(min(-math.floor(math.log10(half / 1.95)), finest), 0)
+    return f"{mean:,.{decimals}f} ± {max(half, 10.0**-decimals):,.{decimals}f}"
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+
+
+def listing(words: Iterable[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def report_text(report: float) -> str:
+    return "staying out" if math.isnan(report) else f"reporting {report:.6g}"
