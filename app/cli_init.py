@@ -71,7 +71,7 @@ def init(
     values_header: Annotated[str | None, _option(_VALUES, _HEADER, "LINE")] = None,
     values_sheet: Annotated[str | None, _option(_VALUES, _SHEET, "SHEET")] = None,
 ) -> None:
-    """Read your own files, say what was understood, and write a scenario that runs."""
+    """Write a scenario from your own two files."""
     from cachebid.experiments.files.sources import InterestsSource, ValuesSource, make_source
     from cachebid.experiments.starter import write_starter
 

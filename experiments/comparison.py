@@ -60,6 +60,7 @@ def compare(
     summary = {
         "draws": draws,
         "baseline": baseline,
+        "capacity": market.capacity,
         "first_best": serving_all.estimate(),
         "first_best_with_exclusion": ceiling.estimate(),
         "mechanisms": {name: _summary(rows[name], own) for name, own in plays.items()},

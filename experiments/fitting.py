@@ -37,6 +37,8 @@ def fit_prior(samples: Floats, family: str | None = None) -> Prior:
 
     A family that starts at 0 is held there, unless some samples are 0 too.
     """
+    if samples.size == 0 or not np.isfinite(samples).all():
+        raise InputError("the samples must be one or more finite numbers")
     if family in (None, "empirical"):
         return Discrete.from_samples(samples)
     if family == "uniform" or samples.min() == samples.max():

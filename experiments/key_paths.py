@@ -1,5 +1,6 @@
 """Dotted keys into a scenario, and the lists of values that a sweep gives them."""
 
+import contextlib
 import copy
 import re
 import tomllib
@@ -52,17 +53,25 @@ def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     descend(data, parts)
 
 
-def parse_variation(text: str) -> tuple[str, list[Any]]:
+def parse_variations(texts: list[str]) -> dict[str, list[Any]]:
+    """A key given twice takes the values of both."""
+    vary: dict[str, list[Any]] = {}
+    for key, values in map(_variation, texts):
+        vary.setdefault(key, []).extend(values)
+    return vary
+
+
+def _variation(text: str) -> tuple[str, list[Any]]:
     """`key=a,b,c`, where each item is a TOML value, a bare word, or `first:last[:step]`."""
     key, equals, listing = (part.strip() for part in text.partition("="))
     if not (key and equals and listing):
         raise InputError(
             f"--vary {text}: expected KEY=VALUES, such as quality=1,2,3 or quality=1:5:0.5"
         )
-    try:
-        return key, tomllib.loads(f"values = [{listing}]")["values"]
-    except tomllib.TOMLDecodeError:
-        return key, [value for item in listing.split(",") for value in _item(item.strip(), text)]
+    if not re.search(r"\d:\d", listing):  # TOML would read 10:50:10 as a time of day
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return key, tomllib.loads(f"values = [{listing}]")["values"]
+    return key, [value for item in listing.split(",") for value in _item(item.strip(), text)]
 
 
 def _item(item: str, text: str) -> list[Any]:

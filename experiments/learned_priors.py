@@ -24,11 +24,14 @@ STUDIED_MECHANISMS = ("optimal-exclusion", "optimal", "posted-price")
 _MOST_SAMPLES = 1_000_000
 
 
-def describe_fits(fits: Sequence[Fit], scenario: Scenario | None) -> Record:
+def describe_fits(scenario: Scenario, family: str | None) -> Record:
+    fits = scenario.fits
     if not fits:
         raise InputError(
-            f'{scenario.name if scenario else "fit"}: no prior here has kind = "samples", so there is no fit to show'
+            f'{scenario.name}: no prior has kind = "samples", so there is no fit to show'
         )
+    if family:
+        fits = [Fit(fit.label, fit.samples, family, fit_prior(fit.samples, family)) for fit in fits]
     rows, curves, intervals, findings = [], [], [], []
     for fit in fits:
         samples, prior = np.sort(fit.samples), fit.prior

@@ -7,7 +7,7 @@ import os
 import sys
 import types
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, Mechan
 from .files import read_text
 from .places import suggestion
 
-MechanismLike = str | type[Mechanism]
+MechanismLike = str | type[Mechanism] | Mechanism
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,15 @@ class MechanismChoice:
     given_class: type[Mechanism] | None = None
     path: str = ""
     source: str = ""
+    instance: Mechanism | None = None
 
     def build(self, market: Market) -> Mechanism:
+        if self.instance is not None:
+            if self.instance.market is not market:
+                raise InputError(
+                    f"{self.name} was built on another market; pass its class, so that it can be built on each"
+                )
+            return self.instance
         kind = self.given_class or _class_in(self.path, self.source, self.name.rpartition(":")[2])
         if kind in MECHANISMS.values():
             return kind(market)
@@ -58,6 +65,8 @@ class MechanismChoice:
 
 
 def choose(mechanism: MechanismLike) -> MechanismChoice:
+    if isinstance(mechanism, Mechanism):
+        return replace(choose(type(mechanism)), instance=mechanism)
     if isinstance(mechanism, type) and issubclass(mechanism, Mechanism):
         names = {kind: name for name, kind in MECHANISMS.items()}
         return MechanismChoice(names.get(mechanism, mechanism.__name__), mechanism)
@@ -86,7 +95,7 @@ def choose_all(
         ["all"]
         if mechanisms is None
         else [mechanisms]
-        if isinstance(mechanisms, type)
+        if isinstance(mechanisms, type | Mechanism)
         else mechanisms
     )
     choices = [

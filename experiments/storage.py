@@ -16,13 +16,21 @@ RESULT_FILE = "result.json"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")  # noqa: RUF001 (spreadsheets accept the wide forms)
 
 
+def check_folder(folder: Path) -> None:
+    """That it is, or can be made, a folder to write in."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise InputError(f"{folder}: cannot save here, since {existing} is a file")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{folder}: cannot save here, since {existing} is not writable")
+
+
 def make_folder(folder: Path) -> None:
+    check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: cannot write to this folder")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

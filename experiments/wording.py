@@ -10,8 +10,8 @@ def with_interval(mean: float, stderr: float) -> str:
     """`mean ± half the 95% interval`, to the precision that the interval supports."""
     half = T_95 * stderr
     if not half > 0:
-        return amount(mean)
-    finest = 5 - math.floor(math.log10(abs(mean))) if mean else 12
+        return f"{mean + 0.0:,.6g}" if abs(mean) < 1e5 else amount(mean)
+    finest = 4 - math.floor(math.log10(abs(mean))) if mean else 12
     decimals = max(min(-math.floor(math.log10(half / 1.95)), finest), 0)
     return f"{mean:,.{decimals}f} ± {max(half, 10.0**-decimals):,.{decimals}f}"
 

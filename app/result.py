@@ -1,0 +1,80 @@
+"""A result: its findings and tables, its figures, and its files."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cachebid.experiments.record import Record
+from cachebid.experiments.storage import (
+    RESULT_FILE,
+    check_folder,
+    read_json,
+    save_record,
+    write_atomically,
+)
+from cachebid.experiments.sweep_folder import refuse_if_sweep
+
+from .tables import main_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORT_FILE = "report.html"
+
+
+class Result(Record):
+    """`findings` are sentences, `summary` is what `--json` prints, `tables` are pandas tables by
+    name, with the main one as `table`, and `provenance` says how to repeat it."""
+
+    folder: Path | None = None  # where it was last saved
+
+    def figures(self) -> "dict[str, Figure]":
+        """Every figure, by name."""
+        from .figures import draw_all  # Matplotlib is slow to import
+
+        return draw_all(self)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The main figure, or the one named."""
+        from .figures import draw_one
+
+        return draw_one(self, name)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes result.json, a CSV file per table, each figure as PNG and PDF, and report.html."""
+        prepare_folder(folder)
+        return self._write(Path(folder))
+
+    def _write(self, folder: Path) -> Path:
+        from .figures import encode
+        from .report import render_report
+
+        save_record(self, folder)
+        images = {}
+        for name, figure in self.figures().items():
+            images[name] = encode(figure, "png")
+            write_atomically(folder / f"{name}.png", images[name])
+            write_atomically(folder / f"{name}.pdf", encode(figure, "pdf"))
+        write_atomically(folder / REPORT_FILE, render_report(self, images))
+        self.folder = folder
+        return folder / REPORT_FILE
+
+    def __repr__(self) -> str:
+        return "\n".join([main_table(self).to_string(index=False, max_rows=40), "", *self.findings])
+
+    def _repr_html_(self) -> str:
+        from .report import render_fragment
+
+        return render_fragment(self)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """From the folder that a result was saved in, or its result.json."""
+    file = Path(path) / RESULT_FILE if os.path.isdir(path) else Path(path)
+    return Result.from_dict(read_json(file), str(file))
+
+
+def prepare_folder(folder: str | os.PathLike[str] | None) -> None:
+    if folder is not None:
+        refuse_if_sweep(Path(folder))
+        check_folder(Path(folder))
