@@ -7,6 +7,8 @@ from cachebid.mechanism import Market
 
 from .search import Way
 
+LARGE_COHORTS = 100  # with more kinds of user than this, sampling noise sets the pace
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -76,7 +78,7 @@ _EXACT = [
 def plan(market: Market, cohorts: int, way: Way, exact: bool) -> list[Stage]:
     """Coarse menus and few draws first; later stages run only while regret is too high."""
     black_box = way == "black-box"
-    table = _EXACT if exact else _LARGE if cohorts > (4 if black_box else 100) else _SMALL
+    table = _EXACT if exact else _LARGE if cohorts > (4 if black_box else LARGE_COHORTS) else _SMALL
     if exact and cohorts > 3:
         table = table[:-1]
     stages = []

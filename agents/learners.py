@@ -122,6 +122,7 @@ class _RefiningLearner(Learner):
     def refine(self, intervals: int, wanted: Floats) -> None:
         lows = self.cohorts.lows
         reach = np.fmax(self.menus.highest_played(self.weights), wanted) - lows
+        reach = np.maximum(reach, (self.menus.reports[:, -1] - lows) / 3)  # room to change its mind
         menus = Menus.spanning(lows, np.minimum(lows + 1.15 * reach, self.cohorts.highs), intervals)
         self.weights, self.menus = self.menus.moved_to(menus, self.weights), menus
         self._curves = np.zeros((2, *self.weights.shape))
@@ -286,7 +287,7 @@ LEARNER_NAMES = (DEFAULT_LEARNER, *LEARNERS)
 
 
 def is_crowded(market: Market) -> bool:
-    return bool(market.audience_sizes.max() >= 12)
+    return bool(market.audience_sizes.max() >= 12 and market.alike.max() >= 24)
 
 
 def learner_class(name: str, market: Market) -> type[Learner]:

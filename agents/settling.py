@@ -8,8 +8,10 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
+from cachebid.mechanism.base import search_range
+
 from .draws import REPLICATES
-from .effort import Stage, affordable, check_work, plan, survey_detail, work_per_draw
+from .effort import LARGE_COHORTS, Stage, affordable, check_work, plan, survey_detail, work_per_draw
 from .learners import learner_class
 from .search import Way
 from .survey import Deviation, Survey
@@ -61,6 +63,7 @@ class _Settler:
         self.sampled = way == "black-box" and self.learning.size * self.work > _MOST_BLACK_BOX_WORK
         self.history: list[Progress] = []
         self.iterations = self.check_draws = 0
+        self.least_regret, self.best_play = np.inf, [user.strategy for user in model.users]
 
     def run(self) -> Settlement:
         model = self.model
@@ -99,7 +102,13 @@ class _Settler:
 
     def _check(self, draws: int) -> Survey:
         speakers, self.check_draws = self._speakers(self.sampled), draws
-        return self.model.survey(speakers, draws, self.way, survey_detail(speakers.size, self.way))
+        survey = self.model.survey(
+            speakers, draws, self.way, survey_detail(speakers.size, self.way)
+        )
+        if self.iterations and survey.worst.gain < self.least_regret:
+            self.least_regret = survey.worst.gain
+            self.best_play = [user.strategy for user in self.model.users]
+        return survey
 
     def _cross_check(self) -> Survey:
         """The fast way assumes what makes a mechanism truthful, so ask the real `clear` too."""
@@ -110,41 +119,40 @@ class _Settler:
         return self.model.survey(speakers, draws, "black-box", detail=8)
 
     def _learn(self) -> Survey:
-        model = self.model
+        model, tolerance = self.model, self.model.tolerance
         training = Training(model, self.way)
-        wanted = np.full(model.market.n_users, np.nan)
         stages = plan(model.market, training.cohorts, self.way, training.exact)
-        is_large = training.cohorts > 100
-        least, best_play, passed = np.inf, model.strategies(), 0
-        for number, stage in enumerate(stages):
+        is_large = training.cohorts > LARGE_COHORTS
+        goal = tolerance if training.exact or is_large else self.aim
+        wanted = search_range(model.provider.mechanism)[1]  # the first menus hold every report
+        for number, stage in enumerate(stages, 1):
             training.refine(stage.intervals, wanted)
-            self._train(training, stage, f"learning, stage {number + 1} of at most {len(stages)}")
+            self._train(training, stage, f"learning, stage {number} of at most {len(stages)}")
+            wanted = np.full(wanted.size, np.nan)
             if not stage.check_draws:
                 continue
             training.adopt()
-            survey = self._check_closely(stage.check_draws, give_up=stage is not stages[-1])
-            wanted, previous = self._by_user(survey, survey.reach), np.inf
-            for polishes in range(_POLISHES + 1):
-                gain = survey.worst.gain
-                if gain <= (model.tolerance if training.exact or passed or is_large else self.aim):
-                    return survey
-                if gain < least:
-                    least, best_play = gain, [user.strategy for user in model.users]
-                if gain > 0.9 * previous:
+            survey = self._check_closely(stage.check_draws, goal, give_up=stage is not stages[-1])
+            wanted = self._by_user(survey, survey.reach)
+            if self.check_draws == stage.check_draws and not is_large:
+                survey = self._polish(survey, goal, _MOST_POLISHED, patience=0)
+            if survey.worst.gain <= goal:
+                return survey
+            if self.least_regret <= tolerance:
+                if goal == tolerance:
                     break
-                previous, thorough = gain, self.check_draws == stage.check_draws
-                worthwhile = not is_large or (polishes == 0 and gain < 1.5 * model.tolerance)
-                if polishes == _POLISHES or not (thorough and worthwhile and self._polish(survey)):
-                    break
-                survey = self._check(stage.check_draws)
-            passed += least <= 0.9 * model.tolerance
-            if passed > 1:
-                break
-        if survey.worst.gain == least:
-            return survey
-        for user, strategy in zip(model.users, best_play, strict=True):
+                goal = tolerance  # one more stage, to do better than barely passing
+        if self.least_regret > tolerance and not is_large:
+            # Where many types pool on one critical bid, they must all move to it at once.
+            survey = self._polish(self._return_to_best(survey), tolerance, 1.0, patience=2)
+        return self._return_to_best(survey)
+
+    def _return_to_best(self, latest: Survey) -> Survey:
+        if latest.worst.gain <= self.least_regret:
+            return latest
+        for user, strategy in zip(self.model.users, self.best_play, strict=True):
             user.strategy = strategy
-        return self._check(self.check_draws)  # the best of several checks would flatter it
+        return self._check(self.check_draws)  # afresh: the best of several checks would flatter it
 
     def _train(self, training: Training, stage: Stage, title: str) -> None:
         every = max(stage.iterations // 16, 1)
@@ -161,32 +169,38 @@ class _Settler:
                 self.history.append(Progress(training.iterations - 1, gain, *play))
         self.iterations = training.iterations
 
-    def _check_closely(self, most_draws: int, give_up: bool) -> Survey:
+    def _check_closely(self, most_draws: int, goal: float, give_up: bool) -> Survey:
         """A quick check first: it settles the matter if it passes, or fails for most types."""
         self.progress("checking regret on fresh draws")
         survey = self._check(max(most_draws // 8, min(most_draws, 1024)))
         hopeless = give_up and survey.mean_gains.max() > 1.5 * self.model.tolerance
-        if survey.worst.gain <= self.aim or hopeless or self.check_draws == most_draws:
+        if survey.worst.gain <= goal or hopeless or self.check_draws == most_draws:
             return survey
         return self._check(most_draws)
 
-    def _polish(self, survey: Survey) -> bool:
-        """Let the types that still gain switch to a best report, if their learner allows it."""
-        model, changed = self.model, False
-        cohorts = model.cohorts(model.strategies())
-        least_gain = (
-            0.7 * self.aim if survey.worst.gain < model.tolerance else 0.5 * model.tolerance
-        )
-        improved = {
-            cohorts[survey.users[row]]: new
-            for row, new in survey.improved(least_gain, _MOST_POLISHED)
-        }
+    def _polish(self, survey: Survey, goal: float, most_mass: float, patience: int) -> Survey:
+        """Let the types that still gain switch to a best report, for as long as that helps."""
+        model, least = self.model, survey.worst.gain
         names = {user.learner for user in model.users if user.learner}
         polishing = {name for name in names if learner_class(name, model.market).polishes}
-        for user in model.users:
-            if user.learner in polishing and cohorts[user.index] in improved:
-                user.strategy, changed = improved[cohorts[user.index]], True
-        return changed
+        for _ in range(_POLISHES + patience):
+            if survey.worst.gain <= goal or not polishing:
+                break
+            cohorts = model.cohorts(model.strategies())
+            least_gain = 0.7 * goal if survey.worst.gain < model.tolerance else model.tolerance / 2
+            improved = {
+                cohorts[survey.users[row]]: new
+                for row, new in survey.improved(least_gain, most_mass)
+            }
+            for user in model.users:
+                if user.learner in polishing:
+                    user.strategy = improved.get(cohorts[user.index], user.strategy)
+            survey = self._check(self.check_draws)
+            patience -= survey.worst.gain > 0.9 * least
+            least = min(least, survey.worst.gain)
+            if patience < 0:
+                break
+        return survey
 
     def _by_user(self, survey: Survey, values: Floats) -> Floats:
         cohorts = self.model.cohorts(self.model.strategies())

@@ -24,7 +24,7 @@ from .record import Progress
 
 MOST_IDENTITIES = 8
 _MOST_USERS = 12
-_MOST_CLAIMS = 12
+_MOST_EACH = 4  # contents that are tried, of those that a user wants and of the rest
 
 Claims = tuple[tuple[int, ...], ...]  # the contents that each identity declares, the real one first
 
@@ -119,20 +119,16 @@ def search_disguises(
 
 
 def _claims(market: Market, user: int, identities: int | None) -> list[Claims]:
-    """Among the most popular contents: copies of its interests or of one; or one more, one fewer,
-    or one alone."""
+    """False names claim the user's interests, or any one content. False interests are one content
+    more, one fewer, or one alone."""
     own = tuple(market.interests_of(user).tolist())
     popular = np.argsort(-market.audience_sizes, kind="stable").tolist()
-    favourites = sorted(own, key=lambda content: -market.audience_sizes[content])[
-        : _MOST_CLAIMS // 3
-    ]
+    favourites = sorted(own, key=lambda content: -market.audience_sizes[content])[:_MOST_EACH]
+    unwanted = [content for content in popular if content not in own][:_MOST_EACH]
     if identities:
-        copies = dict.fromkeys([own, *((content,) for content in favourites)])
+        copies = dict.fromkeys([own, *((content,) for content in favourites + unwanted)])
         return [(own, *[copy] * extra) for copy in copies for extra in range(1, identities)]
-    unwanted = [
-        content for content in popular[: len(own) + _MOST_CLAIMS // 3] if content not in own
-    ]
-    claims = [tuple(sorted([*own, content])) for content in unwanted[: _MOST_CLAIMS // 3]]
+    claims = [tuple(sorted([*own, content])) for content in unwanted]
     claims += [tuple(other for other in own if other != content) for content in favourites]
     claims += [(content,) for content in favourites]
     return [(claim,) for claim in dict.fromkeys(claims) if claim and claim != own]

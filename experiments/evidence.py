@@ -40,6 +40,7 @@ class Evidence:
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism, self.market = mechanism, mechanism.market
         self.worst: dict[str, Witness] = {}
+        self._standing: dict[str, tuple[bool, float]] = {}
         self.auctions = 0
 
     def probe(self, profiles: Floats, user: int, reports: Floats) -> tuple[Floats, Floats]:
@@ -66,9 +67,15 @@ class Evidence:
             ROUNDING * np.maximum(np.abs(values), quality * abs(prior.top)) * max(shares.max(), 1)
         )
 
+        all_present = ~np.isnan(np.delete(profiles, user, axis=1)).any(axis=1, keepdims=True)
+
         def note(check: str, sizes: Floats, lies: Floats) -> None:
-            row, entry = np.unravel_index(sizes.argmax(), sizes.shape)
-            if sizes[row, entry] > self._size(check):
+            # An auction in which everyone takes part makes the plainer witness.
+            plain = sizes * all_present
+            row, entry = np.unravel_index((plain if plain.any() else sizes).argmax(), sizes.shape)
+            standing = (bool(plain.any()), sizes[row, entry])
+            if standing > self._standing.get(check, (False, 0.0)):
+                self._standing[check] = standing
                 everyones = profiles[row].copy()
                 everyones[user] = lie = lies[row, entry]
                 self.worst[check] = Witness(
@@ -106,9 +113,6 @@ class Evidence:
         )
         note(ENVELOPE, np.where(paired & (excess > noise), excess, 0), old_report)
 
-    def _size(self, check: str) -> float:
-        return self.worst[check].size if check in self.worst else 0.0
-
     def _check_feasibility(self, user: int, reports: Floats, outcome: Outcome) -> None:
         market, allocation, shares = self.market, outcome.allocation, outcome.shares
         used = np.einsum("dc,c->d", allocation, market.sizes)
@@ -122,7 +126,8 @@ class Evidence:
             "a share is negative": -shares if shares.min() < 0 else None,
         }
         for detail, excess in excesses.items():
-            if excess is not None and excess.max() > max(ROUNDING, self._size(FEASIBLE)):
+            known = self.worst[FEASIBLE].size + ROUNDING if FEASIBLE in self.worst else ROUNDING
+            if excess is not None and excess.max() > known:
                 row = reports[excess.max(axis=1).argmax()].copy()
                 self.worst[FEASIBLE] = Witness(
                     float(excess.max()), user, row[user], row[user], row, detail

@@ -36,7 +36,7 @@ def redo_paper(
             choose_all(study.mechanisms),
             # Each random market has draws of its own, so that their spread is the whole error.
             1000 * seed + market,
-            draws,
+            study.effort * draws,
         )
         for study in STUDIES[::-1]  # the slowest first, to keep the workers evenly busy
         for value in study.values[::-1]

@@ -27,6 +27,7 @@ class Study:
     scenario: Callable[[float, int], Table]  # from the value, and a seed for random interests
     markets: int = 1  # how many random sets of interests are averaged
     mechanisms: Sequence[str] = ("optimal",)
+    effort: int = 1  # a multiple of the draws, where a claim turns on a small difference
 
 
 def _steps(first: float, last: float, step: float) -> list[float]:
@@ -105,12 +106,14 @@ STUDIES = [
         "alpha",
         _steps(0.1, 1, 0.1),
         lambda alpha, _: listed(rising_uniform, alpha=alpha, quality=0.1),
+        effort=16,
     ),
     Study(
         "support-error",
         "error",
         _steps(0, 1, 0.1),
         lambda e, _: listed(rising_uniform, belief=lambda j: _widened(e, j)),
+        effort=32,
     ),
     Study(
         "rate-error",

@@ -30,7 +30,7 @@ class LimitQuality:
 @dataclass(frozen=True)
 class BestQuality:
     quality: Estimate
-    converged: bool  # whether users settled at every quality tried
+    converged: bool  # whether users settled at that quality and beside it
     curve: pd.DataFrame
 
 
@@ -92,10 +92,11 @@ def best_quality(
     count = draws or affordable(5e6, work_per_draw(market), 2**15, 128)
     profits: dict[float, Sums] = {}
     utilities: dict[float, Sums] = {}
-    unsettled, strategic = False, None
+    unsettled: set[float] = set()
+    strategic = None
 
     def profit_at(quality: float) -> float:
-        nonlocal unsettled, strategic
+        nonlocal strategic
         if quality not in profits:
             progress(f"{choice.name}: trying quality {quality:.4g}")
             with CachingModel(choice.build(market.replace(quality=quality)), seed=seed) as model:
@@ -103,7 +104,8 @@ def best_quality(
                 # Users who cannot gain where something is cached are not asked again elsewhere.
                 if strategic is not False and simulation.served.means > 0.01:
                     settlement = model.settle()
-                    unsettled |= not settlement.converged
+                    if not settlement.converged:
+                        unsettled.add(quality)
                     strategic = strategic or settlement.iterations > 0
                     simulation = model.simulate(count) if strategic else simulation
             profits[quality], utilities[quality] = simulation.profit, simulation.user_utility
@@ -134,7 +136,7 @@ def best_quality(
     columns = ["quality", "profit", "profit_stderr", "user_utility", "user_utility_stderr"]
     return BestQuality(
         Estimate(best, float(np.hypot(stderr, precision / 2))),
-        not unsettled,
+        not unsettled & {below, best, above},
         pd.DataFrame(rows, columns=columns),
     )
 
@@ -173,7 +175,7 @@ def study_quality(
             else f"{choice.name} earns nothing at any quality tried."
         )
         if not best.converged:
-            findings.append(f"Users did not settle under {choice.name} at every quality tried.")
+            findings.append(f"Play under {choice.name} did NOT converge near that quality.")
         row = {
             "mechanism": choice.name,
             "quality": best.quality.mean,
