@@ -9,6 +9,7 @@ import typer
 
 import cachebid
 
+from .cli_dashboard import dashboard
 from .cli_init import init
 
 if TYPE_CHECKING:
@@ -254,6 +255,7 @@ def quality(
 
 
 app.command()(init)
+app.command()(dashboard)
 
 
 @app.command()
