@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from cachebid.mechanism.arrays import Floats
 
@@ -10,6 +11,11 @@ from .draws import REPLICATES
 
 T_95 = 2.04  # Student's t for a 95% interval from 32 replicates
 _T_999_ONE_SIDED = 3.38
+
+
+def student(replicates: int, confidence: float = 0.95) -> float:
+    """How many standard errors make half an interval, from this many independent replicates."""
+    return float(special.stdtrit(replicates - 1, (1 + confidence) / 2))
 
 
 @dataclass(frozen=True)

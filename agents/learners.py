@@ -93,7 +93,7 @@ class Learner(ABC):
     def strategies(self, least_gain: float) -> list[Schedule]:
         means = self._total / self._counted
         if self.polishes:
-            weights = self._without_strays(*means, least_gain)
+            weights = self._without_strays(means[0], means[1], means[2], least_gain)
         else:  # traces of exploring are not what a user has learned
             weights = np.where(means[0] > 0.1 / means.shape[2], means[0], 0)
         return [
@@ -153,7 +153,14 @@ class SmoothedPlay(_RefiningLearner):
         self._lessons += 1
         recency = max(0.1, 1 / self._lessons)
         self._curves += recency * (np.array([shares, payments]) - self._curves)
-        fixed = (self._values, self.cohorts.priors.kind, *self._curves, self._menu_values)
+        usual_shares, usual_payments = self._curves
+        fixed = (
+            self._values,
+            self.cohorts.priors.kind,
+            usual_shares,
+            usual_payments,
+            self._menu_values,
+        )
         self._anchor = smoothed_response_weights(shares, payments, self._anchor, *fixed, step)
         self.weights = smoothed_response_weights(shares, payments, self._anchor, *fixed, step)
 
@@ -218,7 +225,7 @@ class _ByTypeLearner(Learner):
 
 
 class NoRegret(_ByTypeLearner):
-    """Optimistic Hedge: each range of types plays reports by the exponential of their total utility."""
+    """Optimistic Hedge: each range of types weights a report by exp(its total utility)."""
 
     def __init__(self, cohorts: Cohorts, intervals: int) -> None:
         size = 96 if len(cohorts.lows) <= 50 else 24

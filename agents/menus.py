@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from cachebid.mechanism import Prior
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Flags, Floats
 
 from .strategies import Schedule, ScheduleStack
 
@@ -109,7 +109,7 @@ class Menus:
         return Schedule(prior, _snapped(edges / edges[-1], prior), starts[played], ends[played])
 
 
-def _jumps(curve: Floats) -> Floats:
+def _jumps(curve: Floats) -> Flags:
     """The gaps between entries that hold a jump, such as a posted price. None may spread there."""
     rises = np.abs(np.diff(curve, prepend=curve[0], append=curve[-1]))
     around = np.minimum(rises[:-2], rises[2:])

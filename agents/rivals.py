@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from cachebid.mechanism import Mechanism, PayAsBid
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Floats, Ints
 
 from .strategies import ScheduleStack
 
@@ -48,7 +48,7 @@ class SeparateRivals:
 
 @njit(cache=True, nogil=True)
 def _chances(
-    offsets: Floats,
+    offsets: Ints,
     lower: Floats,
     upper: Floats,
     starts: Floats,

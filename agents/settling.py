@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
-
 from cachebid.mechanism.base import search_range
 
 from .draws import REPLICATES

@@ -120,7 +120,7 @@ def _play(
         first, last = np.uint64(offsets[which[k]]), np.uint64(offsets[which[k] + 1] - 1)
         guide[:] = 0
         for piece in range(first, last):
-            guide[min(np.int64(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
+            guide[min(int(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
         guide[0] = first
         for cell in range(cells):
             guide[cell + 1] += guide[cell]

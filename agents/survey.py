@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats, Ints
@@ -46,7 +47,7 @@ class _Probe:
     def __init__(
         self, strategy: Strategy, prior: Prior, cells: int, grid: Floats, rng: np.random.Generator
     ) -> None:
-        edges = [np.linspace(0, 1, cells + 1)]
+        edges: list[Floats] = [np.linspace(0, 1, cells + 1)]
         if prior.atoms is None:
             edges.append(1 - np.geomspace(1 / cells, TOP_TAIL / 2, 3 + cells // 8)[1:])
             edges.append(np.array([1 - TOP_TAIL]))
@@ -67,7 +68,9 @@ class _Probe:
         taking_part = self.reports[~np.isnan(self.reports)]
         reach = 1.25 * (taking_part.max(initial=grid[0]) - grid[0])
         near = np.linspace(grid[0], min(grid[0] + reach, grid[-1]), grid.size)
-        atoms = prior.atoms if prior.atoms is not None and prior.atoms.size <= grid.size else []
+        atoms: ArrayLike = (
+            prior.atoms if prior.atoms is not None and prior.atoms.size <= grid.size else []
+        )
         truths = np.clip(self.types[:, 0], grid[0], grid[-1])
         self.menu = np.append(
             np.nan, np.unique(np.concatenate([grid[::2], near, taking_part, atoms, truths]))
@@ -97,7 +100,7 @@ class Survey:
         rng: np.random.Generator,
         ask: Callable[[Floats], tuple[Floats, Floats]],
     ) -> None:
-        """Each of `users` speaks for a cohort. `ask` gives the curves on [cohorts, entries] menus."""
+        """Each of `users` speaks for a cohort. `ask` gives the curves on menus of reports."""
         self.users, self._quality = users, quality
         rows_of: dict[tuple[int, Prior, float, float], list[int]] = {}
         for row, key in enumerate(zip(map(id, strategies), priors, *ranges, strict=True)):
@@ -119,14 +122,14 @@ class Survey:
             )
         self._shares, self._payments = ask(menus)
 
-        #: By cohort: the largest gain over types, the mean gain, and the highest report worth making.
+        #: By cohort: the largest and the mean gain over types, and the highest best report.
         self.gains, self.mean_gains, self.reach = np.zeros((3, users.size))
         self.worst = Deviation(-np.inf, 0, np.nan, np.nan, np.nan)
         for probe, rows, gains, best in self._all_gains():
             self.gains[rows] = gains.max(axis=1)
             self.mean_gains[rows] = (gains[:, 1::3] * np.diff(probe.edges)).sum(axis=1)
             self.reach[rows] = np.fmax.reduce(probe.menu[best], axis=1)
-            row, point = np.unravel_index(gains.argmax(), gains.shape)
+            row, point = divmod(int(gains.argmax()), gains.shape[1])
             if gains[row, point] > self.worst.gain:
                 place = (
                     probe.types.flat[point],
@@ -174,7 +177,7 @@ class Survey:
     def improved(self, least_gain: float, most_mass: float = 1.0) -> Iterator[tuple[int, Schedule]]:
         """New strategies by row, in which the types that gain more than `least_gain` have moved.
 
-        At most `most_mass` of the types move, the greatest gainers first, and no further than needed.
+        At most `most_mass` of the types move, the greatest gainers first, and only as needed.
         """
         for probe, rows, gains, _ in self._all_gains():
             for row, by_cell in zip(rows, gains.reshape(rows.size, -1, 3).max(axis=2), strict=True):

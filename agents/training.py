@@ -78,7 +78,7 @@ class Training:
         self._open_tally()
 
     def iterate(self, step: float, draws: int, *, remember: bool, measure: bool) -> float:
-        """One revision by everyone. If asked to `measure`, returns the users' mean gain before it."""
+        """One revision by everyone. With `measure`, returns the users' mean gain before it."""
         shares, payments = self._curves(draws)
         self._play_bandits()
         total_gain, first = 0.0, 0
@@ -92,7 +92,7 @@ class Training:
                 gains = np.maximum(learner.gains(*curves), 0)
                 np.maximum(most_gained, gains, out=most_gained)
                 total_gain += gains[learner.cohorts.rows].sum()
-            learner.learn(*curves, step)
+            learner.learn(curves[0], curves[1], step)
             if remember:
                 learner.remember()
         self.iterations += 1
@@ -114,7 +114,8 @@ class Training:
 
     def _open_tally(self) -> None:
         entries = max(learner.weights.shape[1] for learner in self.learners)
-        rows, menus = np.full(self._model.market.n_users, -1), []
+        rows = np.full(self._model.market.n_users, -1)
+        menus: list[Floats] = []
         for learner in self.learners:
             rows[learner.cohorts.users] = learner.cohorts.rows + sum(map(len, menus))
             own = learner.menus.reports

@@ -279,15 +279,15 @@ def sample_size(
 
 
 def init(
-    interests: str | os.PathLike[str] | files.InterestsSource,
-    values: str | os.PathLike[str] | files.ValuesSource,
+    interests: str | Path | files.InterestsSource,
+    values: str | Path | files.ValuesSource,
     *,
     capacity: float = 1,
     family: str | None = None,
     force: bool = False,
-    out: str | os.PathLike[str] = ".",
+    out: str | Path = ".",
 ) -> Starter:
-    """Read the two files and write a commented scenario. The answer has `.path` and `.describe()`."""
+    """Read the two files and write a commented scenario. Its `.path` says where."""
     return write_starter(interests, values, out, capacity=capacity, family=family, force=force)
 
 
@@ -332,7 +332,7 @@ def _load(scenario: ScenarioLike, out: Folder) -> Scenario:
 
 
 def _finish(record: Record, scenario: Scenario | None, out: Folder, **options: Any) -> Result:
-    """Adds the command that repeats the result. A list joins with commas; a tuple repeats its flag."""
+    """Adds the command that repeats the result. Lists join with commas, but `vary` repeats."""
     words = ["cachebid", record.kind, *([scenario.name] if scenario else [])]
     for name, value in options.items():
         flag = f"--{name.replace('_', '-')}"

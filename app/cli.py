@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from .result import Result
 
 app = typer.Typer(
-    help="Strategic users in an edge-caching market: compare mechanisms, audit them, find equilibria.",
+    help=(
+        "Strategic users in an edge-caching market: compare mechanisms, audit them, find "
+        "equilibria."
+    ),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -34,7 +37,10 @@ def _option(description: str, metavar: str) -> Any:
 Scenario = Annotated[
     str,
     typer.Argument(
-        help="A TOML file, or paper-uniform, paper-exponential, zipf, two-bidders or two-unequal-bidders."
+        help=(
+            "A TOML file, or paper-uniform, paper-exponential, zipf, two-bidders or "
+            "two-unequal-bidders."
+        )
     ),
 ]
 Mechanism = Annotated[str, typer.Option(metavar="NAME", help=f"{_NAMES}.")]

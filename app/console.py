@@ -77,7 +77,7 @@ def show(result: Result, as_json: bool) -> None:
 
 
 def _fitted(table: pd.DataFrame, width: int) -> Table | Text:
-    """On a narrow terminal, intervals go under their means; failing that, the table splits in two."""
+    """If it is too wide, intervals go under their means; failing that, it splits in two."""
 
     def needed(cells: pd.DataFrame) -> int:
         longest = (

@@ -32,6 +32,7 @@ def _study(name: str, record: Record) -> Figure:
     for axes, (column, label) in zip(all_axes, labels.items(), strict=True):
         lines_by_mechanism(axes, table, table.columns[0], column)
         axes.set(xlabel=_AXES[name], ylabel=label)
+        axes.locator_params(axis="x", nbins=6)
     markets = table.markets.iloc[0]
     figure.suptitle(
         "optimal, with 95% bands" + f" over {markets} random sets of interests" * int(markets > 1),
@@ -80,7 +81,18 @@ def _market_size(record: Record) -> Figure:
     lines_by_mechanism(axes, table, "users", "profit")
     log_axis(axes, table.users)
     axes.set(xlabel="Number of users", ylabel="Expected profit per user, as played")
-    axes.set_title(f"95% bands over {table.markets.iloc[0]} random sets of interests")
+    unsettled = table[~table.converged]
+    if len(unsettled):
+        axes.plot(
+            unsettled.users,
+            unsettled.profit,
+            "o",
+            color="black",
+            fillstyle="none",
+            markersize=10,
+            label="not converged",
+        )
+    axes.set_title("Types U[1, 4]; three contents wanted by 70%, 50% and 40%; 95% bands")
     shared_legend(figure, axes, columns=3)
     return figure
 

@@ -1,5 +1,7 @@
 """Figures of comparisons, audits and equilibria."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -65,7 +67,7 @@ def utility_by_report(record: Record) -> Figure:
             title=literal(name),
             xlabel=f"Report of {literal(curve.user.iloc[0])}, whose type is {amount(own_type)}",
         )
-    all_axes[0].set_ylabel("Expected utility, the others as they play")
+    all_axes[0].set_ylabel("Expected utility")
     shared_legend(figure, all_axes[0])
     return figure
 
@@ -152,7 +154,7 @@ def _best_interval(axes: Axes, table: pd.DataFrame, shade: str) -> None:
 def audited_best_reports(record: Record) -> Figure:
     figure, (axes,) = panels(width=5, height=3.8)
     _best_interval(axes, record.tables["best-reports"], colour(record.summary["mechanism"]))
-    axes.set_title(f"{literal(record.summary['mechanism'])}, the others truthful")
+    axes.set_title(f"{literal(record.summary['mechanism'])}, against a sample of truthful others")
     shared_legend(figure, axes)
     return figure
 
@@ -197,7 +199,9 @@ def strategies(record: Record) -> Figure:
         for shade, (user, own) in zip(
             SERIES_COLOURS, shown.groupby("user", sort=False), strict=False
         ):
-            look = {"marker": ".", "linestyle": ""} if own.type.duplicated().any() else {}
+            look: dict[str, Any] = (
+                {"marker": ".", "linestyle": ""} if own.type.duplicated().any() else {}
+            )
             axes.plot(own.type, own.report, color=shade, label=literal(user, 14), **look)
         ends = [shown.type.min(), shown.type.max()]
         axes.plot(ends, ends, color=GREY, linestyle=":", label="the truth")

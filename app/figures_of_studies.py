@@ -1,5 +1,7 @@
 """Figures of sweeps, of quality and of learned priors."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from cachebid.experiments.record import Record
@@ -76,7 +78,7 @@ def fits(record: Record) -> Figure:
             for table in (record.tables["curves"], record.tables["ironed"])
         )
         is_empirical = fit.family == "empirical"
-        steps = {
+        steps: dict[str, Any] = {
             "drawstyle": "steps-post" if is_empirical else "default",
             "color": colour("optimal"),
         }
@@ -131,5 +133,5 @@ def sample_size(record: Record) -> Figure:
         xlabel="Samples that each prior was learned from",
         ylabel="Expected profit on held-out values",
     )
-    shared_legend(figure, axes, columns=4)
+    shared_legend(figure, axes, columns=2)
     return figure

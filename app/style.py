@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from cachebid.agents.estimates import T_95
+from cachebid.agents.estimates import student
+from cachebid.experiments.wording import replicates_of
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 MECHANISM_COLOURS = {
@@ -84,7 +85,10 @@ def colour(mechanism: str, among: Sequence[str] = ()) -> str:
 
 
 def line_with_band(axes: Axes, table: pd.DataFrame, x: str, y: str, **look: Any) -> None:
-    mean, half = table[y].to_numpy(float), T_95 * table[f"{y}_stderr"].to_numpy(float)
+    mean, half = (
+        table[y].to_numpy(float),
+        student(replicates_of(table)) * table[f"{y}_stderr"].to_numpy(float),
+    )
     (line,) = axes.plot(table[x], mean, **look)
     axes.fill_between(
         table[x], mean - half, mean + half, color=line.get_color(), alpha=0.2, linewidth=0

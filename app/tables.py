@@ -6,7 +6,7 @@ import pandas as pd
 
 from cachebid.agents.estimates import T_95
 from cachebid.experiments.record import Record
-from cachebid.experiments.wording import amount, with_interval
+from cachebid.experiments.wording import amount, replicates_of, with_interval
 
 _BRIEF_COLUMNS = {
     "sweep": [
@@ -20,6 +20,7 @@ _BRIEF_COLUMNS = {
     ],
     "equilibrium": ["welfare", "truth_is_best", "best_interval_width", "users_checked"],
     "fit": ["family"],
+    "sample-size": ["replicates"],
 }
 
 
@@ -30,7 +31,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         if f"{name}_stderr" in table:
             errors = table[f"{name}_stderr"].astype(float)
             shown[str(name)] = [
-                with_interval(*pair) for pair in zip(column.astype(float), errors, strict=True)
+                with_interval(*pair, replicates_of(table))
+                for pair in zip(column.astype(float), errors, strict=True)
             ]
         elif not str(name).endswith("_stderr"):
             shown[str(name)] = [_cell(value) for value in column.tolist()]
@@ -66,7 +68,10 @@ def caption(record: Record) -> str:
         first_best += (
             f", or {with_interval(**ceiling)} if users may be turned away, which is the 100% above"
         )
-    return f"{first_best}. {intervals} All rows share {record.summary['draws']:,} draws; differences are paired."
+    return (
+        f"{first_best}. {intervals} All rows share {record.summary['draws']:,} draws; differences "
+        "are paired."
+    )
 
 
 def _comparison(record: Record) -> pd.DataFrame:

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cachebid.agents import CachingModel
-from cachebid.agents.draws import Draws, blocks
+from cachebid.agents.draws import REPLICATES, Draws, blocks
 from cachebid.agents.effort import affordable, work_per_draw
 from cachebid.agents.envelope import best_utilities
-from cachebid.agents.estimates import Estimate
+from cachebid.agents.estimates import Estimate, student
 from cachebid.mechanism import InputError, Mechanism
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import checked_clear
 
 from .comparison import typical_user
@@ -32,7 +31,7 @@ class Curves:
 
     user: int
     reports: Floats
-    is_type: Floats
+    is_type: Flags
     shares: Floats  # [batches, reports]
     payments: Floats
     quality: float
@@ -193,7 +192,7 @@ def _measure(model: CachingModel, user: int, own_type: float, report: float, dra
     value = model.market.quality * own_type
     menu = np.array([own_type, report])
     gain = model.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
-    margin = special.stdtrit(min(draws, 32) - 1, (1 + CONFIDENCE) / 2) * gain.stderr
+    margin = student(min(draws, REPLICATES), CONFIDENCE) * gain.stderr
     return Interim(user, float(own_type), float(report), gain, gain.mean - margin)
 
 
@@ -203,9 +202,7 @@ def _upper_bound(fresh: list[Curves], draws: int, stake: float) -> float:
     Profiles too rare to have been drawn could each hide a gain up to the stake."""
     largest = np.max([curves.gains().max(axis=1) for curves in fresh], axis=0)
     risk = (1 - CONFIDENCE) / 2
-    margin = (
-        special.stdtrit(largest.size - 1, 1 - risk) * largest.std(ddof=1) / np.sqrt(largest.size)
-    )
+    margin = student(largest.size, CONFIDENCE) * largest.std(ddof=1) / np.sqrt(largest.size)
     return float(max(largest.mean() + margin, 0) + stake * min(-np.log(risk) / draws, 1))
 
 

@@ -23,8 +23,9 @@ from .wording import amount, listing, report_text, with_interval
 
 FAULTS = ("manipulable", "not-rational", "infeasible")
 _ASSUMPTIONS = (
-    "it covers the audited users, and the types and reports on the grid (to the 99.9% quantile where "
-    "there is no highest); batch means are near normal; an unseen profile hides at most the stake"
+    "the largest gain is an audited user's, at a type and report on the grid (which ends at the "
+    "99.9% quantile where there is no highest); that batch means are near normal; and that an "
+    "unseen profile hides at most the stake"
 )
 _MOST_INLINE_REPORTS = 100
 
@@ -130,14 +131,15 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
         )
     if gain.lower > ROUNDING * audit.stake:
         findings.append(
-            f"On average over the others' types, {market.user_names[gain.user]} of type {gain.type:.6g} gains "
-            f"{amount(gain.gain.mean)} by {report_text(gain.report)}, measured on draws that did not find it. "
-            f"The largest such gain is between {amount(gain.lower)} and {amount(audit.upper)}, "
-            f"with {CONFIDENCE:.1%} confidence."
+            f"On average over the others' types, {market.user_names[gain.user]} of type "
+            f"{gain.type:.6g} gains {amount(gain.gain.mean)} by {report_text(gain.report)}, "
+            "measured on draws that did not find it. The largest such gain is between "
+            f"{amount(gain.lower)} and {amount(audit.upper)}, with {CONFIDENCE:.1%} confidence."
         )
     else:
         findings.append(
-            f"No gain on average was shown; any is at most {amount(audit.upper)}, with {CONFIDENCE:.1%} confidence."
+            f"No gain on average was shown; any is at most {amount(audit.upper)}, with "
+            f"{CONFIDENCE:.1%} confidence."
         )
     findings.append(f"The upper bound assumes that {_ASSUMPTIONS}, {amount(audit.stake)}.")
     if audit.verdict == "inconclusive" and audit.repeatable:
@@ -209,7 +211,11 @@ def _pictured(curves: Curves, market: Market) -> dict[str, pd.DataFrame]:
     )
     ends = {"lowest": np.fmin.reduce(best, axis=1), "highest": np.fmax.reduce(best, axis=1)}
     interim = {"is_type": curves.is_type, "share": shares, "payment": payments}
-    errors = {"share_stderr": stderrs[0], "payment_stderr": stderrs[1]}
+    errors = {
+        "share_stderr": stderrs[0],
+        "payment_stderr": stderrs[1],
+        "replicates": batches.shape[1],
+    }
     return {
         "best-reports": pd.DataFrame({"user": user, "type": types, **ends}),
         "interim-curves": pd.DataFrame(
@@ -240,7 +246,10 @@ def _coalition_finding(group: dict[str, Any]) -> str:
         if group["side_payments"]
         else listing(map(_interval, group["gains"]))
     )
-    return f"{terms}, if {plan}, they gain {gains}; profit changes by {_interval(group['profit_change'])}{scope}."
+    return (
+        f"{terms}, if {plan}, they gain {gains}; profit changes by "
+        f"{_interval(group['profit_change'])}{scope}."
+    )
 
 
 def _claim_text(disguise: dict[str, Any]) -> str:
@@ -255,8 +264,9 @@ def _disguise_finding(disguise: dict[str, Any]) -> str:
     if not disguise["profitable"]:
         return f"No gain from {disguise['kind']} was found ({disguise['users_tried']} users tried)."
     return (
-        f"With {disguise['kind']}, {disguise['user']} gains {_interval(disguise['gain'])} ({_claim_text(disguise)}); "
-        f"profit changes by {_interval(disguise['profit_change'])}. Each identity has the real user's prior."
+        f"With {disguise['kind']}, {disguise['user']} gains {_interval(disguise['gain'])} "
+        f"({_claim_text(disguise)}); profit changes by {_interval(disguise['profit_change'])}. "
+        "Each identity has the real user's prior."
     )
 
 

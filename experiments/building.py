@@ -205,7 +205,8 @@ class MarketBuilder:
         missing = [name for name in names if name not in of_user]
         if missing:
             raise (place / "segments").error(
-                f"{spec.segments.file} gives no segment for {len(missing):,} users, such as {missing[0]!r}"
+                f"{spec.segments.file} gives no segment for {len(missing):,} users, such as "
+                f"{missing[0]!r}"
             )
         known = dict.fromkeys(of_user.values())
         for segment in spec.priors:

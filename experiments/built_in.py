@@ -1,6 +1,6 @@
 """The built-in scenarios. The paper's numbers are from section IV of Cao, Zhang and Poor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 Table = dict[str, Any]
@@ -30,7 +30,7 @@ def listed(
     *,
     belief: Callable[[int], Table] | None = None,
     users: int = 10,
-    audiences: Sequence[Sequence[int]] = PAPER_AUDIENCES,
+    audiences: Sequence[Container[int]] = PAPER_AUDIENCES,
     costs: Sequence[float] = PAPER_COSTS,
     quality: float = 1.0,
     alpha: float = 0.1,

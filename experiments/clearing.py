@@ -34,7 +34,7 @@ def clear_once(
 
     cached = [
         market.content_names[i] + ("" if allocation[i] == 1 else f" ({allocation[i]:.1%})")
-        for i in np.flatnonzero(allocation)
+        for i in np.flatnonzero(allocation).tolist()
     ]
     contents = (
         "nothing"
@@ -44,7 +44,8 @@ def clear_once(
         else f"{len(cached)} contents"
     )
     findings = [
-        f"{choice.name} caches {contents} and serves {np.count_nonzero(shares):,} of {market.n_users:,} users.",
+        f"{choice.name} caches {contents} and serves {np.count_nonzero(shares):,} of "
+        f"{market.n_users:,} users.",
         f"They pay {amount(payments.sum())}, and the profit is {amount(profit)}.",
     ]
     summary = {"mechanism": choice.name, "quality": market.quality, "reports": given}
@@ -86,7 +87,8 @@ def _check(reports: Floats, mechanism: Mechanism, place: str, scenario: str) -> 
     market = mechanism.market
     if reports.size != market.n_users:
         raise InputError(
-            f"{place}: there are {reports.size:,} reports, but {scenario} has {market.n_users:,} users"
+            f"{place}: there are {reports.size:,} reports, but {scenario} has {market.n_users:,} "
+            "users"
         )
     lows, highs = mechanism.report_range()
     for user in np.flatnonzero((reports < lows) | (reports > highs) | np.isinf(reports))[:1]:

@@ -196,7 +196,8 @@ def _winners(plays: dict[str, Play], baseline: str) -> list[str]:
     serving = [name for name, own in plays.items() if not own.excludes]
     if serving and not set(top) & set(serving):
         findings.append(
-            f"That takes turning users away. Of those that serve everyone, {sentence(leaders(serving))}."
+            "That takes turning users away. Of those that serve everyone, "
+            f"{sentence(leaders(serving))}."
         )
     return findings
 
@@ -227,12 +228,13 @@ def _incentives(plays: dict[str, Play], market: Market) -> list[str]:
             )
         if not settlement.converged:
             findings.append(
-                f"Play under {name} did NOT converge: a user could still gain {amount(settlement.regret)}, "
-                f"and the tolerance is {amount(settlement.tolerance)}. Its figures are not an equilibrium's."
+                f"Play under {name} did NOT converge: a user could still gain "
+                f"{amount(settlement.regret)}, and the tolerance is "
+                f"{amount(settlement.tolerance)}. Its figures are not an equilibrium's."
             )
         if settlement.users_checked < market.n_users:
             findings.append(
-                f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched, and none "
-                "revised: the market is too large to search through clear alone."
+                f"Under {name} only {settlement.users_checked} of {market.n_users:,} users "
+                "searched, and none revised: the market is too large to search through clear alone."
             )
     return findings

@@ -69,7 +69,7 @@ def search_disguises(
     seed: int,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    """The best disguise of each kind asked for, found on one set of draws and measured on another."""
+    """The best disguise of each kind, found on one set of draws and measured on another."""
     market = mechanism.market
     if identities is not None and not 2 <= identities <= MOST_IDENTITIES:
         raise InputError(

@@ -230,24 +230,27 @@ def _findings(
     for labels in distinct:
         row, tolerance = runs[labels[0]].row, runs[labels[0]].settlement.tolerance
         findings.append(
-            f"From the {listing(labels)} start{'s' * (len(labels) > 1)}, play under {name} settles with profit "
-            f"{with_interval(row['profit'], row['profit_stderr'])}. On fresh draws no learning user gains more than "
-            f"{amount(max(runs[label].row['regret'] for label in labels))} (tolerance {amount(tolerance)})."
+            f"From the {listing(labels)} start{'s' * (len(labels) > 1)}, play under {name} settles "
+            f"with profit {with_interval(row['profit'], row['profit_stderr'])}. On fresh draws the "
+            f"regret is {amount(max(runs[label].row['regret'] for label in labels))} (tolerance "
+            f"{amount(tolerance)})."
         )
     for label, run in runs.items():
         row = run.row
         if not row["converged"]:
             findings.append(
-                f"From the {label} start, play did NOT converge: a user could still gain {amount(row['regret'])}, "
-                f"and the tolerance is {amount(run.settlement.tolerance)}."
+                f"From the {label} start, play did NOT converge: a user could still gain "
+                f"{amount(row['regret'])}, and the tolerance is {amount(run.settlement.tolerance)}."
             )
         if row["truth_is_best"] > 0.99 and not label.startswith("truthful"):
             findings.append(
-                f"From the {label} start, reports end {amount(row['distance_from_truth'])} from the truth (root mean "
-                f"square). The truth is among the best reports, which span {amount(row['best_interval_width'])} on average."
+                f"From the {label} start, reports end {amount(row['distance_from_truth'])} from "
+                "the truth (root mean square). The truth is among the best reports, which span "
+                f"{amount(row['best_interval_width'])} on average."
             )
     if trembles:
         findings.append(
-            f"Users expected each other report to be random with probability {trembles:g}; profits are without that."
+            f"Users expected each other report to be random with probability {trembles:g}; profits "
+            "are without that."
         )
     return findings

@@ -7,7 +7,7 @@ import numpy as np
 from cachebid.agents.envelope import best_entries
 from cachebid.agents.search import vary_report
 from cachebid.mechanism import Mechanism, Outcome
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Flags, Floats
 
 ROUNDING = 1e-7  # of the amounts involved; anything smaller is no fault
 
@@ -44,7 +44,7 @@ class Evidence:
         self.auctions = 0
 
     def probe(self, profiles: Floats, user: int, reports: Floats) -> tuple[Floats, Floats]:
-        """The user's shares and payments at `reports` [profiles, k]. Checks each outcome's feasibility."""
+        """The user's shares and payments at `reports` [profiles, k]. Checks feasibility too."""
         shares, payments = np.empty((2, reports.size))
         for chunk, everyones, outcome in vary_report(self.mechanism, profiles, user, reports):
             shares[chunk], payments[chunk] = outcome.shares[:, user], outcome.payments[:, user]
@@ -55,7 +55,7 @@ class Evidence:
     def judge(
         self, profiles: Floats, user: int, reports: Floats, shares: Floats, payments: Floats
     ) -> None:
-        """Treats every probed report that is a possible type as the truth, and every other as a lie.
+        """Takes each probed report that is a possible type as the truth, and the rest as lies.
 
         Each row of `reports` ascends after a first NaN.
         """
@@ -134,7 +134,7 @@ class Evidence:
                 )
 
 
-def possible_types(mechanism: Mechanism, user: int, reports: Floats) -> Floats:
+def possible_types(mechanism: Mechanism, user: int, reports: Floats) -> Flags:
     prior = mechanism.market.priors[user]
     if prior.atoms is not None:
         return np.isin(reports, prior.atoms)

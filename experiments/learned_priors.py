@@ -1,4 +1,4 @@
-"""What a provider learns from samples: the fit itself, and the profit that it earns on other values."""
+"""What a provider learns from samples: the fit, and the profit that it earns on other values."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -66,7 +66,7 @@ def describe_fits(scenario: Scenario, family: str | None) -> Record:
         curves.append(_curve(fit).assign(prior=fit.label))
         intervals += [(fit.label, low, high) for low, high in ironed]
         shape = (
-            f"{len(ironed)} intervals that hold {mass:.0%} of the users are ironed"
+            f"{len(ironed)} intervals that hold {mass:.1%} of the users are ironed"
             if ironed
             else "it needs no ironing"
         )
@@ -131,7 +131,7 @@ def study_sample_size(
     scheduler: str | None,
     progress: Progress,
 ) -> Record:
-    """The provider fits each prior to a few samples, and meets users whose values it has not seen."""
+    """The provider fits each prior to a few samples, and meets values that it has not seen."""
     check_sampling(seed, draws)
     if not 2 <= repeats <= 1000:
         raise InputError(f"repeats: should be from 2 to 1,000 (found {repeats})")
@@ -177,8 +177,15 @@ def study_sample_size(
     figures: dict[str, Any] = {}
     for name in ("profit", "informed", "loss"):
         figures |= {name: groups[name].mean(), f"{name}_stderr": groups[name].sem()}
-    table = pd.DataFrame(figures | {"worst_profit": groups.profit.min()}).reset_index()
+    table = pd.DataFrame(
+        figures | {"worst_profit": groups.profit.min(), "replicates": repeats}
+    ).reset_index()
     findings = [_finding(str(name), own) for name, own in table.groupby("mechanism", sort=False)]
+    if (table.loss < -2 * table.loss_stderr).any():
+        findings.append(
+            "A prior from few samples can earn more than the true one: users below the lowest "
+            "sample stay out, so a mechanism that should serve everyone excludes by accident."
+        )
     if "converged" in every and not every.converged.all():
         findings.append(
             f"Play did NOT converge in {(~every.converged).sum()} of {len(every)} runs."
@@ -224,7 +231,9 @@ def _finding(name: str, own: pd.DataFrame) -> str:
         else "It never comes within 5% of that."
     )
     return (
-        f"{name} earns {with_interval(first.profit, first.profit_stderr)} after {first.samples:,} samples and "
-        f"{with_interval(last.profit, last.profit_stderr)} after {last.samples:,}, against {amount(last.informed)} "
-        f"if it knew the held-out distribution. {ending}"
+        f"{name} earns {with_interval(first.profit, first.profit_stderr, first.replicates)} after "
+        f"{first.samples:,} samples and "
+        f"{with_interval(last.profit, last.profit_stderr, last.replicates)} after "
+        f"{last.samples:,}, against {amount(last.informed)} if it knew the held-out distribution. "
+        f"{ending}"
     )

@@ -33,7 +33,8 @@ class MechanismChoice:
         if self.instance is not None:
             if self.instance.market is not market:
                 raise InputError(
-                    f"{self.name} was built on another market; pass its class, so that it can be built on each"
+                    f"{self.name} was built on another market; pass its class, so that it can be "
+                    "built on each"
                 )
             return self.instance
         kind = self.given_class or _class_in(self.path, self.source, self.name.rpartition(":")[2])

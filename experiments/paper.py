@@ -1,6 +1,7 @@
 """The whole of the paper's section IV, measured again."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,8 @@ def redo_paper(
     rows, failures, _ = run_points(points, None, workers, scheduler, progress)
     if failures:
         raise InputError(
-            f"the {failures[0]['study']} study failed at {failures[0]['value']}: {failures[0]['error']}"
+            f"the {failures[0]['study']} study failed at {failures[0]['value']}: "
+            f"{failures[0]['error']}"
         )
     results = pd.DataFrame(rows)
     tables = {
@@ -62,10 +64,12 @@ def redo_paper(
 
     claims = judge_claims(tables, results)
     counts = pd.Series([claim["verdict"] for claim in claims]).value_counts()
+    held, differing, unclear = (
+        counts.get(verdict, 0) for verdict in ("holds", "differs", "unclear")
+    )
     findings = [
-        f"Of the paper's {len(claims)} claims: "
-        + ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-        + "."
+        f"Of the paper's {len(claims)} claims, {held} hold, {differing} differ and {unclear} "
+        "cannot be told."
     ]
     findings += [
         f"{claim['claim']}: the paper has {claim['paper']}; measured, {claim['measured']}."
@@ -90,6 +94,7 @@ def _averaged(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
     if study.markets > 1:
         for name in _FIGURES:
             table[f"{name}_stderr"] = groups[name].sem()
+        table["replicates"] = study.markets
     table = table.assign(
         markets=study.markets, regret=groups.regret.max(), converged=groups.converged.all()
     )
@@ -123,7 +128,7 @@ def _per_user(
             {key: getattr(user, key) for key in ("type", "payment", "utility", "share")}
             for user in model.users
         ]
-    expected = {}
+    expected: dict[str, Any] = {}
     for row, figure in enumerate(("payment", "utility", "share")):
         expected |= {figure: sums.means[row], f"{figure}_stderr": sums.stderrs[row]}
     users = {"priors": name, "user": market.user_names}

@@ -4,12 +4,14 @@ A claim `differs` when the data contradict it by more than three standard errors
 `unclear` when the data cannot tell.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from cachebid.agents.estimates import student
 from cachebid.mechanism.arrays import Floats
 
 from .wording import amount, listing, with_interval
@@ -64,9 +66,12 @@ class _Curves:
             ((self._grid(study, f"{figure}_stderr").loc[values] * factors) ** 2).sum().mean()
             / by_market.size
         )
-        return float(by_market.mean()), float(
-            max(by_market.sem() if by_market.size > 1 else 0, sampling)
-        )
+        if by_market.size == 1:
+            return float(by_market.mean()), float(sampling)
+        few = (
+            student(by_market.size, 0.9973) / _SIGMAS
+        )  # so that three errors mean what they do for many
+        return float(by_market.mean()), float(max(few * by_market.sem(), sampling))
 
     def trend(
         self, claim: str, study: str, figure: str, sign: int, part: slice = slice(None)
@@ -76,8 +81,7 @@ class _Curves:
         values = list(means.index)
         change, error = self.contrast(study, figure, {values[-1]: sign, values[0]: -sign})
         steps = [
-            self.contrast(study, figure, {b: sign, a: -sign})
-            for a, b in zip(values, values[1:], strict=False)
+            self.contrast(study, figure, {b: sign, a: -sign}) for a, b in itertools.pairwise(values)
         ]
         against = [(step, noise) for step, noise in steps if step < -_SIGMAS * noise]
         margins, errors = np.array([(change, error), *against]).T
@@ -96,7 +100,10 @@ class _Curves:
             ]
         )
         runner_up = means.drop(means.idxmax()).idxmax()
-        measured = f"{means.idxmax():g} ({amount(means.max())}; {amount(means[runner_up])} at {runner_up:g})"
+        measured = (
+            f"{means.idxmax():g} ({amount(means.max())}; {amount(means[runner_up])} at "
+            f"{runner_up:g})"
+        )
         return _claim(claim, f"{where:g}", measured, gaps[:, 0], gaps[:, 1])
 
     def saturation(self, claim: str, study: str) -> Claim:
@@ -114,12 +121,12 @@ class _Curves:
         )
 
 
-def _numbers(values: Sequence[float], decimals: int = 4) -> str:
+def _numbers(values: Iterable[float], decimals: int = 4) -> str:
     return ", ".join(f"{value:.{decimals}f}" for value in values)
 
 
 def _about_users(tables: Tables) -> Iterator[Claim]:
-    allocation = {name: own for name, own in tables["allocation"].groupby("priors")}
+    allocation = dict(iter(tables["allocation"].groupby("priors")))
     for priors, printed in _PAPER_ALLOCATION.items():
         cached, errors = (
             allocation[priors].cached.to_numpy(),
@@ -134,7 +141,7 @@ def _about_users(tables: Tables) -> Iterator[Claim]:
         )
 
     idle = {name: 1 - own.cached.sum() for name, own in allocation.items()}
-    error = np.linalg.norm(tables["allocation"].cached_stderr)
+    error = float(np.linalg.norm(tables["allocation"].cached_stderr))
     measured = f"{idle['exponential']:.3f} against {idle['uniform']:.3f}"
     yield _claim(
         "The cache is idle more with exponential types",
@@ -146,7 +153,10 @@ def _about_users(tables: Tables) -> Iterator[Claim]:
     lead = {
         name: own.cached.iloc[1] - own.cached.iloc[[0, 2]].max() for name, own in allocation.items()
     }
-    measured = f"{allocation['uniform'].cached.iloc[1]:.3f} and {allocation['exponential'].cached.iloc[1]:.3f}"
+    measured = (
+        f"{allocation['uniform'].cached.iloc[1]:.3f} and "
+        f"{allocation['exponential'].cached.iloc[1]:.3f}"
+    )
     yield _claim(
         "Content 2 is cached most",
         "0.657 and 0.259",
@@ -154,7 +164,10 @@ def _about_users(tables: Tables) -> Iterator[Claim]:
         np.array([lead["uniform"], lead["exponential"]]),
         error,
     )
-    measured = f"with identical users it still gets {allocation['identical'].cached.iloc[1]:.2f}; it is the cheapest"
+    measured = (
+        f"with identical users it still gets {allocation['identical'].cached.iloc[1]:.2f}; it is "
+        "the cheapest"
+    )
     reason = "that its users value it more"
     yield _claim(
         "Why content 2 is cached most",
@@ -242,7 +255,11 @@ def _about_market(curves: _Curves) -> Iterator[Claim]:
         )
         name = f"Profit falls faster than user utility in α, at quality {quality}"
         yield _claim(
-            name, "faster", measured, kept["user_utility"] - kept["profit"], np.hypot(*errors)
+            name,
+            "faster",
+            measured,
+            kept["user_utility"] - kept["profit"],
+            float(np.linalg.norm(errors)),
         )
 
 
@@ -279,20 +296,20 @@ def _about_errors(curves: _Curves) -> Iterator[Claim]:
 def market_size_findings(table: pd.DataFrame) -> list[str]:
     """When the auction is worth its complexity: its profit against the posted price's."""
     profits = table.pivot(index="users", columns="mechanism", values="profit")
-    profits = profits[profits["posted-price"] > 0]
-    ratios = profits.div(profits["posted-price"], axis=0)
-    ahead = [f"{users:,.0f}" for users in ratios.index[ratios.optimal > 1]]
+    ahead = [f"{users:,.0f}" for users in profits.index[profits.optimal > profits["posted-price"]]]
+    ratios = profits.div(profits["posted-price"], axis=0)[profits["posted-price"] > 0]
     first, last = ratios.iloc[0], ratios.iloc[-1]
     findings = [
-        f"optimal earns more than a posted price {'with ' + listing(ahead) + ' users' if ahead else 'at no size tried'}; "
-        f"with {last.name:,.0f} users it earns {last.optimal:.0%} as much.",
-        f"optimal-exclusion earns {first['optimal-exclusion']:.0%} of the posted price's profit with {first.name:,.0f} users "
-        f"and {last['optimal-exclusion']:.1%} with {last.name:,.0f}.",
+        "optimal earns more than a posted price "
+        f"{'with ' + listing(ahead) + ' users' if ahead else 'at no size tried'}; with "
+        f"{last.name:,.0f} users it earns {last.optimal:.0%} as much.",
+        f"optimal-exclusion earns {first['optimal-exclusion']:.0%} of the posted price's profit "
+        f"with {first.name:,.0f} users and {last['optimal-exclusion']:.1%} with {last.name:,.0f}.",
     ]
     unsettled = table[~table.converged]
     if len(unsettled):
         where = listing(
             f"{row.mechanism} with {row.users:,.0f} users" for row in unsettled.itertuples()
         )
-        findings.append(f"Play did NOT converge in every market under {where}.")
+        findings.append(f"Play did NOT converge under {where}.")
     return findings

@@ -18,6 +18,8 @@ from .built_in import (
     uniform,
 )
 
+_POPULARITY = [0.7, 0.5, 0.4]
+
 
 @dataclass(frozen=True)
 class Study:
@@ -42,8 +44,18 @@ def _random_audiences(users: int, size: int, seed: int) -> list[list[int]]:
 
 def independent_market(users: float, seed: int, quality: float = 1.0) -> Table:
     return generated(
-        {"users": int(users), "popularity": [0.7, 0.5, 0.4], "seed": seed}, PAPER_COSTS, quality
+        {"users": int(users), "popularity": _POPULARITY, "seed": seed}, PAPER_COSTS, quality
     )
+
+
+def _market_of_size(users: float, seed: int) -> Table:
+    """Audiences of exactly 70%, 50% and 40%, so that the curve shows size and not luck."""
+    count = int(users)
+    orders = _random_audiences(count, count, seed)
+    audiences = [
+        set(order[: round(share * count)]) for order, share in zip(orders, _POPULARITY, strict=True)
+    ]
+    return listed(lambda j: uniform(1, 4), users=count, audiences=audiences)
 
 
 def _widened(error: float, user: int) -> Table:
@@ -76,14 +88,13 @@ STUDIES = [
         "quality",
         _steps(1, 12, 1),
         lambda quality, seed: independent_market(100, seed, quality),
-        markets=3,
     ),
     Study(
         "popularity",
         "audience",
         _steps(1, 10, 1),
         lambda size, seed: listed(rising_uniform, audiences=_random_audiences(10, int(size), seed)),
-        markets=5,
+        markets=8,
     ),
     Study(
         "number-of-users",
@@ -92,7 +103,7 @@ STUDIES = [
         lambda n, seed: listed(
             rising_uniform, users=int(n), audiences=_random_audiences(int(n), round(0.6 * n), seed)
         ),
-        markets=4,
+        markets=8,
     ),
     # The paper's "set to be 0.1 here" may or may not be θ, so both are run.
     Study(
@@ -127,9 +138,8 @@ STUDIES = [
     Study(
         "market-size",
         "users",
-        [2, 5, 10, 20, 50, 100, 300, 1000],
-        independent_market,
-        markets=3,
+        [2, 5, 10, 20, 50, 100, 200, 500, 1000],
+        _market_of_size,
         mechanisms=tuple(MECHANISMS),
     ),
 ]

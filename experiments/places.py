@@ -93,7 +93,7 @@ def _cause(fault: Any) -> str:
         return "this key is missing"
     if fault["type"] in ("model_type", "dict_type"):
         return f"should be a table such as {{ key = value }}, not {fault['input']!r:.60}"
-    bound = next(iter(fault.get("ctx", {}).values()), None)
+    bound = next(iter(fault.get("ctx", {}).values()), 0)
     if fault["type"] == "greater_than_equal" and bound == 1e-100:
         cause = "should be positive"
     elif fault["type"] == "greater_than_equal" and bound == 0:

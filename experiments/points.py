@@ -1,4 +1,4 @@
-"""The unit of a study: one market, played under some mechanisms. A point travels to its worker whole."""
+"""The unit of a study: one market and some mechanisms. A point travels to its worker whole."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -34,7 +34,9 @@ class Point:
         """Everything that a worker needs, so that it reads no file."""
         scenario = self.scenario()
         bare = Scenario(scenario.name, scenario.market, scenario.optimises_quality)
-        kinds = [choice.given_class for choice in self.choices] + [scenario.market.delivery_cost]
+        kinds: list[Any] = [choice.given_class for choice in self.choices] + [
+            scenario.market.delivery_cost
+        ]
         kinds += scenario.market.priors.distinct[:100] + scenario.market.beliefs.distinct[:100]
         modules = _users_own_modules(kinds)
         for module in modules:

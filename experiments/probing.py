@@ -1,6 +1,7 @@
 """Where an audit looks: grids of reports, and bisection toward the jumps between them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cachebid.agents.learners import types_at
 from cachebid.mechanism import Mechanism
@@ -19,7 +20,9 @@ def shared_grid(mechanism: Mechanism, user: int, points: int) -> Floats:
     prior = mechanism.market.priors[user]
     low, high = (bound[user] for bound in search_range(mechanism))
     by_rank = types_at(prior, np.linspace(0, 1, points // 2 + 1))
-    atoms = prior.atoms if prior.atoms is not None and prior.atoms.size <= points // 2 else []
+    atoms: ArrayLike = (
+        prior.atoms if prior.atoms is not None and prior.atoms.size <= points // 2 else []
+    )
     return np.append(
         np.nan, np.unique(np.concatenate([np.linspace(low, high, points // 2 + 1), by_rank, atoms]))
     )

@@ -82,7 +82,7 @@ def best_quality(
     draws: int | None = None,
     progress: Progress = quiet,
 ) -> BestQuality:
-    """The quality with the greatest expected profit as played. Every quality sees the same draws."""
+    """The quality with the greatest expected profit as played. All see the same draws."""
     ceiling = _break_even_quality(market, float(market.priors.tops.max()))
     if ceiling is None:
         raise InputError(
@@ -144,7 +144,7 @@ def best_quality(
 def build_mechanism(
     scenario: Scenario, choice: MechanismChoice, seed: int, progress: Progress = quiet
 ) -> Mechanism:
-    """On the scenario's market, at this mechanism's own best quality if the scenario asks for that."""
+    """On the scenario's market, at this mechanism's best quality if the scenario asks."""
     market = scenario.market
     if scenario.optimises_quality:
         try:
@@ -169,7 +169,8 @@ def study_quality(
         best = best_quality(scenario.market, choice, seed, draws, progress)
         peak = best.curve.set_index("quality").loc[best.quality.mean]
         findings.append(
-            f"{choice.name} earns most at quality {with_interval(best.quality.mean, best.quality.stderr)}: "
+            f"{choice.name} earns most at quality "
+            f"{with_interval(best.quality.mean, best.quality.stderr)}: "
             f"{with_interval(peak.profit, peak.profit_stderr)}."
             if peak.profit > 0
             else f"{choice.name} earns nothing at any quality tried."

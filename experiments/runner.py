@@ -1,4 +1,4 @@
-"""Points solved in this process, in local processes, or on a Dask cluster, with the same answers."""
+"""Points solved here, in local processes, or on a Dask cluster, with the same answers."""
 
 import signal
 from collections import deque
@@ -71,7 +71,7 @@ def _pump(
 
 
 def _in_processes(points: Sequence[Point], workers: int) -> Answers:
-    """Each worker has a pool to itself, so a point that kills its process takes no other with it."""
+    """Each worker has its own pool, so a point that kills its process takes no other with it."""
     from loky import ProcessPoolExecutor
 
     def new_pool() -> Any:

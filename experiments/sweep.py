@@ -119,7 +119,7 @@ def run_points(
     scheduler: str | None,
     progress: Progress,
 ) -> tuple[list[Row], list[Row], int]:
-    """The rows and the failures, both labelled and in the points' order, and how many were resumed."""
+    """The rows and the failures, labelled and in the points' order, and how many were resumed."""
     stored = {position: folder.load(position) for position in range(len(points))} if folder else {}
     rows = {position: own for position, own in stored.items() if own}
     failures, resumed = {}, len(rows)
@@ -185,6 +185,7 @@ def _findings(results: pd.DataFrame, keys: list[str]) -> list[str]:
     unsettled = results[~results.converged]
     if len(unsettled):
         findings.append(
-            f"Play did NOT converge in {len(unsettled)} of {len(results)} rows, under {listing(unsettled.mechanism.unique())}."
+            f"Play did NOT converge in {len(unsettled)} of {len(results)} rows, under "
+            f"{listing(unsettled.mechanism.unique())}."
         )
     return findings

@@ -1,4 +1,4 @@
-"""A sweep's folder: `study.json` says which study it holds, and `points/` has each finished point."""
+"""A sweep's folder: `study.json` names its study, and `points/` has each finished point."""
 
 from pathlib import Path
 from typing import Any
@@ -24,14 +24,15 @@ class SweepFolder:
             ]
             if differing:
                 raise InputError(
-                    f"{path}: this folder holds another study (it differs in {', '.join(differing)}); "
-                    "choose another folder"
+                    f"{path}: this folder holds another study (it differs in "
+                    f"{', '.join(differing)}); choose another folder"
                 )
         else:
             for name in ("results.csv", "result.json", "report.html", "points"):
                 if (path / name).exists():
                     raise InputError(
-                        f"{path}: this folder holds {name} from another study; choose another folder"
+                        f"{path}: this folder holds {name} from another study; choose another "
+                        "folder"
                     )
             make_folder(path)
             write_json(path / STUDY_FILE, study)

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable
 
-from cachebid.agents.estimates import T_95
+import pandas as pd
+
+from cachebid.agents.draws import REPLICATES
+from cachebid.agents.estimates import student
 
 
-def with_interval(mean: float, stderr: float) -> str:
+def with_interval(mean: float, stderr: float, replicates: int = REPLICATES) -> str:
     """`mean ± half the 95% interval`, to the precision that the interval supports."""
-    half = T_95 * stderr
+    half = student(replicates) * stderr
     if not half > 0:
         return f"{mean + 0.0:,.6g}" if abs(mean) < 1e5 else amount(mean)
     finest = 4 - math.floor(math.log10(abs(mean))) if mean else 12
@@ -16,8 +19,13 @@ def with_interval(mean: float, stderr: float) -> str:
     return f"{mean:,.{decimals}f} ± {max(half, 10.0**-decimals):,.{decimals}f}"
 
 
+def replicates_of(table: pd.DataFrame) -> int:
+    """How many independent replicates a table's errors come from."""
+    return int(table.replicates.iloc[0]) if "replicates" in table and len(table) else REPLICATES
+
+
 def amount(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
 
 
 def listing(words: Iterable[str]) -> str:

@@ -54,7 +54,7 @@ class ScoreAuction(Mechanism):
             return Outcome(totals.T, bids.T, bids.T)
         if self._single:
             winner, critical = single_cache.critical_scores(*self._links, totals, scores)
-            allocation = np.zeros((draws, self.market.n_contents))
+            allocation: Floats = np.zeros((draws, self.market.n_contents))
             allocation[np.arange(draws), winner] = winner >= 0
             served = scores >= critical
             shares = served.astype(float)
@@ -69,8 +69,8 @@ class ScoreAuction(Mechanism):
             if not self._charges_bids:
                 offsets, draw, levels, heights = self._walk(scores, by_draw, scores)
                 cells = np.repeat(self._users, np.diff(offsets)) * draws + draw
-                owed = heights * lowest_reports(self._table, offsets, levels)
-                owed = np.bincount(cells, owed, users * draws).reshape(users, draws)
+                parts = heights * lowest_reports(self._table, offsets, levels)
+                owed = np.bincount(cells, parts, users * draws).reshape(users, draws)
                 payments = np.minimum(payments, owed)
         payments *= self.market.quality
         return Outcome(allocation, shares.T, payments.T)
@@ -110,6 +110,8 @@ class ScoreAuction(Mechanism):
         def find_steps(reports: Floats) -> Steps:
             scores, totals = self._round(by_user(reports))
             draws = len(reports)
+            offsets: Ints
+            heights: Floats
             if self._single:
                 levels = single_cache.critical_scores(*self._links, totals, scores)[1].ravel()
                 offsets, heights = np.arange(rows.size + 1) * draws, np.empty(0)

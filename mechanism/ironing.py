@@ -26,7 +26,8 @@ class ScoreCurve:
 
     @classmethod
     def line(cls, start: float, value: float, slope: float, ceiling: float = np.inf) -> Self:
-        return cls(*np.array([[start], [value], [slope]], dtype=float), float(ceiling))
+        starts, values, slopes = np.array([[start], [value], [slope]], dtype=float)
+        return cls(starts, values, slopes, float(ceiling))
 
     @classmethod
     def staircase(cls, starts: Floats, values: Floats) -> Self:

@@ -26,7 +26,7 @@ def whole_sizes(sizes: Floats, capacity: float) -> tuple[Floats, float]:
 
 @njit(cache=True, nogil=True)
 def fill(totals: Floats, sizes: Floats, capacity: float) -> Floats:
-    """The cached fractions [draws, contents] that maximise the surplus `totals` [draws, contents]."""
+    """The cached fractions that maximise the surplus `totals`. Both are [draws, contents]."""
     allocation = np.zeros(totals.shape)
     for draw in range(totals.shape[0]):
         room = capacity
@@ -59,7 +59,7 @@ def share_steps(
     smallest = sizes.min()
     orders, order_starts, margins = _orders(totals, sizes, capacity)
     offsets = np.zeros(users + 1, np.int64)
-    steps = np.empty((3, 1024))
+    steps: Floats = np.empty((3, 1024))
     count = 0
     wanted_by = np.full(sizes.size, -1, np.int64)
     own, keys = np.empty(sizes.size, np.int64), np.empty(sizes.size)
@@ -133,7 +133,7 @@ def _share_and_crossing(
     user: int,
     shift: float,
 ) -> tuple[float, float]:
-    """The user's share with its contents' surplus moved by `shift`, and the next shift that matters.
+    """The user's share with its contents' surplus moved by `shift`, and the next shift to try.
 
     Merges the user's contents, sorted by their densities `keys`, with the others' in `order`.
     """
@@ -201,7 +201,7 @@ def _orders(totals: Floats, sizes: Floats, capacity: float) -> tuple[Ints, Ints,
         begins[draw + 1] = begins[draw] + order.size
         for k in range(order.size):
             orders[begins[draw] + k] = order[k]
-        margins[draw] = _margin(order, totals[draw], sizes, capacity, nobody, np.int64(0))
+        margins[draw] = _margin(order, totals[draw], sizes, capacity, nobody, draw)
     return orders, begins, margins
 
 

@@ -51,7 +51,7 @@ class Market:
         *,
         beliefs: Prior | Sequence[Prior] | None = None,
         quality: float = 1.0,
-        delivery_cost: Callable[[float], float] = PowerCost(),  # noqa: B008 (it is frozen)
+        delivery_cost: Callable[[float], float] = PowerCost(),
         capacity: float = 1.0,
         sizes: ArrayLike = 1.0,
         user_names: Sequence[str] | None = None,

@@ -117,7 +117,7 @@ class Discrete(Prior):
         if not np.isfinite(masses).all() or (masses < 0).any() or masses.max() == 0:
             raise InputError("weights must be finite, not negative, and not all zero")
         self.values, position = np.unique(points[masses > 0], return_inverse=True)
-        self._weights = np.bincount(position, masses[masses > 0])
+        self._weights = np.bincount(position, masses[masses > 0]).astype(float)
         self.probabilities = self._weights / self._weights.sum()
         self._below = np.cumsum(self.probabilities)[:-1]
         self._at_least = np.append(np.cumsum(self._weights[::-1])[::-1] / self._weights.sum(), 0)

@@ -25,9 +25,9 @@ def surpluses(starts: Ints, contents: Ints, costs: Floats, scores: Floats) -> Fl
         for draw in range(draws):
             counted[draw] = scores[user, draw] if scores[user, draw] > -np.inf else 0.0
         for position in range(starts[user], starts[user + 1]):
-            content = np.uint64(contents[position])
+            row = np.uint64(contents[position])  # unsigned, so Numba need not check its sign
             for draw in range(draws):
-                totals[content, draw] += counted[draw]
+                totals[row, draw] += counted[draw]
     return totals
 
 

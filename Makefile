@@ -1,0 +1,39 @@
+# `make run` and `make test` need only Python 3.11 or later: each sets up .venv for itself.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Strict mode links each file into place, which mypy and import-linter need. It must run again
+# when a file is added or removed, and that changes its folder's date.
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+LAYOUT := pyproject.toml mechanism agents experiments experiments/files app
+
+.PHONY: run test lint bench
+
+run: $(VENV)/.installed
+	$(BIN)/cachebid run $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --package cachebid
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cachebid needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(LAYOUT) | $(BIN)/pip
+	@echo "Installing cachebid in $(VENV) ..."
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-dev: $(LAYOUT) | $(BIN)/pip
+	@echo "Installing cachebid and its test tools in $(VENV) ..."
+	$(INSTALL) ".[dev]"
+	@touch $(VENV)/.installed $@
