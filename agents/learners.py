@@ -248,7 +248,7 @@ class Bandit(_ByTypeLearner):
     """
 
     def __init__(self, cohorts: Cohorts, intervals: int) -> None:
-        super().__init__(cohorts, intervals=24, ranges=16)
+        super().__init__(cohorts, intervals=32, ranges=16)
         self._rng, self._lessons = cohorts.rng, 0
         self._payoffs, self._tries = np.zeros((2, *self._policy.shape))
 
@@ -275,8 +275,9 @@ class Bandit(_ByTypeLearner):
         self._tries = kept * self._tries + np.bincount(picks, None, self._policy.size).reshape(
             shape
         )
-        coolness = min(self._lessons, 500)
-        self._adopt(self._log_start + coolness * self._payoffs / (self._tries + 1) / self._scale)
+        coolness = min(2 * self._lessons, 600)
+        merit = self._payoffs / (self._tries + 1e-3) / self._scale
+        self._adopt(self._log_start / np.sqrt(self._lessons) + coolness * merit)
 
     def learn(self, shares: Floats, payments: Floats, step: float) -> None:
         """The curves are not for a bandit to see."""

@@ -25,6 +25,7 @@ from .threads import in_order
 Value = TypeVar("Value")
 
 RELATIVE_TOLERANCE = 1e-3
+_RECORDED = ("name", "type", "report", "share", "payment", "utility")
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,7 @@ class CachingModel(mesa.Model):
                     model.provider.profit + sum(u.utility for u in model.users)
                 ),
             },
-            agenttype_reporters={
-                UserAgent: {
-                    name: name for name in ("name", "type", "report", "share", "payment", "utility")
-                }
-            },
+            agent_reporters={name: name for name in _RECORDED},  # the provider's row is empty
         )
         self._draw_seed, self._streams_used = int(seed), 0
         self._rounds = Draws(self.market.n_users, self._draw_seed, "rounds")

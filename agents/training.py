@@ -8,6 +8,7 @@ from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.population import Priors
 
+from .effort import affordable, work_per_draw
 from .learners import Bandit, Cohorts, Learner, is_crowded, learner_class
 from .profile import Profile
 from .rivals import SeparateRivals
@@ -16,8 +17,6 @@ from .strategies import Truthful
 
 if TYPE_CHECKING:
     from .model import CachingModel
-
-_BANDIT_ROUNDS = 512  # between a bandit's revisions
 
 
 class Training:
@@ -49,6 +48,7 @@ class Training:
         self._rivals = SeparateRivals(model.provider.mechanism) if self.exact else None
         self._sample, self._drawn = model.sampler(self._reports), 0
         self._rounds = model.fresh_draws(sobol=False)
+        self._bandit_rounds = affordable(3e4, work_per_draw(market), 2048)  # between revisions
         self.iterations = 0
         self._open_tally()
 
@@ -79,7 +79,9 @@ class Training:
 
     def iterate(self, step: float, draws: int, *, remember: bool, measure: bool) -> float:
         """One revision by everyone. With `measure`, returns the users' mean gain before it."""
-        shares, payments = self._curves(draws)
+        if measure or len(self._bandits) < len(self.learners):
+            self._latest = self._curves(draws)  # bandits alone need them only to be measured
+        shares, payments = self._latest
         self._play_bandits()
         total_gain, first = 0.0, 0
         for learner, most_gained in zip(self.learners, self._most_gained, strict=True):
@@ -121,6 +123,7 @@ class Training:
             own = learner.menus.reports
             menus.append(np.pad(own, ((0, 0), (0, entries - own.shape[1])), mode="edge"))
         self._tally = self._model.provider.quote(rows, np.vstack(menus), self._way)
+        self._latest = (np.zeros((self.cohorts, entries)),) * 2
 
     def _reports(self, ranks: Floats) -> Floats:
         rank_rows = by_user(ranks)
@@ -145,8 +148,8 @@ class Training:
     def _play_bandits(self) -> None:
         if not self._bandits:
             return
-        market, first = self._model.market, self.iterations * _BANDIT_ROUNDS
-        ranks = self._rounds.ranks(range(first, first + _BANDIT_ROUNDS))
+        market, first = self._model.market, self.iterations * self._bandit_rounds
+        ranks = self._rounds.ranks(range(first, first + self._bandit_rounds))
         reports = self._reports(ranks)
         utilities = market.utilities(
             market.priors.types_at(ranks), self._model.provider.clear(reports)

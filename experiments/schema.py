@@ -1,6 +1,5 @@
 """The keys of a scenario file, and what each may hold."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -18,11 +17,11 @@ PriorTable = dict[str, Any]
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= 1e100
 
 
 def _quality(value: Any) -> float | str:
-    if value == "optimal" or (is_number(value) and 1e-100 <= value <= 1e100):
+    if value == "optimal" or (is_number(value) and value >= 1e-100):
         return value
     raise ValueError('should be a positive number, or "optimal"')
 

@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,3 +22,19 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the public data sets are not beside the checkout, in ../shared")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process, in an empty folder."""
+    from cachebid.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        monkeypatch.setattr("sys.argv", ["cachebid", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return SimpleNamespace(code=stop.value.code or 0, **capsys.readouterr()._asdict())
+
+    return run
