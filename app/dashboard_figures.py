@@ -1,14 +1,16 @@
-"""The dashboard's pictures. Their margins are fixed, since a layout engine would double a step."""
+"""The dashboard's pictures. They reuse their axes and have fixed margins, to keep a step quick."""
 
 import io
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -22,9 +24,18 @@ from .dashboard_model import Frame
 from .dashboard_user import Curves
 from .style import GREY, MECHANISM_COLOURS, SETTINGS, literal
 
-_WIDTH, _DOTS_PER_INCH = 10.0, 130
+_WIDTH, _DOTS_PER_INCH = 10.0, 120
 _MOST_CONTENTS, _MOST_NAMED_USERS, _MOST_STRATEGIES = 10, 12, 20
-_drawing = threading.Lock()  # Matplotlib's fonts and settings are shared between threads
+_drawing = threading.Lock()  # all pages and threads draw on the same two figures
+
+Box = tuple[float, float, float, float]  # left, bottom, width, height
+_MARKET_BOXES = (
+    (0.09, 0.17, 0.245, 0.74),
+    (0.395, 0.17, 0.245, 0.74),
+    (0.71, 0.6, 0.28, 0.31),
+    (0.71, 0.17, 0.28, 0.31),
+)
+_CURVE_BOXES = tuple((left, 0.215, 0.27, 0.655) for left in (0.055, 0.385, 0.72))
 
 
 @dataclass(frozen=True)
@@ -34,10 +45,10 @@ class CurvePicture:
 
 
 def market_picture(market: Market, frames: Sequence[Frame], user: int, colour: str) -> bytes:
-    with _figure(2.95) as figure:
-        _draw_interests(_axes(figure, 0.085, 0.19, 0.245, 0.72), market, frames[-1], colour)
-        _draw_reports(_axes(figure, 0.395, 0.19, 0.245, 0.72), market, frames[-1], user, colour)
-        profit, regret = (_axes(figure, 0.71, bottom, 0.28, 0.3) for bottom in (0.61, 0.19))
+    with _blank(2.8, _MARKET_BOXES) as figure:
+        interests, reports, profit, regret = figure.axes
+        _draw_interests(interests, market, frames[-1], colour)
+        _draw_reports(reports, market, frames[-1], user, colour)
         _draw_history(profit, regret, frames, colour)
         return _png(figure)
 
@@ -47,14 +58,14 @@ def curve_picture(
 ) -> CurvePicture:
     """`reference` holds the curves under `optimal`, to set beside those of another mechanism."""
     titles = ("Your expected share", "Your expected payment", "Your expected utility")
-    with _figure(2.1) as figure:
-        panels = [_axes(figure, left, 0.2, 0.27, 0.67) for left in (0.055, 0.385, 0.72)]
+    with _blank(2.0, _CURVE_BOXES) as figure:
+        panels = figure.axes
         for own, tint in ((reference, MECHANISM_COLOURS["optimal"]), (curves, colour)):
             if own is None:
                 continue
             measures = (own.shares, own.payments, own.utilities(own_type))
             for axes, sums in zip(panels, measures, strict=True):
-                _band(axes, own.reports, sums.means, sums.stderrs, tint, thin=own is reference)
+                _band(axes, own.reports, sums.means, sums.stderrs, tint, dotted=own is reference)
         best, means = curves.best_reports(own_type), [sums.means for sums in measures]
         panels[2].plot(best, np.full(best.size, means[2].max()), "^", color="black", markersize=5)
         for axes, title in zip(panels, titles, strict=True):
@@ -79,10 +90,9 @@ def _draw_interests(axes: Axes, market: Market, frame: Frame, colour: str) -> No
     cells[wants & cached[:, None]] = to_rgba("black")
     cells[wants & cached[:, None] & (frame.shares > 0)] = to_rgba(colour)
     edges = np.arange(market.n_users + 1) - 0.5, np.arange(shown.size + 1) - 0.5
-    axes.pcolormesh(
-        *edges, cells, edgecolor="white", linewidth=min(20 / market.n_users, 2) // 0.4 / 2
-    )
-    axes.invert_yaxis()
+    gap = 1.5 if market.n_users <= 20 else 0.5 if market.n_users <= 50 else 0
+    axes.pcolormesh(*edges, cells, edgecolor="white", linewidth=gap)
+    axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[-1, 0]])
     axes.grid(False)
     axes.set_yticks(range(shown.size), [literal(market.content_names[i], 8) for i in shown])
     for label, is_cached in zip(axes.get_yticklabels(), cached, strict=True):
@@ -91,6 +101,7 @@ def _draw_interests(axes: Axes, market: Market, frame: Frame, colour: str) -> No
         names = [literal(name, 6) for name in market.user_names]
         upright = sum(map(len, names)) > 24
         axes.set_xticks(range(market.n_users), names, rotation=90 * upright, fontsize=8.5)
+        axes.set_xlabel("")
     else:
         axes.set(xticks=[], xlabel=f"{market.n_users} users")
     if shown.size < market.n_contents:
@@ -108,7 +119,7 @@ def _draw_reports(axes: Axes, market: Market, frame: Frame, user: int, colour: s
         reports = frame.strategies[index].play(types, ranks)
         axes.plot(types, reports, color=colour, linewidth=width, alpha=alpha)
     axes.plot(frame.types, frame.reports, "o", color="black", markersize=3)
-    ends = [min(market.priors.lows.min(), 0), np.fmax(axes.dataLim.x1, market.priors.means.max())]
+    ends = [min(market.priors.lows.min(), 0), axes.dataLim.x1]
     axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=1)
     axes.set(title="Reports against true values", xlabel="true value")
 
@@ -128,29 +139,43 @@ def _draw_history(profit: Axes, regret: Axes, frames: Sequence[Frame], colour: s
     draw(profit, "Profit: expected, and each round's", [frame.expected_profit for frame in frames])
     draw(regret, "Regret: the most that a user could gain", [frame.regret for frame in frames])
     profit.tick_params(labelbottom=False)
+    profit.update_datalim([(0, 0)])
     regret.set(xlabel="round", ylim=(0, 1.1 * regret.dataLim.y1 or 1))
 
 
 def _band(
-    axes: Axes, x: Floats, means: Floats, stderrs: Floats, colour: str, thin: bool = False
+    axes: Axes, x: Floats, means: Floats, stderrs: Floats, colour: str, dotted: bool = False
 ) -> None:
-    axes.plot(x, means, color=colour, linewidth=1 if thin else 2)
+    axes.plot(x, means, color=colour, linewidth=2, linestyle=":" if dotted else "-")
     half = T_95 * stderrs
     axes.fill_between(x, means - half, means + half, color=colour, alpha=0.2, linewidth=0)
 
 
 @contextmanager
-def _figure(height: float) -> Iterator[Figure]:
+def _blank(height: float, boxes: tuple[Box, ...]) -> Iterator[Figure]:
+    """Emptied but for its ticks, which take longer to make than all the rest."""
     with _drawing, matplotlib.rc_context(SETTINGS | {"axes.titley": 1.0}):
-        yield Figure(figsize=(_WIDTH, height), dpi=_DOTS_PER_INCH, facecolor="white")
+        figure = _figure(height, boxes)
+        for axes in figure.axes:
+            for artist in (*axes.lines, *axes.collections):
+                artist.remove()
+            axes.relim()
+            axes.set_autoscale_on(True)
+        yield figure
 
 
-def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
-    axes = figure.add_axes((left, bottom, width, height))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
-    return axes
+@cache
+def _figure(height: float, boxes: tuple[Box, ...]) -> Figure:
+    figure = Figure(figsize=(_WIDTH, height), dpi=_DOTS_PER_INCH, facecolor="white")
+    FigureCanvasAgg(figure)
+    for box in boxes:
+        axes = figure.add_axes(box)
+        axes.xaxis.set_label_coords(0.5, -0.25 / (height * box[3]))
+        axes.yaxis.set_label_coords(0, 0)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+    return figure
 
 
 def _short(value: float) -> str:

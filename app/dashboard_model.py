@@ -19,7 +19,9 @@ from cachebid.mechanism.base import search_range
 
 from .dashboard_setup import Setup, resized
 
-MOST_REVISIONS = 10  # in a round; the first rounds have fewer, so that the eye can follow
+MOST_ROUNDS = 1000  # or a forgotten Play would fill the memory
+MOST_REVISIONS = 10  # in a round
+_GENTLE_REVISIONS = 12  # the first are fewer and smaller, so that the eye can follow
 _STAGES = 3
 
 
@@ -53,6 +55,7 @@ class LiveModel(CachingModel):
         self._work, self._way = work_per_draw(market), best_way(self.provider.mechanism)
         self._revisions = self._revise_forever()
         self._busy = threading.Lock()  # Play steps on a thread of its own
+        self.running = True
         self.frames: list[Frame] = []
         self._record(self._expected_profit(), self._regret())
 
@@ -66,6 +69,7 @@ class LiveModel(CachingModel):
             if revising:
                 self._revise(min(1 + self.round // 2, MOST_REVISIONS))
             super().step()
+            self.running = self.round < MOST_ROUNDS
             if revising:
                 self._record(self._expected_profit(), self._regret())
             else:
@@ -94,6 +98,7 @@ class LiveModel(CachingModel):
             draws = self._draws(2e5, training.cohorts * stage.intervals, stage.draws)
             for iteration in count() if stage is stages[-1] else range(stage.iterations):
                 step = stage.step(min(iteration, stage.iterations))
+                step *= min((training.iterations + 1) / _GENTLE_REVISIONS, 1)
                 training.iterate(step, draws, remember=True, measure=True)
                 yield training
 

@@ -21,13 +21,14 @@ from cachebid.mechanism.arrays import Floats
 
 from .dashboard_figures import curve_picture, market_picture
 from .dashboard_model import Frame, LiveModel
-from .dashboard_setup import MOST_OPENING_USERS, Setup
+from .dashboard_setup import Setup
 from .dashboard_user import Curves, nearest
 from .style import colour
 
 #: The server puts its one setup here, since Solara finds the page by this module's name.
 setups: list[Setup] = []
 
+_OPENING_ROUNDS = 10
 _LABELS = {
     "mechanism": "Mechanism",
     "behaviour": "Behaviour: fixed, or a learner",
@@ -40,10 +41,13 @@ _STYLE = """
 .v-navigation-drawer .v-card { margin: 4px 0 !important; }
 .v-navigation-drawer .v-card__title { padding: 6px 16px; font-size: 16px; }
 .v-navigation-drawer .v-card__text { padding-bottom: 8px; }
+.v-navigation-drawer .v-select { margin-top: 0; }
 .v-navigation-drawer .v-input--checkbox { margin: 0 0 8px; }
 .v-navigation-drawer .v-label { font-size: 14px; }
 .v-messages, .v-text-field__details { display: none !important; }
-.board { max-width: 1000px; padding: 0 8px; font-size: 14px; line-height: 20px; }
+.board { max-width: 1000px; margin-top: -32px; padding: 0 8px;
+         font-size: 14px; line-height: 20px; }
+.board .v-sheet { row-gap: 2px !important; }
 .board img { display: block; width: 100%; max-width: none; margin: 0; }
 .board .key { font-size: 12px; line-height: 16px; opacity: 0.8; }
 .board .lead { font-weight: 600; }
@@ -73,7 +77,7 @@ def Page() -> None:
 def _opening_model(setup: Setup) -> LiveModel:
     """Some rounds in, so that the first view already shows learning."""
     model = LiveModel(setup, **setup.opening)
-    for _ in range(12 if model.market.n_users < MOST_OPENING_USERS // 2 else 4):
+    for _ in range(_OPENING_ROUNDS):
         model.step()
     return model
 
@@ -89,7 +93,7 @@ def Board(model: LiveModel) -> None:
         lambda: market_picture(market, frames, user, colour(model.mechanism_name)),
         [model, len(frames), user],
     )
-    with solara.Column(classes=["board"], gap="2px"):
+    with solara.Div(classes=["board"]), solara.Column():
         solara.Text(_setting(model), classes=["lead", "setting"])
         solara.Text(_standing(model, frames[-1]), classes=["standing"])
         with solara.Div(classes=["market"]):
@@ -128,7 +132,7 @@ def OneUser(model: LiveModel, number: int, user: int, choose: Callable[[str], No
         [model, list(map(id, strategies)), user, own_type],
     )
 
-    with solara.Row(gap="20px", style={"align-items": "center", "margin-top": "8px"}):
+    with solara.Row(gap="20px", style={"align-items": "center", "padding-top": "8px"}):
         names = list(market.user_names)
         with solara.Div(classes=["own-name"], style={"width": "170px"}):
             solara.Select("Be one user", values=names, value=names[user], on_value=choose)
@@ -142,7 +146,7 @@ def OneUser(model: LiveModel, number: int, user: int, choose: Callable[[str], No
         for left, bottom in picture.places[:, entry]:
             place = {"left": f"{left:.2%}", "bottom": f"{bottom:.2%}", "background": tint}
             solara.Div(classes=["marker"], style=place)
-    beside = " Thin blue: under optimal, with the others truthful." * (reference is not None)
+    beside = " Dotted blue: under optimal, with the others truthful." * (reference is not None)
     solara.Text(
         f"● your report, ▲ the best reports, dashed: your true value.{beside} "
         "Bands and ± are 95% intervals.",
@@ -179,7 +183,11 @@ def _setting(model: LiveModel) -> str:
 
 
 def _standing(model: LiveModel, frame: Frame) -> str:
-    cached = [model.market.content_names[i] for i in frame.allocation.nonzero()[0]]
+    cached = [
+        f"{part:.0%} of " * (part < 1) + f"“{name}”"
+        for name, part in zip(model.market.content_names, frame.allocation.tolist(), strict=True)
+        if part > 0
+    ]
     names = listing(cached or ["nothing"])
     what = names if len(names) <= 40 else f"{len(cached)} of the contents"
     played = f"Round {frame.round} cached {what}" if frame.round else "No round yet"

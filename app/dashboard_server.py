@@ -1,11 +1,13 @@
 """Serves the dashboard on loopback, from this one process, once its input is known to be good."""
 
 import errno
+import gc
 import os
 import signal
 import socket
 import sys
 import threading
+import warnings
 import webbrowser
 from contextlib import suppress
 from importlib import metadata
@@ -17,6 +19,8 @@ _EXTRA = ("solara", "solara-assets", "altair")  # without the assets, Solara wou
 _SOLARA_SETTINGS = {
     "SOLARA_APP": "cachebid.dashboard_page",
     "SOLARA_ASSETS_PROXY": "true",
+    "SOLARA_CHECK_HOOKS": "off",  # it would warn about Mesa's own components
+    "SOLARA_KERNEL_CULL_TIMEOUT": "60s",  # a page that vanished would otherwise play on
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
     "SOLARA_THEME_SHOW_BANNER": "false",
@@ -89,6 +93,8 @@ def _run(listener: socket.socket) -> None:
             if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
                 threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
+    warnings.filterwarnings("ignore", "Cookies with samesite")  # only matters inside an iframe
+    gc.freeze()  # or each full collection walks all of Numba and Solara, in the middle of a step
     # Another site could otherwise read the page, by pointing a name of its own at loopback.
     guarded = TrustedHostMiddleware(app, allowed_hosts=[HOST, "localhost"])
     Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=3)).run(

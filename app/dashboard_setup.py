@@ -14,7 +14,7 @@ from cachebid.experiments.record import check_sampling
 from cachebid.experiments.scenario import Scenario, ScenarioLike, load_scenario
 from cachebid.mechanism import Market
 
-MOST_OPENING_USERS = 100  # so that a step stays quick
+MOST_OPENING_USERS = 50  # so that a step stays quick
 _SIZES = (2, 3, 5, 10, 20, 50, 100, 200)
 _QUALITY_FACTORS = (0.5, 2, 3, 5, 10)
 _FIXED_BEHAVIOURS = ("truthful", "shade:0.9", "shade:0.7", "shade:0.5")

@@ -33,7 +33,7 @@ class Curves:
         cls, mechanism: Mechanism, strategies: Sequence[Strategy], user: int, seed: int
     ) -> Self:
         types, reports = _offered(mechanism, user)
-        draws = affordable(4e6, work_per_draw(mechanism.market) * reports.size, 2048)
+        draws = affordable(1.2e7, work_per_draw(mechanism.market) * reports.size, 2048)
         # On a twin with draws of its own, so that looking never changes the run.
         with CachingModel(mechanism, seed=seed + 1) as twin:
             for agent, strategy in zip(twin.users, strategies, strict=True):
@@ -42,8 +42,8 @@ class Curves:
         return cls(types, reports, both[0], both[1], mechanism.market.quality)
 
     def utilities(self, own_type: float) -> Sums:
-        values = Sums(self.quality * own_type * self.shares.totals, self.shares.counts)
-        return values - self.payments
+        values = self.quality * own_type * self.shares.totals
+        return _difference(values, self.payments.totals, self.shares.counts)
 
     def best_reports(self, own_type: float) -> Floats:
         means = self.utilities(own_type).means
@@ -53,7 +53,7 @@ class Curves:
         """Over telling the truth, on the same draws."""
         utilities = self.utilities(own_type)
         lie, truth = (utilities[nearest(self.reports, value)] for value in (report, own_type))
-        return (lie - truth).estimate()
+        return _difference(lie.totals, truth.totals, lie.counts).estimate()
 
     def verdict(self, own_type: float) -> str:
         best = self.best_reports(own_type)
@@ -71,6 +71,11 @@ class Curves:
 
 def nearest(values: Floats, target: float) -> int:
     return int(np.abs(values - target).argmin())
+
+
+def _difference(first: Floats, second: Floats, counts: Floats) -> Sums:
+    """Of two totals, and exactly zero where they differ only by rounding."""
+    return Sums(np.where(np.isclose(first, second, rtol=1e-10, atol=0), 0, first - second), counts)
 
 
 def _offered(mechanism: Mechanism, user: int) -> tuple[Floats, Floats]:
