@@ -42,7 +42,8 @@ _STYLE = """
 .v-navigation-drawer .v-card__title { padding: 6px 16px; font-size: 16px; }
 .v-navigation-drawer .v-card__text { padding-bottom: 8px; }
 .v-navigation-drawer .v-select { margin-top: 0; }
-.v-navigation-drawer .v-input--checkbox { margin: 0 0 8px; }
+/* With SolaraViz's "Use Threads" ticked, Play does not redraw. */
+.v-navigation-drawer .v-input--checkbox { display: none; }
 .v-navigation-drawer .v-label { font-size: 14px; }
 .v-messages, .v-text-field__details { display: none !important; }
 .board { max-width: 1000px; margin-top: -32px; padding: 0 8px;
@@ -60,7 +61,8 @@ _STYLE = """
 @solara.component
 def Page() -> None:
     setup = setups[0]
-    live = solara.use_reactive(solara.use_memo(lambda: _opening_model(setup), []))
+    opening = solara.use_memo(lambda: _opening_model(setup), [])
+    live: solara.Reactive[LiveModel] = solara.use_reactive(opening)
     model = live.value
     solara.use_effect(lambda: model.__exit__, [model])
     selects = {

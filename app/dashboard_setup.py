@@ -70,7 +70,7 @@ def resized(market: Market, users: int) -> Market:
     """The market of the first users, repeated if there are too few, and the contents they want."""
     if users == market.n_users and market.audience_sizes.all():
         return market
-    rows = np.arange(users) % market.n_users
+    rows = [user % market.n_users for user in range(users)]
     interests = market.interests[rows]
     wanted = np.unique(interests.indices) if interests.nnz else np.zeros(1, int)
     return market.replace(

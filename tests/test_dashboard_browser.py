@@ -115,7 +115,7 @@ def test_a_visit(tmp_path):
         wait_for_text(page, ".standing", re.compile(r"Round ([3-9]|\d\d+) "))
 
 
-def test_names_stay_text(tmp_path):
+def test_names_stay_text_and_other_sites_are_refused(tmp_path):
     name = "<i id=odd>*a* {{1+1}} $x^$"
     scenario = tmp_path / "odd.toml"
     scenario.write_text(
@@ -128,3 +128,4 @@ def test_names_stay_text(tmp_path):
         assert f"cached “{name}”." in page.inner_text(".standing")
         select(page, "Be one user", name)
         assert page.locator("#odd").count() == 0
+        assert page.request.get(page.url, headers={"Host": "other.invalid"}).status == 400
