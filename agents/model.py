@@ -12,7 +12,7 @@ from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import is_built_in, search_range
 
 from .draws import REPLICATES, Draws, blocks
-from .estimates import Sums
+from .estimates import Estimate, Sums
 from .participants import OwnRule, ProviderAgent, UserAgent
 from .profile import Profile
 from .search import Way, average, best_way, own_outcomes
@@ -75,7 +75,7 @@ class CachingModel(mesa.Model):
                     model.provider.profit + sum(u.utility for u in model.users)
                 ),
             },
-            agent_reporters={name: name for name in _RECORDED},  # the provider's row is empty
+            agent_reporters={name: _attribute(name) for name in _RECORDED},
         )
         self._draw_seed, self._streams_used = int(seed), 0
         self._rounds = Draws(self.market.n_users, self._draw_seed, "rounds")
@@ -161,6 +161,20 @@ class CachingModel(mesa.Model):
             user, reports, draws, lambda q, p: self.market.quality * own_type * q - p
         )
 
+    def expected_gain(
+        self, user: int, own_type: float, report: float, instead: float, draws: int
+    ) -> Estimate:
+        """Through `clear`, on fresh draws: what this type gains by `instead` over `report`."""
+        value, menu = self.market.quality * own_type, np.array([report, instead])
+        return self.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
+
+    def speakers(self, among: Ints | None = None) -> Ints:
+        """The first of each set of users who are alike and play alike: asking one asks them all."""
+        users = np.arange(self.market.n_users) if among is None else among
+        return users[
+            np.sort(np.unique(self.cohorts(self.strategies())[users], return_index=True)[1])
+        ]
+
     def interim(
         self, user: int, reports: Floats, draws: int, measure: Callable[[Floats, Floats], Floats]
     ) -> Sums:
@@ -230,3 +244,8 @@ class CachingModel(mesa.Model):
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.remove_all_agents()
         self.users = []
+
+
+def _attribute(name: str) -> Callable[[mesa.Agent], Any]:
+    """None for the provider. Given a plain name, Mesa 3.5 would raise there."""
+    return lambda agent: getattr(agent, name, None)

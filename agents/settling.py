@@ -90,8 +90,7 @@ class _Settler:
 
     def _speakers(self, sampled: bool) -> Ints:
         """One learning user from each cohort; or a few, those nearest to the cache first."""
-        cohorts = self.model.cohorts(self.model.strategies())[self.learning]
-        speakers = self.learning[np.unique(cohorts, return_index=True)[1]]
+        speakers = self.model.speakers(self.learning)
         if not sampled:
             return speakers
         market = self.model.market
@@ -213,7 +212,5 @@ class _Settler:
             return 0.0
         model = self.model
         draws = affordable(1e7, self.work, min(self.check_draws, 2**16), least=2 * REPLICATES)
-        value = model.market.quality * worst.type
-        menu = np.array([worst.report, worst.better_report])
-        gain = model.interim(worst.user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0])
-        return float(gain.stderrs * np.sqrt(draws / self.check_draws))
+        gain = model.expected_gain(worst.user, worst.type, worst.report, worst.better_report, draws)
+        return float(gain.stderr * np.sqrt(draws / self.check_draws))

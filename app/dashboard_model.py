@@ -110,16 +110,14 @@ class LiveModel(CachingModel):
         return self.simulate(affordable(1e6, self._work, 4096, least=64)).profit.estimate()
 
     def _regret(self) -> Estimate:
-        speakers = np.unique(self.cohorts(self.strategies()), return_index=True)[1]
+        speakers = self.speakers()
         detail = 16 if self._way == "fast" and speakers.size <= 20 else 8
         draws = self._draws(2e6, speakers.size * 5 * detail, 2**15)
         worst = self.survey(speakers, draws, self._way, detail).worst
         if worst.gain <= 0:
             return Estimate(0.0, 0.0)
-        value = self.market.quality * worst.type
-        menu = np.array([worst.report, worst.better_report])
-        gain = self.interim(worst.user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0])
-        return Estimate(worst.gain, float(gain.stderrs))
+        gain = self.expected_gain(worst.user, worst.type, worst.report, worst.better_report, draws)
+        return Estimate(worst.gain, gain.stderr)
 
     def _record(self, expected_profit: Estimate, regret: Estimate) -> None:
         types, reports, shares = np.array([(u.type, u.report, u.share) for u in self.users]).T

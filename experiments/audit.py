@@ -189,9 +189,7 @@ def _best_deviation(
 
 
 def _measure(model: CachingModel, user: int, own_type: float, report: float, draws: int) -> Interim:
-    value = model.market.quality * own_type
-    menu = np.array([own_type, report])
-    gain = model.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
+    gain = model.expected_gain(user, own_type, own_type, report, draws)
     margin = student(min(draws, REPLICATES), CONFIDENCE) * gain.stderr
     return Interim(user, float(own_type), float(report), gain, gain.mean - margin)
 

@@ -176,8 +176,9 @@ def _settle(
 def _best_reports(model: CachingModel) -> pd.DataFrame:
     """The interval of best reports by type, for the first few users who differ."""
     way = best_way(model.provider.mechanism)
-    speakers = np.sort(np.unique(model.cohorts(model.strategies()), return_index=True)[1])
-    speakers = speakers[: _PICTURED_USERS if way == "fast" or model.market.n_users <= 50 else 1]
+    speakers = model.speakers()[
+        : _PICTURED_USERS if way == "fast" or model.market.n_users <= 50 else 1
+    ]
     draws = affordable(2e7, check_work(model.market, speakers.size, way), 2**17)
     survey = model.survey(speakers, draws, way, detail=32 if way == "fast" else 8)
     return pd.concat(
