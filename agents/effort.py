@@ -84,7 +84,9 @@ def plan(market: Market, cohorts: int, way: Way, exact: bool) -> list[Stage]:
     stages = []
     for intervals, iterations, first, last, most, budget, most_checked, check_budget in table:
         work = work_per_draw(market) * (cohorts * intervals / 2 if black_box else 1)
-        draws = affordable(budget / iterations, work, most)
+        if len(stages) >= 3 and 32 * work * iterations > budget:
+            break  # so few draws would add noise and no accuracy
+        draws = affordable(budget / iterations, work, most, least=8)
         checked = affordable(check_budget, check_work(market, cohorts, way), most_checked, 256)
         stages.append(Stage(intervals, iterations, first, last, draws, checked))
     return stages

@@ -1,6 +1,7 @@
 """From a scenario's keys to its market, reading the files that it names."""
 
 import json
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -70,7 +71,7 @@ class MarketBuilder:
     def _listed(self, contents: list[ContentSpec], users: list[UserSpec]) -> dict[str, Any]:
         columns: dict[str, int] = {}
         for position, content in enumerate(contents):
-            if columns.setdefault(content.name, position) != position:
+            if columns.setdefault(_composed(content.name), position) != position:
                 raise (self._root / "contents" / position / "name").error("this name is used twice")
         counts = [user.count for user in users]
         limits.require_at_most(sum(counts), limits.MAX_USERS, "users", self._root.source)
@@ -81,7 +82,7 @@ class MarketBuilder:
         wanted, priors, beliefs = [], [], []
         for position, user in enumerate(users):
             place = self._root / "users" / position
-            for name in user.interests:
+            for name in map(_composed, user.interests):
                 if name not in columns:
                     raise (place / "interests").error(
                         f"unknown content {name!r}; {suggestion(name, columns)}"
@@ -94,7 +95,7 @@ class MarketBuilder:
             if any(name in names for name in own):
                 raise (place / "name").error("this name is used twice")
             names.update(dict.fromkeys(own))
-            wanted.append([columns[name] for name in user.interests])
+            wanted.append([columns[_composed(name)] for name in user.interests])
             prior = self._prior(user.prior, place / "prior")
             priors += [prior] * user.count
             beliefs += [
@@ -278,6 +279,11 @@ class MarketBuilder:
                 f"{spec.file} has no values for the segment {segment!r}; {hint}"
             )
         return read.values[read.segments == segment]
+
+
+def _composed(name: str) -> str:
+    """Two spellings of é look the same in an editor, so they are the same name."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _scipy_prior(kind: str, parameters: dict[str, Any], place: Place) -> Prior:

@@ -8,13 +8,16 @@ from cachebid.agents.effort import affordable, work_per_draw
 from cachebid.agents.estimates import Sums
 from cachebid.agents.settling import Settlement
 from cachebid.agents.simulation import Simulation
-from cachebid.mechanism import Market
+from cachebid.mechanism import Exponential, Market, Uniform
 
 from .record import Progress, quiet
 
 
 def default_draws(market: Market) -> int:
-    return affordable(2e8, work_per_draw(market), most=2**17, least=256)
+    # Any other prior costs a search through its table for each type, score and payment.
+    searched = any(type(prior) not in (Uniform, Exponential) for prior in market.priors.distinct)
+    work = work_per_draw(market) + 4 * market.n_users * searched
+    return affordable(2e8, work, most=2**17, least=256)
 
 
 @dataclass(frozen=True)

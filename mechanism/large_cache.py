@@ -86,15 +86,35 @@ def share_steps(
                     own[held] = content
                     held += 1
 
-            share, stride, is_sorted = 0.0, 0.25, False
+            if equal_sizes and held > 0:
+                while count + 2 * held > steps.shape[1]:
+                    steps = _doubled(steps)
+                slots, window = capacity / smallest, (score - counted, limit - counted)
+                first, count = (
+                    count,
+                    _equal_steps(
+                        own[:held],
+                        keys,
+                        order,
+                        surplus,
+                        slots,
+                        wanted_by,
+                        user,
+                        window,
+                        steps,
+                        count,
+                    ),
+                )
+                for k in range(first, count):
+                    steps[0, k], steps[1, k] = draw, steps[1, k] + counted
+                continue
+
+            share, stride = 0.0, 0.25
             while held > 0:
                 shift = score - counted
                 for k in range(held):
                     keys[k] = (surplus[own[k]] + shift) / sizes[own[k]]
-                if not is_sorted:
-                    _sort(own, keys, held)
-                    if equal_sizes:  # the order then never changes, and only so many fit
-                        held, is_sorted = min(held, int(np.ceil(capacity / smallest))), True
+                _sort(own, keys, held)
                 new_share, crossing = _share_and_crossing(
                     own[:held], keys, order, surplus, sizes, capacity, wanted_by, user, shift
                 )
@@ -119,6 +139,44 @@ def share_steps(
         offsets[user + 1] = count
     step_draws = steps[0, :count].astype(np.int64)
     return offsets, step_draws, steps[1, :count].copy(), steps[2, :count].copy()
+
+
+@njit(cache=True, nogil=True)
+def _equal_steps(
+    own: Ints,
+    keys: Floats,
+    order: Ints,
+    surplus: Floats,
+    slots: float,
+    wanted_by: Ints,
+    user: int,
+    window: tuple[float, float],
+    steps: Floats,
+    count: int,
+) -> int:
+    """Appends the shifts within `window` at which the share rises, and by how much.
+
+    Contents of one size keep their order, so no walk is needed: the user's k-th best reaches slot
+    p when it beats the others' (p − k)-th best. The last slot may be a fraction.
+    """
+    for k in range(own.size):
+        keys[k] = surplus[own[k]]
+    _sort(own, keys, own.size)
+    last = int(np.ceil(slots)) - 1 if slots < surplus.size else surplus.size - 1
+    fraction = min(slots - last, 1.0)
+    position = 0
+    for place in range(last + 1):
+        while position < order.size and wanted_by[order[position]] == user:
+            position += 1
+        other = order[position] if position < order.size else _NOTHING
+        position += 1
+        for k, height in ((last - place, fraction), (last - 1 - place, 1 - fraction)):
+            if 0 <= k < own.size and height > 0:
+                shift = (surplus[other] if other != _NOTHING else 0.0) - keys[k] + (own[k] > other)
+                if shift <= window[1]:
+                    steps[1, count], steps[2, count] = max(shift, window[0]), height
+                    count += 1
+    return count
 
 
 @njit(cache=True, nogil=True)
