@@ -43,8 +43,14 @@ def survey_detail(cohorts: int, way: Way) -> int:
 
 
 def check_work(market: Market, cohorts: int, way: Way) -> float:
-    entries = 10 * survey_detail(cohorts, way)
-    return work_per_draw(market) * (cohorts * entries / 2 if way == "black-box" else 1)
+    if way == "fast":
+        return work_per_draw(market)
+    return _black_box_work(market, cohorts * 10 * survey_detail(cohorts, way))
+
+
+def _black_box_work(market: Market, reports: int) -> float:
+    """An auction for each report, and each has a fixed cost however small the market is."""
+    return (work_per_draw(market) + 8) * reports / 2
 
 
 # A change in bids travels one menu entry per iteration at most, so steps shrink as menus refine.
@@ -81,10 +87,10 @@ def plan(market: Market, cohorts: int, way: Way, exact: bool) -> list[Stage]:
     table = _EXACT if exact else _LARGE if cohorts > (4 if black_box else LARGE_COHORTS) else _SMALL
     if exact and cohorts > 3:
         table = table[:-1]
-    stages = []
+    stages: list[Stage] = []
     for intervals, iterations, first, last, most, budget, most_checked, check_budget in table:
-        work = work_per_draw(market) * (cohorts * intervals / 2 if black_box else 1)
-        if len(stages) >= 3 and 32 * work * iterations > budget:
+        work = _black_box_work(market, cohorts * intervals) if black_box else work_per_draw(market)
+        if len(stages) >= 3 and not (exact or black_box) and 512 * work * iterations > budget:
             break  # so few draws would add noise and no accuracy
         draws = affordable(budget / iterations, work, most, least=8)
         checked = affordable(check_budget, check_work(market, cohorts, way), most_checked, 256)

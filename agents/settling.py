@@ -130,7 +130,7 @@ class _Settler:
             if not stage.check_draws:
                 continue
             training.adopt()
-            survey = self._check_closely(stage.check_draws, goal, give_up=stage is not stages[-1])
+            survey = self._check_closely(stage.check_draws, goal, is_last=stage is stages[-1])
             wanted = self._by_user(survey, survey.reach)
             if self.check_draws == stage.check_draws and not is_large:
                 survey = self._polish(survey, goal, _MOST_POLISHED, patience=0)
@@ -167,11 +167,11 @@ class _Settler:
                 self.history.append(Progress(training.iterations - 1, gain, *play))
         self.iterations = training.iterations
 
-    def _check_closely(self, most_draws: int, goal: float, give_up: bool) -> Survey:
+    def _check_closely(self, most_draws: int, goal: float, is_last: bool) -> Survey:
         """A quick check first: it settles the matter if it passes, or fails for most types."""
         self.progress("checking regret on fresh draws")
         survey = self._check(max(most_draws // 8, min(most_draws, 1024)))
-        hopeless = give_up and survey.mean_gains.max() > 1.5 * self.model.tolerance
+        hopeless = survey.mean_gains.max() > (10 if is_last else 1.5) * self.model.tolerance
         if survey.worst.gain <= goal or hopeless or self.check_draws == most_draws:
             return survey
         return self._check(most_draws)

@@ -32,8 +32,8 @@ class Training:
             if name is not None
         ]
         self._bandits = [learner for learner in self.learners if isinstance(learner, Bandit)]
-        self._most_gained = [np.zeros(len(learner.weights)) for learner in self.learners]
-        self.cohorts = sum(gained.size for gained in self._most_gained)
+        self._moved = [np.zeros(len(learner.weights), dtype=bool) for learner in self.learners]
+        self.cohorts = sum(moved.size for moved in self._moved)
         self._everyone_learns = None not in names
         honest = Truthful()
         pairs = zip(self._starts, names, strict=True)
@@ -84,29 +84,31 @@ class Training:
         shares, payments = self._latest
         self._play_bandits()
         total_gain, first = 0.0, 0
-        for learner, most_gained in zip(self.learners, self._most_gained, strict=True):
+        for learner, moved in zip(self.learners, self._moved, strict=True):
             rows, entries = learner.weights.shape
             curves = [
                 np.ascontiguousarray(a[first : first + rows, :entries]) for a in (shares, payments)
             ]
             first += rows
             if measure:
-                gains = np.maximum(learner.gains(*curves), 0)
-                np.maximum(most_gained, gains, out=most_gained)
-                total_gain += gains[learner.cohorts.rows].sum()
+                total_gain += np.maximum(learner.gains(*curves), 0)[learner.cohorts.rows].sum()
+            before = learner.weights
             learner.learn(curves[0], curves[1], step)
+            if not moved.all():
+                moved |= np.abs(learner.weights - before).max(axis=1) > 1e-9
             if remember:
                 learner.remember()
         self.iterations += 1
         return total_gain / sum(learner.cohorts.users.size for learner in self.learners)
 
     def adopt(self) -> None:
-        """Hand the learned strategies to the users. Those who never had a gain keep their own."""
-        for learner, most_gained in zip(self.learners, self._most_gained, strict=True):
+        """Hand the learned strategies to the users. Those who never moved keep their own."""
+        for learner, moved in zip(self.learners, self._moved, strict=True):
             strategies = learner.strategies(self._model.tolerance / 10)
             for user, row in zip(learner.cohorts.users, learner.cohorts.rows, strict=True):
-                moved = most_gained[row] > 1e-9 * self._model.market.value_scale
-                self._model.users[user].strategy = strategies[row] if moved else self._starts[user]
+                self._model.users[user].strategy = (
+                    strategies[row] if moved[row] else self._starts[user]
+                )
 
     def sample_play(self, draws: int) -> tuple[float, float]:
         """The mean profit and mean report of the present play, on the same few draws each time."""
@@ -154,5 +156,7 @@ class Training:
         utilities = market.utilities(
             market.priors.types_at(ranks), self._model.provider.clear(reports)
         )
-        for bandit in self._bandits:
-            bandit.observe(by_user(utilities))
+        for learner, moved in zip(self.learners, self._moved, strict=True):
+            if isinstance(learner, Bandit):
+                learner.observe(by_user(utilities))
+                moved[:] = True

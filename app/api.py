@@ -5,14 +5,13 @@ is a name, `"file.py:Class"`, or a subclass of `Mechanism`. `out` is a folder to
 `progress` is called with a line of text now and then.
 """
 
-import json
 import os
-import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from cachebid.agents.learners import DEFAULT_LEARNER
@@ -25,16 +24,18 @@ from cachebid.experiments.clearing import clear_once
 from cachebid.experiments.comparison import compare
 from cachebid.experiments.equilibrium import find_equilibria
 from cachebid.experiments.fitting import fit_prior
+from cachebid.experiments.key_paths import parse_variations
 from cachebid.experiments.learned_priors import STUDIED_MECHANISMS, describe_fits, study_sample_size
 from cachebid.experiments.mechanisms import MechanismLike, choose, choose_all
 from cachebid.experiments.paper import redo_paper
 from cachebid.experiments.quality import build_mechanism, study_quality
-from cachebid.experiments.record import Progress, Record, check_sampling, plain, quiet
+from cachebid.experiments.record import Progress, Record, check_sampling, quiet
 from cachebid.experiments.scenario import Scenario, ScenarioLike, load_scenario
 from cachebid.experiments.starter import Starter, write_starter
 from cachebid.experiments.sweep import Sweep
 from cachebid.mechanism import InputError, Market, Mechanism, PowerCost, Prior
 
+from .repeating import repeating_command
 from .result import Result, load_result, prepare_folder
 
 __all__ = ["InputError", "load_result", "load_scenario"]
@@ -72,6 +73,7 @@ def clear(
 ) -> Result:
     """One auction. `reports` are numbers in the users' order (NaN stays out), or a file of them."""
     loaded, choice = _load(scenario, out), choose(mechanism)
+    reports = _by_name(reports, loaded.market.user_names, "reports")
     record = clear_once(loaded, choice, reports, seed)
     given = (
         os.fspath(reports) if isinstance(reports, str | os.PathLike) else np.ravel(reports).tolist()
@@ -159,13 +161,15 @@ def equilibrium(
     loaded, choice = _load(scenario, out), choose(mechanism)
     starts = _split(start) if isinstance(start, str) else list(start)
     mix = parse_mix(mix) if isinstance(mix, str) else mix or {}
+    if not isinstance(mix, Mapping):
+        raise InputError(f'mix: should be a dict such as {{"truthful": 0.2}} (found {mix!r:.60})')
     record = find_equilibria(
         loaded, choice, starts, learner, mix, trembles, tolerance, seed, draws, progress
     )
     options = {
         "start": starts,
         "learner": learner,
-        "mix": [f"{key}={value}" for key, value in mix.items()],
+        "mix": mix,
     }
     return _finish(
         record,
@@ -182,7 +186,7 @@ def equilibrium(
 
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[Any]] | str,
     mechanisms: Mechanisms = None,
     *,
     workers: int | None = None,
@@ -198,14 +202,15 @@ def sweep(
     becomes a short fingerprint of the study.
     """
     loaded, choices = load_scenario(scenario), choose_all(mechanisms)
-    study = Sweep(loaded, vary, choices, seed, draws)
+    study = Sweep(
+        loaded, parse_variations([vary]) if isinstance(vary, str) else vary, choices, seed, draws
+    )
     folder = None if out is None else Path(os.fspath(out).replace("{study}", study.fingerprint))
     record = study.run(folder, workers, scheduler, progress)
-    varied = tuple(
-        f"{key}={','.join(map(_toml, values))}" for key, values in record.summary["vary"].items()
-    )
     names = [choice.name for choice in choices]
-    result = _finish(record, loaded, None, vary=varied, mechanisms=names, seed=seed, draws=draws)
+    result = _finish(
+        record, loaded, None, vary=record.summary["vary"], mechanisms=names, seed=seed, draws=draws
+    )
     if folder is not None:
         result._write(folder)
     return result
@@ -266,12 +271,13 @@ def sample_size(
 ) -> Result:
     """Profit on held-out values, against the number of samples that each prior was learned from."""
     loaded, choices = _load(scenario, out), choose_all(mechanisms)
+    samples = None if samples is None else np.ravel(samples).tolist()
     record = study_sample_size(
         loaded, choices, samples, repeats, family, seed, draws, workers, scheduler, progress
     )
     options = {
         "mechanisms": [choice.name for choice in choices],
-        "samples": samples and list(samples),
+        "samples": samples,
     }
     return _finish(
         record, loaded, out, **options, repeats=repeats, family=family, seed=seed, draws=draws
@@ -307,14 +313,14 @@ def market_from(
     `reading` takes the keys of a scenario's `interests`, such as `user` and `min_rating`.
     """
     read = files.interests_from(interests, **reading)
-    prior = (
+    prior: Any = (
         values
-        if isinstance(values, Prior)
+        if isinstance(values, Prior) or hasattr(values, "ppf")
         else fit_prior(np.asarray(values, dtype=float).ravel(), family)
     )
     return Market(
         read.matrix,
-        content_cost,
+        _by_name(content_cost, read.contents, "content_cost"),
         prior,
         quality=quality,
         delivery_cost=delivery_cost or PowerCost(),
@@ -332,19 +338,7 @@ def _load(scenario: ScenarioLike, out: Folder) -> Scenario:
 
 
 def _finish(record: Record, scenario: Scenario | None, out: Folder, **options: Any) -> Result:
-    """Adds the command that repeats the result. Lists join with commas, but `vary` repeats."""
-    words = ["cachebid", record.kind, *([scenario.name] if scenario else [])]
-    for name, value in options.items():
-        flag = f"--{name.replace('_', '-')}"
-        if value is True:
-            words.append(flag)
-        elif value is not None and value is not False and value != []:
-            for one in value if isinstance(value, tuple) and name == "vary" else [value]:
-                words += [
-                    flag,
-                    ",".join(map(str, one)) if isinstance(one, list | tuple) else str(one),
-                ]
-    record.provenance["command"] = shlex.join(words)
+    record.provenance["command"] = repeating_command(record.kind, scenario, options)
     record.summary["notes"] = list(scenario.notes) if scenario else []
     result = Result(**vars(record))
     if out is not None:
@@ -352,17 +346,17 @@ def _finish(record: Record, scenario: Scenario | None, out: Folder, **options: A
     return result
 
 
+def _by_name(values: Any, names: Sequence[str], what: str) -> Any:
+    """A dict, or a Series with labels, in the order of `names`. Anything else is left as it is."""
+    is_labelled = isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
+    if not (is_labelled or isinstance(values, Mapping)):
+        return values
+    labelled = {str(label): value for label, value in values.items()}
+    for name in names:
+        if name not in labelled:
+            raise InputError(f"{what}: its labels do not include {name!r}")
+    return [labelled[name] for name in names]
+
+
 def _split(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return (
-            "{"
-            + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items())
-            + "}"
-        )
-    return (
-        f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(plain(value))
-    )

@@ -14,7 +14,7 @@ from reacton import ipywidgets
 
 from cachebid.agents import Truthful
 from cachebid.agents.estimates import Estimate
-from cachebid.experiments.comparison import typical_user
+from cachebid.experiments.playing import typical_user
 from cachebid.experiments.wording import amount, listing, with_interval
 from cachebid.mechanism import OptimalAuction
 from cachebid.mechanism.arrays import Floats

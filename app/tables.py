@@ -6,7 +6,7 @@ import pandas as pd
 
 from cachebid.agents.estimates import T_95
 from cachebid.experiments.record import Record
-from cachebid.experiments.wording import amount, replicates_of, with_interval
+from cachebid.experiments.wording import amount, replicates_of, with_interval, without_dust
 
 _BRIEF_COLUMNS = {
     "sweep": [
@@ -48,14 +48,16 @@ def main_table(record: Record, most_rows: int = 200) -> pd.DataFrame:
         name + end for name in _BRIEF_COLUMNS.get(record.kind, []) for end in ("", "_stderr")
     ]
     table = record.table.head(most_rows).drop(columns=left_out, errors="ignore")
+    if record.kind == "clear":
+        table = table.assign(payment=without_dust(table.payment, table.report.abs().max()))
     return readable(table).replace({"report": {"": "out"}})
 
 
 def caption(record: Record) -> str:
     """What a reader needs to know of the main table."""
     intervals = "± is half a 95% interval."
-    if record.kind in ("clear", "paper"):
-        return intervals * (record.kind == "paper")
+    if record.kind == "clear" or (record.kind == "audit" and not record.table.worst_stderr.any()):
+        return ""
     if record.kind != "run":
         return intervals
     serving_all, ceiling = (

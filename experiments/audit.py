@@ -14,9 +14,9 @@ from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import checked_clear
 
-from .comparison import typical_user
 from .evidence import FEASIBLE, RATIONAL, ROUNDING, TRUTHFUL, Evidence, Witness, possible_types
 from .places import suggestion
+from .playing import typical_user
 from .probing import awkward_profiles, probe_finely, shared_grid
 from .record import Progress, quiet
 
@@ -62,7 +62,7 @@ class Audit:
     verdict: str
     evidence: Evidence
     gain: Interim
-    loss: Interim  # of the worst-off truthful type, which is what it gains by staying out
+    loss: Interim  # of the worst-off truthful type
     upper: float
     stake: float
     draws: int
@@ -108,10 +108,18 @@ def audit_mechanism(
     stake = _stake(mechanism)
     with CachingModel(mechanism, seed=seed) as model:
         count = min(32 * draws, affordable(2e7, work, 2**17, least=draws))
-        gain = _measure(model, *_best_deviation(found, evidence, stake), count)
+        tried = [
+            _measure(model, *one, count // 4 + 2) for one in _deviations(found, evidence, stake)
+        ]
+        best = max(tried, key=lambda interim: interim.gain.mean)
+        gain = _measure(model, best.user, best.type, best.report, count)
         poorest = min(found, key=lambda curves: curves.honest_utilities().min())
         own_type = poorest.reports[poorest.is_type][poorest.honest_utilities().argmin()]
-        loss = _measure(model, poorest.user, own_type, np.nan, count)
+        value, truth = market.quality * own_type, np.array([own_type])
+        lost = model.interim(
+            poorest.user, truth, count, lambda q, p: (p - value * q)[:, 0]
+        ).estimate()
+        loss = _bounded(poorest.user, own_type, own_type, lost, count)
     upper = max(_upper_bound(fresh, draws, stake), 2 * gain.gain.mean - gain.lower)
 
     repeatable = _is_repeatable(
@@ -136,7 +144,7 @@ def _choose_users(
     rng: np.random.Generator,
 ) -> list[int]:
     market = mechanism.market
-    if asked is not None and not isinstance(asked, int):
+    if asked is not None and not isinstance(asked, int | np.integer):
         position = {name: user for user, name in enumerate(market.user_names)}
         for name in asked:
             if name not in position:
@@ -171,25 +179,28 @@ def _curves(
     )
 
 
-def _best_deviation(
+def _deviations(
     found: list[Curves], evidence: Evidence, stake: float
-) -> tuple[int, float, float]:
-    """The user, type and report with the greatest mean gain; or the ex post witness's, if the grid
-    shows none."""
+) -> list[tuple[int, float, float]]:
+    """Users, types and reports to measure: the grid's best on average, and the witness's."""
+    deviations = []
     curves = max(found, key=lambda curves: curves.gains().max())
-    own_type = curves.reports[curves.is_type][curves.gains().argmax()]
     if curves.gains().max() > ROUNDING * stake:
+        own_type = curves.reports[curves.is_type][curves.gains().argmax()]
         utilities = curves.quality * own_type * curves.shares[0] - curves.payments[0]
-        return curves.user, own_type, curves.reports[utilities.argmax()]
-    if TRUTHFUL in evidence.worst:
-        witness = evidence.worst[TRUTHFUL]
-        return witness.user, witness.type, witness.report
+        deviations.append((curves.user, own_type, curves.reports[utilities.argmax()]))
+    if witness := evidence.worst.get(TRUTHFUL):
+        deviations.append((witness.user, witness.type, witness.report))
     most_pivotal = max(found, key=lambda curves: np.ptp(curves.shares[0, 1:]))
-    return most_pivotal.user, most_pivotal.reports[-1], most_pivotal.reports[-1]
+    return deviations or [(most_pivotal.user, most_pivotal.reports[-1], most_pivotal.reports[-1])]
 
 
 def _measure(model: CachingModel, user: int, own_type: float, report: float, draws: int) -> Interim:
     gain = model.expected_gain(user, own_type, own_type, report, draws)
+    return _bounded(user, own_type, report, gain, draws)
+
+
+def _bounded(user: int, own_type: float, report: float, gain: Estimate, draws: int) -> Interim:
     margin = student(min(draws, REPLICATES), CONFIDENCE) * gain.stderr
     return Interim(user, float(own_type), float(report), gain, gain.mean - margin)
 

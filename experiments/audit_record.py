@@ -108,6 +108,7 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
     findings = [f"Verdict on {name}: {audit.verdict}."]
     if witness:
         user = market.user_names[witness.user]
+        digits = 17 if f"{witness.type:.6g}" == f"{witness.report:.6g}" else 6
         if audit.verdict == "infeasible":
             findings.append(f"In one auction {witness.detail}, by {witness.size:.3g}.")
         elif audit.verdict == "not-rational":
@@ -119,8 +120,8 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
             findings.append(f"In one auction {user} loses {amount(witness.size)} {how}.")
         else:
             findings.append(
-                f"In one auction {user}, of type {witness.type:.6g}, gains {amount(witness.size)} "
-                f"by {report_text(witness.report)}."
+                f"In one auction {user}, of type {witness.type:.{digits}g}, gains "
+                f"{amount(witness.size)} by {report_text(witness.report, digits)}."
             )
     elif audit.repeatable:
         findings.append(f"None of {audit.evidence.auctions:,} auctions showed a fault.")

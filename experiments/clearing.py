@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.base import checked_clear
+from cachebid.mechanism.base import checked_clear, checked_range
 
 from .files import read_reports
 from .mechanisms import MechanismChoice
 from .quality import build_mechanism
 from .record import Record, check_sampling, provenance
 from .scenario import Scenario
-from .wording import amount, listing
+from .wording import amount, listing, without_dust
 
 _STAYING_OUT = ("out", "nan", "none", "null")
 
@@ -43,10 +43,11 @@ def clear_once(
         if len(cached) <= 8
         else f"{len(cached)} contents"
     )
+    paid, earned = without_dust(np.array([payments.sum(), profit]), market.value_scale)
     findings = [
         f"{choice.name} caches {contents} and serves {np.count_nonzero(shares):,} of "
         f"{market.n_users:,} users.",
-        f"They pay {amount(payments.sum())}, and the profit is {amount(profit)}.",
+        f"They pay {amount(paid)}, and the profit is {amount(earned)}.",
     ]
     summary = {"mechanism": choice.name, "quality": market.quality, "reports": given}
     summary |= {"allocation": allocation, "shares": shares, "payments": payments, "profit": profit}
@@ -90,7 +91,7 @@ def _check(reports: Floats, mechanism: Mechanism, place: str, scenario: str) -> 
             f"{place}: there are {reports.size:,} reports, but {scenario} has {market.n_users:,} "
             "users"
         )
-    lows, highs = mechanism.report_range()
+    lows, highs = checked_range(mechanism)
     for user in np.flatnonzero((reports < lows) | (reports > highs) | np.isinf(reports))[:1]:
         raise InputError(
             f"{place}: report {user + 1}, {reports[user]:.12g}, is outside the range of "

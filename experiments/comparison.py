@@ -9,12 +9,13 @@ from scipy.optimize import minimize_scalar
 from cachebid.agents import CachingModel
 from cachebid.agents.effort import affordable, work_per_draw
 from cachebid.agents.estimates import T_95, Sums
-from cachebid.mechanism import Market, PayAsBid
+from cachebid.mechanism import Market, Mechanism, PayAsBid
 from cachebid.mechanism.auctions import FirstBest
-from cachebid.mechanism.base import search_range
+from cachebid.mechanism.base import is_built_in, search_range
 
+from .audit import audit_mechanism
 from .mechanisms import MechanismChoice
-from .playing import Play, columns, default_draws, play
+from .playing import Play, columns, default_draws, play, typical_user
 from .quality import build_mechanism
 from .record import Progress, Record, check_sampling, provenance, titled
 from .scenario import Scenario
@@ -34,7 +35,7 @@ def compare(
     draws = draws or default_draws(market)
     user = typical_user(market)
     pictured = sorted(names, key=lambda name: name not in ("optimal", "pay-as-bid"))[:2]
-    plays, curves = {}, []
+    plays, curves, warnings = {}, [], []
     for number, choice in enumerate(choices, 1):
         title = f"{choice.name} ({number} of {len(choices)})"
         mechanism = build_mechanism(scenario, choice, seed, progress)
@@ -42,6 +43,7 @@ def compare(
             plays[choice.name] = play(model, draws, titled(progress, title))
             if choice.name in pictured:
                 curves.append(_utility_curve(model, user).assign(mechanism=choice.name))
+        warnings += _warnings(mechanism, choice.name, seed)
     progress("first-best welfare")
     qualities = [own.quality for own in plays.values()]
     serving_all, ceiling = (
@@ -72,7 +74,7 @@ def compare(
         "allocation": _allocation_table(market, plays),
         "utility-by-report": pd.concat(curves, ignore_index=True),
     }
-    findings = [*_winners(plays, baseline), *_incentives(plays, market)]
+    findings = [*warnings, *_winners(plays, baseline), *_incentives(plays, market)]
     return Record(
         "run",
         findings,
@@ -109,16 +111,14 @@ def _best_welfare(
     )
 
 
-def typical_user(market: Market) -> int:
-    """One whose report matters: it wants the likeliest content, and as few others as possible."""
-    surplus = (
-        market.interests.T @ (market.quality * market.priors.means - market.cost_per_user)
-        - market.costs
-    )
-    likeliest = np.where(market.audience_sizes > 0, surplus / market.sizes, -np.inf).argmax()
-    wants_it = market.interests @ (np.arange(market.n_contents) == likeliest)
-    is_known = market.priors.lows == market.priors.highs
-    return int(np.lexsort((np.diff(market.interests.indptr), is_known, -wants_it))[0])
+def _warnings(mechanism: Mechanism, name: str, seed: int) -> list[str]:
+    """A mechanism can win by breaking the rules, so a user's own gets a glance from the audit."""
+    if is_built_in(mechanism):
+        return []
+    verdict = audit_mechanism(mechanism, seed, draws=4, users=2).verdict
+    if verdict not in ("infeasible", "not-rational"):
+        return []
+    return [f"WARNING: {name} is {verdict}, so it does not compare fairly; see cachebid audit."]
 
 
 def _utility_curve(model: CachingModel, user: int) -> pd.DataFrame:
@@ -172,7 +172,9 @@ def _winners(plays: dict[str, Play], baseline: str) -> list[str]:
         """The best, and those whose paired difference from it is within the noise."""
         best = max(names, key=lambda name: float(plays[name].played.profit.means))
         gaps = {name: plays[best].played.profit - plays[name].played.profit for name in names}
-        slack = 1e-9 * abs(float(plays[best].played.profit.means))
+        # A gap far below the profit's own error may rest on draws too rare to have been seen.
+        own = plays[best].played.profit.estimate()
+        slack = 1e-9 * abs(own.mean) + 0.05 * own.stderr
         return [
             best,
             *(n for n in names if n != best and gaps[n].means <= T_95 * gaps[n].stderrs + slack),
@@ -187,13 +189,14 @@ def _winners(plays: dict[str, Play], baseline: str) -> list[str]:
         return ["Nothing was worth caching under any of these mechanisms."]
     if len(plays) == 1:
         return [f"As played, {baseline} earns {profit(baseline)}."]
-    top = leaders(list(plays))
-    text = f"As played, {sentence(top)}"
+    settled = [name for name, own in plays.items() if own.settlement.converged] or list(plays)
+    top = leaders(settled)
+    text = f"{'As played' if len(settled) == len(plays) else 'Where play settled'}, {sentence(top)}"
     if baseline not in top:
         gap = (plays[top[0]].played.profit - plays[baseline].played.profit).estimate()
         text += f", which is {with_interval(gap.mean, gap.stderr)} more than {baseline}"
     findings = [f"{text}."]
-    serving = [name for name, own in plays.items() if not own.excludes]
+    serving = [name for name in settled if not plays[name].excludes]
     if serving and not set(top) & set(serving):
         findings.append(
             "That takes turning users away. Of those that serve everyone, "
@@ -224,7 +227,9 @@ def _incentives(plays: dict[str, Play], market: Market) -> list[str]:
             findings.append(
                 f"Under {name} users gain by misreporting, and profit goes from "
                 f"{with_interval(before.mean, before.stderr)} if they were truthful to "
-                f"{with_interval(after.mean, after.stderr)}{change}. Other equilibria may exist."
+                f"{with_interval(after.mean, after.stderr)}{change}."
+                + " Other equilibria may exist."
+                * settlement.converged
             )
         if not settlement.converged:
             findings.append(

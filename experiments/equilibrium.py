@@ -1,5 +1,6 @@
 """Where play settles, from one start or several."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from cachebid.agents import CachingModel
 from cachebid.agents.effort import affordable, check_work
-from cachebid.agents.learners import midpoints, types_at
+from cachebid.agents.learners import LEARNER_NAMES, midpoints, types_at
 from cachebid.agents.search import best_way
 from cachebid.agents.settling import Settlement
 from cachebid.mechanism import InputError
@@ -224,6 +225,12 @@ def _distinct(runs: dict[str, _Run], slack: float) -> list[list[str]]:
 def _findings(
     name: str, runs: dict[str, _Run], distinct: list[list[str]], trembles: float
 ) -> list[str]:
+    behaviours = Counter(own["behaviour"] for own in next(iter(runs.values())).strategies.values())
+    counts = listing(f"{count} {behaviour}" for behaviour, count in behaviours.items())
+    if not behaviours.keys() & LEARNER_NAMES:
+        return [
+            f"No user learns ({counts}), so regret was not measured and this is no equilibrium."
+        ]
     findings = []
     if len(runs) > 1:
         count = f"{len(distinct)} distinct equilibri{'um' if len(distinct) == 1 else 'a'}"
@@ -249,6 +256,8 @@ def _findings(
                 "the truth (root mean square). The truth is among the best reports, which span "
                 f"{amount(row['best_interval_width'])} on average."
             )
+    if len(behaviours) > 1:
+        findings.append(f"The users are {counts}. Only learners' gains count as regret.")
     if trembles:
         findings.append(
             f"Users expected each other report to be random with probability {trembles:g}; profits "

@@ -20,7 +20,7 @@ class UnknownKeyError(InputError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word."""
-    options = list(known)
+    word, options = str(word), list(known)
     nearest = difflib.get_close_matches(word.lower(), options[:20_000], n=1, cutoff=0.5)
     nearest = nearest or difflib.get_close_matches(word, options[:20_000], n=1, cutoff=0.5)
     if nearest:

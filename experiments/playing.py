@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cachebid.agents import CachingModel
 from cachebid.agents.effort import affordable, work_per_draw
 from cachebid.agents.estimates import Sums
@@ -18,6 +20,18 @@ def default_draws(market: Market) -> int:
     searched = any(type(prior) not in (Uniform, Exponential) for prior in market.priors.distinct)
     work = work_per_draw(market) + 4 * market.n_users * searched
     return affordable(2e8, work, most=2**17, least=256)
+
+
+def typical_user(market: Market) -> int:
+    """One whose report matters: it wants the likeliest content, and as few others as possible."""
+    surplus = (
+        market.interests.T @ (market.quality * market.priors.means - market.cost_per_user)
+        - market.costs
+    )
+    likeliest = np.where(market.audience_sizes > 0, surplus / market.sizes, -np.inf).argmax()
+    wants_it = market.interests @ (np.arange(market.n_contents) == likeliest)
+    is_known = market.priors.lows == market.priors.highs
+    return int(np.lexsort((np.diff(market.interests.indptr), is_known, -wants_it))[0])
 
 
 @dataclass(frozen=True)
@@ -52,9 +66,7 @@ def play(model: CachingModel, draws: int, progress: Progress = quiet) -> Play:
     if settlement.iterations:
         progress("simulating the settled play")
         played = model.simulate(draws)
-    excludes = model.provider.mechanism.excludes
-    if excludes is None:
-        excludes = bool(truthful.turned_away.means > 1e-9)
+    excludes = bool(model.provider.mechanism.excludes or truthful.turned_away.means > 1e-9)
     return Play(model.market.quality, excludes, truthful, played, settlement)
 
 

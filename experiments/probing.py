@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from cachebid.agents.learners import types_at
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.base import search_range
+from cachebid.mechanism.base import checked_range, search_range
 
 from .evidence import Evidence
 
@@ -48,7 +48,7 @@ def probe_finely(evidence: Evidence, profiles: Floats, user: int, rng: np.random
     fixed = [[low, high, prior.low, prior.top]]
     if prior.atoms is not None:
         fixed.append(rng.permutation(prior.atoms)[:512].tolist())
-    if np.isinf(mechanism.report_range()[1][user]):
+    if np.isinf(checked_range(mechanism)[1][user]):
         far = prior.quantile(1 - np.logspace(-3, -12, 10))
         fixed.append([*far, *(max(far[-1], high) * np.array([2, 10, 100]))])
     shifts = rng.random((count, 1))

@@ -90,7 +90,7 @@ def check_sampling(seed: int, draws: int | None) -> None:
         raise InputError(f"seed: should be a whole number from 0 up (found {seed!r})")
     if draws is not None:
         if not isinstance(draws, int | np.integer) or draws < 2:
-            raise InputError(f"draws: an error needs a whole number of 2 or more (found {draws!r})")
+            raise InputError(f"draws: should be a whole number from 2 up (found {draws!r})")
         require_at_most(draws, MAX_DRAWS, "draws", "draws")
 
 

@@ -6,7 +6,7 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Union
@@ -36,6 +36,7 @@ class Scenario:
     data: dict[str, Any] | None = None  # its keys; None for a market made in Python
     notes: list[str] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list, repr=False)
+    has_source: bool = False  # whether `name` is a file or a built-in that gives just this
     _folder: Path = field(default=Path(), repr=False)
     _paths: list[Path] = field(default_factory=list, repr=False)
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -109,9 +110,16 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         return Scenario("market", source)
     if isinstance(source, Mapping):
         return _from_mapping(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "the scenario comes first, and is a file, a built-in name, a dict or a Market; not "
+            f"{source!r:.60}"
+        )
     name, path = os.fspath(source), Path(source)
     if name in BUILT_IN and not os.path.isfile(path):
-        return _from_data(copy.deepcopy(BUILT_IN[name]), name, "", Path(), {})
+        return replace(
+            _from_data(copy.deepcopy(BUILT_IN[name]), name, "", Path(), {}), has_source=True
+        )
     if not path.suffix and not os.path.exists(path):
         raise InputError(f"{name}: no such file or built-in scenario; {suggestion(name, BUILT_IN)}")
     text = read_text(path)
@@ -119,7 +127,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
-    return _from_data(data, name, text, path.parent, {})
+    return replace(_from_data(data, name, text, path.parent, {}), has_source=True)
 
 
 def _from_mapping(source: Mapping[str, Any]) -> Scenario:
@@ -141,5 +149,14 @@ def _from_data(
     market = builder.build(spec)
     optimises = spec.quality == "optimal"
     return Scenario(
-        name, market, optimises, data, builder.notes, builder.fits, folder, builder.paths, cache
+        name,
+        market,
+        optimises,
+        data,
+        builder.notes,
+        builder.fits,
+        False,
+        folder,
+        builder.paths,
+        cache,
     )

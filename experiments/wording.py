@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cachebid.agents.draws import REPLICATES
@@ -28,10 +30,15 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
 
 
+def without_dust(amounts: Any, scale: float) -> Any:
+    """Zero for the single tick that winning a tie costs."""
+    return amounts * ~(np.abs(amounts) < 1e-10 * scale)
+
+
 def listing(words: Iterable[str]) -> str:
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def report_text(report: float) -> str:
-    return "staying out" if math.isnan(report) else f"reporting {report:.6g}"
+def report_text(report: float, digits: int = 6) -> str:
+    return "staying out" if math.isnan(report) else f"reporting {report:.{digits}g}"

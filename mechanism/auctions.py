@@ -29,7 +29,6 @@ class ScoreAuction(Mechanism):
     stays out, since being served could only cost it more than it claims to gain.
     """
 
-    excludes = False
     _charges_bids = False
 
     def __init__(self, market: Market) -> None:

@@ -29,8 +29,8 @@ class Tally(ABC):
 class Mechanism(ABC):
     """A rule from reports to what is cached, served and charged. Subclasses write `clear`."""
 
-    #: Whether it turns away interested users who take part; None leaves that to be measured.
-    excludes: bool | None = None
+    #: Whether it is meant to turn interested users away. A comparison also measures that.
+    excludes = False
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -63,9 +63,23 @@ def is_built_in(mechanism: Mechanism) -> bool:
     )
 
 
+def checked_range(mechanism: Mechanism) -> tuple[Floats, Floats]:
+    """`report_range` as two arrays with an entry for each user."""
+    place, shape = f"{type(mechanism).__name__}.report_range", mechanism.market.n_users
+    try:
+        lows, highs = (np.full(shape, bound, dtype=float) for bound in mechanism.report_range())
+    except Exception as error:
+        raise MechanismError.from_exception(place, error) from error
+    if not (np.isfinite(lows) & (lows <= highs)).all():
+        raise MechanismError(
+            f"{place} must give each user a finite lowest report, not above its highest"
+        )
+    return lows, highs
+
+
 def search_range(mechanism: Mechanism) -> tuple[Floats, Floats]:
     """`report_range`, cut to the top types where it has no upper end."""
-    lows, highs = mechanism.report_range()
+    lows, highs = checked_range(mechanism)
     tops = np.maximum(mechanism.market.priors.tops, mechanism.market.beliefs.tops)
     return lows, np.where(np.isfinite(highs), highs, tops)
 

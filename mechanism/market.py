@@ -68,6 +68,8 @@ class Market:
         self.delivery_cost = delivery_cost
         self._user_names = _checked_names(user_names, self.n_users, "user")
         self._content_names = _checked_names(content_names, self.n_contents, "content")
+        if not callable(delivery_cost):
+            raise InputError("delivery_cost must be a function of quality, such as PowerCost(0.1)")
         if (self.costs < 0).any():
             raise InputError("costs must not be negative")
         if (self.sizes <= 0).any():
@@ -156,6 +158,8 @@ def _interest_matrix(interests: Any) -> sparse.csr_array:
     if given.ndim != 2 or 0 in given.shape:
         raise InputError("interests must be a users × contents matrix with at least one of each")
     marks = sparse.csr_array(given, dtype=np.float64, copy=True)
+    if not (marks.data >= 0).all():
+        raise InputError("interests must not be negative or NaN; mark no interest with 0")
     marks.sum_duplicates()
     marks.eliminate_zeros()
     # One index type, so that each kernel is compiled once.

@@ -109,8 +109,6 @@ class PostedPrice(FixedOffer):
 class FlatFee(FixedOffer):
     """The contents that earn most at the highest fee that none of their users would refuse."""
 
-    excludes = False
-
     def __init__(self, market: Market) -> None:
         users, contents = market.interests.nonzero()
         self._lowest_types = np.full(market.n_contents, np.inf)

@@ -9,21 +9,21 @@ from numba import njit
 
 from .arrays import Floats, Ints, by_user
 from .errors import InputError
-from .priors import Exponential, Prior, Uniform
+from .priors import Continuous, Exponential, Prior, Uniform
 
 
 class Priors(Sequence[Prior]):
     """`priors[j]` is user j's prior; `distinct[kind[j]]` is the same object."""
 
-    def __init__(self, priors: Prior | Sequence[Prior], users: int) -> None:
-        if isinstance(priors, Prior):
-            self.distinct, self.kind = [priors], np.zeros(users, dtype=np.int64)
+    def __init__(self, priors: Any, users: int) -> None:
+        if not hasattr(priors, "__len__"):
+            self.distinct, self.kind = [_checked(priors)], np.zeros(users, dtype=np.int64)
             return
         if len(priors) != users:
             raise InputError(f"there are {users} users but {len(priors)} priors")
         position: dict[Prior, int] = {}
         self.kind = np.array([position.setdefault(p, len(position)) for p in priors], np.int64)
-        self.distinct = list(position)
+        self.distinct = [_checked(prior) for prior in position]
 
     def __len__(self) -> int:
         return self.kind.size
@@ -79,6 +79,14 @@ class Priors(Sequence[Prior]):
 
     def _per_user(self, attribute: str) -> Floats:
         return np.array([getattr(p, attribute) for p in self.distinct], dtype=float)[self.kind]
+
+
+def _checked(prior: Any) -> Prior:
+    if isinstance(prior, Prior):
+        return prior
+    if hasattr(prior, "dist"):
+        return Continuous(prior)
+    raise InputError(f"a prior must be a Prior or a frozen SciPy distribution, not {prior!r:.60}")
 
 
 def members_of(labels: Ints) -> list[Ints]:

@@ -153,6 +153,10 @@ class Continuous(Prior):
     """
 
     def __init__(self, distribution: Any) -> None:
+        if not hasattr(getattr(distribution, "dist", None), "pdf"):
+            raise InputError(
+                "this needs a continuous SciPy distribution with its parameters, such as gamma(2)"
+            )
         self.distribution = distribution
         low, high = distribution.support()
         if np.isnan(low) or np.isnan(high):

@@ -125,7 +125,8 @@ def lowest_reports(table: ScoreTable, offsets: Ints, levels: Floats) -> Floats:
             floor = max(value, least)
             for k in range(wanted.size):
                 level = wanted[k] if wanted[k] > floor else floor
-                found[k] = start + (level - value) * run if level <= ceiling else np.inf
+                rise = level - _SLACK - value if level > value else 0.0
+                found[k] = start + rise * run if level <= ceiling else np.inf
             continue
         for k in range(wanted.size):
             level = max(wanted[k], least)

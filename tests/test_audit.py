@@ -227,3 +227,35 @@ def test_a_false_interest_can_sink_a_rival_content():
     )
     (found,) = cachebid.audit(market, "vcg", draws=400, false_interests=True).summary["disguises"]
     assert found["profitable"] and (found["user"], found["claims"]) == ("u1", [["c1", "c2"]])
+
+
+def test_users_of_very_different_scales_raise_no_false_alarm():
+    market = Market([[1, 0], [1, 0], [0, 1]], 0, [Uniform(0, 1), Uniform(0, 1), Exponential(1e5)])
+    assert audit_mechanism(MECHANISMS["vcg"](market), draws=512).verdict == "truthful"
+
+
+def test_the_interval_covers_a_gain_that_lies_at_a_jump():
+    gain = cachebid.audit(Market([[1]], 0.3, Uniform(0, 1)), "pay-as-bid").summary["gain"]
+    assert gain["lower"] == pytest.approx(0.7) and gain["upper"] >= 0.7
+
+
+def test_paying_users_to_stay_out_is_manipulable_but_rational():
+    class Bribing(OptimalAuction):
+        def clear(self, reports):
+            outcome = super().clear(reports)
+            outcome.payments[np.isnan(reports)] = -0.01
+            return outcome
+
+    summary = cachebid.audit("two-bidders", Bribing, draws=400).summary
+    assert summary["verdict"] == "manipulable" and summary["witness"]["report"] is None
+
+
+def test_a_comparison_warns_of_a_broken_rule_and_measures_exclusion():
+    class Picky(OptimalAuction):
+        def clear(self, reports):
+            return super().clear(np.where(reports > 3, reports, np.nan))
+
+    result = cachebid.run(irregular(), [flawed.Overfull, Picky, "optimal"], draws=256)
+    assert result.findings[0].startswith("WARNING: Overfull is infeasible")
+    assert not result.findings[1].startswith("WARNING")
+    assert result.table.excludes[1:].tolist() == [True, False]

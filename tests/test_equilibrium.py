@@ -161,3 +161,18 @@ def test_a_crowd_of_unequal_users_settles():
     truthful = model.simulate(4096).profit.means
     assert model.settle().converged
     assert 0 < model.simulate(4096).profit.means < truthful / 2
+
+
+def test_users_who_gain_only_now_and_then_keep_what_they_learned():
+    """Gains are measured on few iterations, so they must not decide whose strategy is replaced."""
+    model = CachingModel(PayAsBid(paper_uniform()))
+    training = Training(model, "fast")
+    for _ in range(30):
+        training.iterate(0.3, 256, remember=True, measure=False)
+    training.adopt()
+    assert model.users[0].strategy.report(np.array([3.0])) < 1
+
+
+def test_with_no_learner_nothing_is_called_an_equilibrium():
+    (finding,) = cachebid.equilibrium("two-bidders", mix="truthful=1").findings
+    assert "regret was not measured" in finding

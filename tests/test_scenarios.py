@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import sparse, stats
 
 import cachebid
 from cachebid import InputError, load_scenario
 from cachebid.experiments.generate import zipf_interests
-from cachebid.mechanism import Uniform
+from cachebid.mechanism import Market, Uniform
 
 LISTED = """quality = 2
 delivery_cost = { alpha = 0.1, power = 2 }
@@ -224,7 +224,7 @@ def test_markets_from_python():
 )
 @pytest.mark.parametrize("prior", [Uniform(1, 3), Uniform(2, 2)])
 def test_edge_markets_run_under_every_mechanism(interests, cost, prior, tmp_path):
-    market = cachebid.mechanism.Market(interests, cost, prior)
+    market = Market(interests, cost, prior)
     result = cachebid.run(
         market, draws=256, tolerance=0.05, out=tmp_path if prior.high == 2 else None
     )
@@ -256,3 +256,28 @@ def test_init_then_run_on_real_ratings(shared, tmp_path, ratings, capacity):
     ]
     assert summary["regret"] == 0 and summary["profit"]["mean"] > 0
     assert sum(summary["allocation"]) == pytest.approx(capacity)
+
+
+def test_labelled_values_are_matched_by_name():
+    frame = pd.DataFrame({"user": ["a", "b"], "film": ["x", "y"]})
+    market = cachebid.market_from(frame, stats.gamma(2), content_cost=pd.Series({"y": 5, "x": 1}))
+    assert market.costs.tolist() == [1, 5] and market.priors[0].mean == 2
+    auction = cachebid.clear("two-bidders", "vcg", {"u2": 0.9, "u1": 0.5}, seed=np.int64(1))
+    assert auction.summary["shares"] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: cachebid.run(["optimal", "vcg"]), "the scenario comes first"),
+        (lambda: Market([[np.nan, 1]], 0, Uniform(0, 1)), "must not be negative or NaN"),
+        (lambda: Market([[1]], 0, stats.poisson(3)), "needs a continuous"),
+        (lambda: Market([[1]], 0, 3), "a prior must be"),
+        (lambda: Market([[1]], 0, Uniform(0, 1), delivery_cost=0.1), "must be a function"),
+        (lambda: cachebid.clear("two-bidders", "vcg", {"u1": 1}), "do not include 'u2'"),
+        (lambda: cachebid.equilibrium("two-bidders", mix=["truthful"]), "should be a dict"),
+    ],
+)
+def test_mistakes_in_python_are_input_errors(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
