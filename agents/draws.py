@@ -51,7 +51,7 @@ class Draws:
 def blocks(draws: range, width: int, least: int = 1) -> Iterator[range]:
     """Consecutive blocks of bounded memory, for arrays `width` wide; `least` draws if they fit."""
     size = 1 << max(_CELLS_PER_BLOCK // width, min(least, 2**20 // width), 1).bit_length() - 1
-    size = max(size, 32 if width < 2**16 else 16 if width < 2**18 else 2)
+    size = max(size, 64 if width < 2**15 else 32 if width < 2**17 else 16 if width < 2**18 else 2)
     return (draws[start : start + size] for start in range(0, len(draws), size))
 
 

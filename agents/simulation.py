@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cachebid.mechanism import Market
 
 from .estimates import Sums
@@ -26,7 +28,8 @@ class Simulation:
     def of(cls, market: Market, rounds: "Rounds") -> "Simulation":
         outcome, interests = rounds.outcome, max(market.interests.nnz, 1)
         profit = market.profit(outcome)
-        utility = market.utilities(rounds.types, outcome).sum(axis=1)
+        value = market.quality * np.einsum("du,du->d", rounds.types, outcome.shares)
+        utility = value - outcome.payments.sum(axis=1)
         served = outcome.shares.sum(axis=1)
         cached = (outcome.allocation * market.audience_sizes).sum(axis=1)
         values = (
@@ -37,7 +40,7 @@ class Simulation:
             (cached - served) / interests,
             outcome.allocation,
         )
-        return cls(*(Sums.of(value, rounds.numbers.start) for value in values))
+        return cls(*(Sums.of(each, rounds.numbers.start) for each in values))
 
     def __add__(self, later: "Simulation") -> "Simulation":
         return Simulation(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))

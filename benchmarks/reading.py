@@ -1,7 +1,7 @@
 """Time and peak memory of reading interests, from 100,000 to 10 million rows.
 
-Run `python benchmarks/reading.py`. Each file is read in a fresh process. Memory is that process's
-peak resident size less what it held after its imports.
+Run `python benchmarks/reading.py`. Each file is read three times, in fresh processes, and the
+quickest counts. Memory is that process's peak resident size less what it held after its imports.
 """
 
 import argparse
@@ -43,7 +43,9 @@ def measure(sizes: Sequence[int] = ROWS, forms: Sequence[str] = ("csv",)) -> lis
                 _write(path, form, rows)
                 size = path.stat().st_size
                 command = [sys.executable, __file__, "--read", str(path)]
-                seconds, memory = json.loads(subprocess.check_output(command))
+                seconds, memory = min(
+                    json.loads(subprocess.check_output(command)) for _ in range(3)
+                )
             ratios = " | "
             if before:
                 ratios = f"{seconds / before[0]:.1f} | {memory / max(before[1], 1):.1f}"

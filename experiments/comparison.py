@@ -46,9 +46,12 @@ def compare(
         warnings += _warnings(mechanism, choice.name, seed)
     progress("first-best welfare")
     qualities = [own.quality for own in plays.values()]
-    serving_all, ceiling = (
-        _best_welfare(rule, scenario, seed, draws, qualities) for rule in (PayAsBid, FirstBest)
-    )
+    serving_all = ceiling = _best_welfare(PayAsBid, scenario, seed, draws, qualities)
+    if (
+        scenario.optimises_quality
+        or market.quality * market.priors.lows.min() < market.cost_per_user
+    ):
+        ceiling = _best_welfare(FirstBest, scenario, seed, draws, qualities)
 
     baseline = "optimal" if "optimal" in plays else names[0]
     rows = {

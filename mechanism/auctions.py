@@ -48,17 +48,16 @@ class ScoreAuction(Mechanism):
     def clear(self, reports: Floats) -> Outcome:
         bids = by_user(self._as_reports(reports))
         scores, totals = self._round(bids)
-        users, draws = bids.shape
+        (users, draws), quality = bids.shape, self.market.quality
         if draws == 0:
             return Outcome(totals.T, bids.T, bids.T)
         if self._single:
             winner, critical = single_cache.critical_scores(*self._links, totals, scores)
             allocation: Floats = np.zeros((draws, self.market.n_contents))
             allocation[np.arange(draws), winner] = winner >= 0
-            served = scores >= critical
-            shares = served.astype(float)
-            prices = bids if self._charges_bids else np.minimum(self._reports_for(critical), bids)
-            payments = np.where(served, prices, 0.0)
+            shares = single_cache.serve(scores, critical)
+            prices = bids.copy() if self._charges_bids else self._reports_for(critical)
+            payments = single_cache.charge(prices, shares, bids, quality)
         else:
             by_draw = np.ascontiguousarray(totals.T)
             allocation = large_cache.fill(by_draw, self._sizes, self._capacity)
@@ -71,7 +70,7 @@ class ScoreAuction(Mechanism):
                 parts = heights * lowest_reports(self._table, offsets, levels)
                 owed = np.bincount(cells, parts, users * draws).reshape(users, draws)
                 payments = np.minimum(payments, owed)
-        payments *= self.market.quality
+            payments *= quality
         return Outcome(allocation, shares.T, payments.T)
 
     def critical_reports(self, reports: Floats) -> Floats:
@@ -89,6 +88,7 @@ class ScoreAuction(Mechanism):
         return _Round(scores, single_cache.surpluses(*self._links, self._costs, scores))
 
     def _reports_for(self, levels: Floats) -> Floats:
+        """In place."""
         offsets = np.arange(levels.shape[0] + 1) * levels.shape[1]
         return lowest_reports(self._table, offsets, levels.ravel()).reshape(levels.shape)
 
@@ -118,7 +118,9 @@ class ScoreAuction(Mechanism):
                 limits = np.repeat(highest, draws).reshape(-1, draws)
                 offsets, _, levels, heights = self._walk(scores, totals.T.copy(), limits)
             paid = (
-                np.empty(0) if self._charges_bids else lowest_reports(self._table, offsets, levels)
+                np.empty(0)
+                if self._charges_bids
+                else lowest_reports(self._table, offsets, levels.copy())
             )
             return Steps(draws, offsets, levels, heights, paid)
 

@@ -108,30 +108,28 @@ def score_reports(table: ScoreTable, users: Ints, reports: Floats) -> Floats:
 
 @njit(cache=True, nogil=True)
 def lowest_reports(table: ScoreTable, offsets: Ints, levels: Floats) -> Floats:
-    """The lowest report that scores each level or more (the paper's ξ); ∞ if none does.
+    """Overwrites each level with the lowest report that scores it (the paper's ξ); ∞ if none.
 
     User j's levels are `levels[offsets[j]:offsets[j + 1]]`.
     """
-    reports = np.empty_like(levels)
     least = table.least
     for user in range(offsets.size - 1):
         first, last = table.first[user], table.last[user]
         start, value, slope = table.starts[first], table.values[first], table.slopes[first]
         ceiling = table.ceilings[last]
-        wanted = levels[offsets[user] : offsets[user + 1]]
-        found = reports[offsets[user] : offsets[user + 1]]
+        own = levels[offsets[user] : offsets[user + 1]]
         if first == last:
             run = 1 / slope if slope > 0 else 0.0
             floor = max(value, least)
-            for k in range(wanted.size):
-                level = wanted[k] if wanted[k] > floor else floor
+            for k in range(own.size):
+                level = own[k] if own[k] > floor else floor
                 rise = level - _SLACK - value if level > value else 0.0
-                found[k] = start + rise * run if level <= ceiling else np.inf
+                own[k] = start + rise * run if level <= ceiling else np.inf
             continue
-        for k in range(wanted.size):
-            level = max(wanted[k], least)
+        for k in range(own.size):
+            level = max(own[k], least)
             if level <= value or level > ceiling:
-                found[k] = start if level <= value else np.inf
+                own[k] = start if level <= value else np.inf
                 continue
             piece, remaining = first, last - first + 1
             while remaining > 1:  # the last piece that starts below the level
@@ -142,5 +140,5 @@ def lowest_reports(table: ScoreTable, offsets: Ints, levels: Floats) -> Floats:
             if table.slopes[piece] > 0:
                 run = (level - _SLACK - table.values[piece]) / table.slopes[piece]
                 report = min(report, table.starts[piece] + run)
-            found[k] = report
-    return reports
+            own[k] = report
+    return levels

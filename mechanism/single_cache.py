@@ -94,6 +94,27 @@ def critical_scores(
     return ranked[0], critical
 
 
+@njit(cache=True, nogil=True)
+def serve(scores: Floats, critical: Floats) -> Floats:
+    """Overwrites the scores with the shares. A large market's time goes on moving such arrays."""
+    for user in range(scores.shape[0]):
+        for draw in range(scores.shape[1]):
+            scores[user, draw] = 1.0 if scores[user, draw] >= critical[user, draw] else 0.0
+    return scores
+
+
+@njit(cache=True, nogil=True)
+def charge(prices: Floats, shares: Floats, bids: Floats, quality: float) -> Floats:
+    """Overwrites the prices with the payments. Rounding never takes a price above the bid."""
+    for user in range(prices.shape[0]):
+        for draw in range(prices.shape[1]):
+            price, bid = prices[user, draw], bids[user, draw]
+            prices[user, draw] = (
+                quality * (price if price < bid else bid) if shares[user, draw] else 0.0
+            )
+    return prices
+
+
 @njit(cache=True, nogil=True, inline="always")
 def _keep_better(surplus: Floats, content: int, best: Floats, best_content: Floats) -> None:
     """Contents come in ascending order, so both updates are maxima, which vectorise well."""
