@@ -120,7 +120,9 @@ def audit_mechanism(
             poorest.user, truth, count, lambda q, p: (p - value * q)[:, 0]
         ).estimate()
         loss = _bounded(poorest.user, own_type, own_type, lost, count)
-    upper = max(_upper_bound(fresh, draws, stake), 2 * gain.gain.mean - gain.lower)
+    upper = max(
+        _upper_bound(fresh, draws, stake), 2 * gain.gain.mean - gain.lower + ROUNDING * stake
+    )
 
     repeatable = _is_repeatable(
         mechanism, market.priors.types_at(search.ranks(range(64 if is_small else 8)))

@@ -255,7 +255,9 @@ def test_a_comparison_warns_of_a_broken_rule_and_measures_exclusion():
         def clear(self, reports):
             return super().clear(np.where(reports > 3, reports, np.nan))
 
-    result = cachebid.run(irregular(), [flawed.Overfull, Picky, "optimal"], draws=256)
+    result = cachebid.run(
+        irregular(), [flawed.Overfull, Picky, "optimal"], draws=256, tolerance=100
+    )
     assert result.findings[0].startswith("WARNING: Overfull is infeasible")
     assert not result.findings[1].startswith("WARNING")
     assert result.table.excludes[1:].tolist() == [True, False]

@@ -14,9 +14,12 @@ from cachebid.mechanism import Discrete, Market, PayAsBid, PowerCost, Uniform
 
 def bid_error(result, name, closed_form):
     types, reports = (
-        np.array(result.summary["strategies"][name][key][1:]) for key in ("types", "reports")
+        np.array(result.summary["strategies"][name][key][1:], dtype=float)
+        for key in ("types", "reports")
     )
-    return np.sqrt(np.mean((reports - closed_form(types)) ** 2))
+    return np.sqrt(
+        np.mean((np.nan_to_num(reports) - closed_form(types)) ** 2)
+    )  # out is as a bid of 0
 
 
 def weak_bid(t):
