@@ -1,8 +1,9 @@
 """The Mesa model, its provider and user agents, and their strategies and searches."""
 
 from .model import CachingModel
-from .participants import ProviderAgent, UserAgent
+from .provider import ProviderAgent
 from .strategies import Constant, Shader, Strategy, Truthful
+from .user import UserAgent
 
 __all__ = [
     "CachingModel",

@@ -1,41 +1,31 @@
 """The Mesa model: rounds one at a time, or many at once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import mesa
 import numpy as np
 
-from cachebid.mechanism import InputError, Mechanism, Outcome
+from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.base import is_built_in, search_range
+from cachebid.mechanism.base import has_fast_way
 
-from .draws import REPLICATES, Draws, blocks
-from .estimates import Estimate, Sums
-from .participants import OwnRule, ProviderAgent, UserAgent
-from .profile import Profile
-from .search import Way, average, best_way, own_outcomes
-from .settling import Settlement, settle
-from .simulation import Simulation
+from .equilibrium.settlement import Settlement
+from .equilibrium.settling import settle
+from .provider import ProviderAgent
+from .sampling.draws import Draws, Streams, blocks
+from .sampling.estimates import Estimate, Sums
+from .sampling.profile import Profile
+from .sampling.simulation import Rounds, Simulation
+from .sampling.threads import in_order
+from .search.game import RELATIVE_TOLERANCE, Game, Way
+from .search.survey import Survey, survey_of
 from .strategies import Strategy
-from .survey import Survey
-from .threads import in_order
+from .user import OwnRule, UserAgent
 
 Value = TypeVar("Value")
 
-RELATIVE_TOLERANCE = 1e-3
 _RECORDED = ("name", "type", "report", "share", "payment", "utility")
-
-
-@dataclass(frozen=True)
-class Rounds:
-    """A block of consecutive rounds."""
-
-    numbers: range
-    types: Floats
-    reports: Floats
-    outcome: Outcome
 
 
 class CachingModel(mesa.Model):
@@ -43,7 +33,8 @@ class CachingModel(mesa.Model):
 
     `user_class` builds user j as `user_class(model, j)`. With `trembles`, a searching user expects
     each other report to be, with that probability, a random one. `tolerance` is the regret, in
-    money, below which play counts as settled; by default 0.1% of θ × the mean type.
+    money, below which play counts as settled; by default 0.1% of θ × the mean type, and for a
+    poorer user 0.1% of its own.
     """
 
     def __init__(
@@ -63,6 +54,9 @@ class CachingModel(mesa.Model):
             raise InputError(f"the tolerance must be positive, not {tolerance:g}")
         super().__init__(rng=int(seed))
         self.market, self.trembles = mechanism.market, trembles
+        self._default_tolerance = (
+            None if tolerance else RELATIVE_TOLERANCE * self.market.value_scale
+        )
         self.tolerance = tolerance or RELATIVE_TOLERANCE * self.market.value_scale
         self.round = 0
         self.provider = ProviderAgent(self, mechanism)
@@ -70,15 +64,17 @@ class CachingModel(mesa.Model):
         self.datacollector = mesa.DataCollector(
             model_reporters={
                 "profit": lambda model: model.provider.profit,
-                "user_utility": lambda model: float(np.mean([u.utility for u in model.users])),
+                "user_utility": lambda model: (
+                    sum(u.utility for u in model.users) / model.market.n_interested
+                ),
                 "welfare": lambda model: (
                     model.provider.profit + sum(u.utility for u in model.users)
                 ),
             },
             agent_reporters={name: _attribute(name) for name in _RECORDED},
         )
-        self._draw_seed, self._streams_used = int(seed), 0
-        self._rounds = Draws(self.market.n_users, self._draw_seed, "rounds")
+        self._rounds = Draws(self.market.n_users, int(seed), "rounds")
+        self._streams = Streams(self.market.n_users, int(seed))
 
     def step(self) -> None:
         """One round: draw types, report, clear, learn the outcome, record."""
@@ -105,7 +101,7 @@ class CachingModel(mesa.Model):
 
     def map_rounds(self, function: Callable[[Rounds], Value], draws: int) -> Iterator[Value]:
         """Applies `function` to the first `draws` rounds, in blocks of bounded memory."""
-        profile = self.profile()
+        profile = Profile(self.market, self.strategies())
 
         def play(numbers: range) -> Value:
             ranks = self._rounds.ranks(numbers)
@@ -113,13 +109,38 @@ class CachingModel(mesa.Model):
             reports = profile.reports(ranks, types)
             return function(Rounds(numbers, types, reports, self.provider.clear(reports)))
 
-        return in_order(play, blocks(range(draws), self.width), parallel=self.is_parallel(profile))
+        parts = blocks(range(draws), self.market.n_users + self.market.n_contents)
+        parallel = profile.thread_safe and has_fast_way(self.provider.mechanism)
+        return in_order(play, parts, parallel=parallel)
 
     def settle(
-        self, way: Way | None = None, progress: Callable[[str], None] | None = None
+        self,
+        way: Way | None = None,
+        progress: Callable[[str], None] | None = None,
+        *,
+        effort: float = 1.0,
     ) -> Settlement:
-        """Let users revise until their regret on fresh draws is within the tolerance."""
-        return settle(self, best_way(self.provider.mechanism, way), progress or (lambda _: None))
+        """Let users revise until a bound on their regret is within the tolerance.
+
+        `effort` multiplies the work that this may take.
+        """
+        rules = [user.learner for user in self.users]
+        strategies, settlement = settle(
+            self.game(way), self.strategies(), rules, self.rng, effort, progress or (lambda _: None)
+        )
+        for user, strategy in zip(self.users, strategies, strict=True):
+            if user.learner is not None:
+                user.strategy = strategy
+        return settlement
+
+    def game(self, way: Way | None = None) -> Game:
+        """The provider's mechanism, as the users search it."""
+        is_default = self.tolerance == self._default_tolerance
+        tolerance = None if is_default else self.tolerance
+        return Game(self.provider.mechanism, self._streams, way, self.trembles, tolerance)
+
+    def strategies(self) -> list[Strategy]:
+        return [OwnRule(user) if user.has_own_rule else user.strategy for user in self.users]
 
     def survey(
         self,
@@ -129,112 +150,26 @@ class CachingModel(mesa.Model):
         detail: int | None = None,
     ) -> Survey:
         """What these users could gain by deviating, on draws that nothing else has used."""
-        mechanism, speakers = self.provider.mechanism, np.array(users, dtype=np.int64)
-        way = best_way(mechanism, way)
-        strategies, profile = self.strategies(), self.profile()
-        cohort = self.cohorts(strategies)
-        row_of_cohort = np.full(cohort.max() + 1, -1)
-        row_of_cohort[cohort[speakers]] = np.arange(speakers.size)
-        if np.unique(cohort[speakers]).size < speakers.size:
-            raise InputError("users who are alike share one answer, so ask for only one of them")
-        sample = self.sampler(profile.reports)
-
-        def ask(menus: Floats) -> tuple[Floats, Floats]:
-            tally = self.provider.quote(row_of_cohort[cohort], menus, way)
-            return average(tally, sample, range(draws), self.width, self.is_parallel(profile))
-
-        lows, highs = search_range(mechanism)
-        return Survey(
-            speakers,
-            [strategies[user] for user in speakers],
-            [self.market.priors[user] for user in speakers],
-            (lows[speakers], highs[speakers]),
-            self.market.quality,
-            detail or (16 if way == "black-box" else 128),
-            self.rng,
-            ask,
-        )
-
-    def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
-        """Through `clear`, on fresh draws: what this type of the user gets at each report."""
-        return self.interim(
-            user, reports, draws, lambda q, p: self.market.quality * own_type * q - p
-        )
-
-    def expected_gain(
-        self, user: int, own_type: float, report: float, instead: float, draws: int
-    ) -> Estimate:
-        """Through `clear`, on fresh draws: what this type gains by `instead` over `report`."""
-        value, menu = self.market.quality * own_type, np.array([report, instead])
-        return self.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
-
-    def speakers(self, among: Ints | None = None) -> Ints:
-        """The first of each set of users who are alike and play alike: asking one asks them all."""
-        users = np.arange(self.market.n_users) if among is None else among
-        return users[
-            np.sort(np.unique(self.cohorts(self.strategies())[users], return_index=True)[1])
-        ]
+        return survey_of(self.game(way), self.strategies(), users, draws, detail)
 
     def interim(
         self, user: int, reports: Floats, draws: int, measure: Callable[[Floats, Floats], Floats]
     ) -> Sums:
-        """The mean of any `measure` of the user's shares and payments [draws, reports]."""
-        sample, mechanism = (
-            self.sampler(self.profile().reports, REPLICATES),
-            self.provider.mechanism,
-        )
-        parts = (
-            Sums.of(measure(*own_outcomes(mechanism, sample(block), user, reports)), block.start)
-            for block in blocks(range(draws), max(self.width, reports.size))
-        )
-        return sum(parts, start=next(parts))
+        """Through `clear`, on fresh draws: the mean of a `measure` of shares and payments."""
+        profile = Profile(self.market, self.strategies())
+        return self.game().interim(profile, user, reports, draws, measure)
 
-    def strategies(self) -> list[Strategy]:
-        return [OwnRule(user) if user.has_own_rule else user.strategy for user in self.users]
+    def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
+        """What this type of the user gets at each report."""
+        value = self.market.quality * own_type
+        return self.interim(user, reports, draws, lambda q, p: value * q - p)
 
-    def profile(self) -> Profile:
-        return Profile(self.market, self.strategies())
-
-    def cohorts(self, traits: Sequence[Any]) -> Ints:
-        """A label per user, shared by those who are alike and have the very same trait object.
-
-        A mechanism of the user's own may treat anyone differently, so under it nobody is alike.
-        """
-        if not is_built_in(self.provider.mechanism):
-            return np.arange(self.market.n_users)
-        labels: dict[tuple[int, int], int] = {}
-        keys = zip(self.market.alike.tolist(), map(id, traits), strict=True)
-        return np.array([labels.setdefault(key, len(labels)) for key in keys])
-
-    def fresh_draws(self, replicates: int = 1, sobol: bool = True) -> Draws:
-        self._streams_used += 1
-        stream = f"search {self._streams_used}"
-        return Draws(
-            self.market.n_users, self._draw_seed, stream, replicates=replicates, sobol=sobol
-        )
-
-    def sampler(
-        self, reports_at: Callable[[Floats], Floats], replicates: int = 1
-    ) -> Callable[[range], Floats]:
-        """Reports on a fresh stream of draws, as a searching user expects them: with trembles."""
-        draws, slips = self.fresh_draws(replicates), self.fresh_draws(sobol=False)
-        lows, highs = search_range(self.provider.mechanism)
-
-        def sample(numbers: range) -> Floats:
-            reports = reports_at(draws.ranks(numbers))
-            if not self.trembles:
-                return reports
-            luck = slips.ranks(numbers) / self.trembles
-            return np.where(luck < 1, lows + luck * (highs - lows), reports)
-
-        return sample
-
-    @property
-    def width(self) -> int:
-        return self.market.n_users + self.market.n_contents
-
-    def is_parallel(self, profile: Profile) -> bool:
-        return profile.thread_safe and is_built_in(self.provider.mechanism)
+    def expected_gain(
+        self, user: int, own_type: float, report: float, instead: float, draws: int
+    ) -> Estimate:
+        """What this type gains by `instead` over `report`."""
+        value, menu = self.market.quality * own_type, np.array([report, instead])
+        return self.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
 
     def __enter__(self) -> Self:
         return self

@@ -73,6 +73,26 @@ class Schedule(Strategy):
         ScheduleStack.of([self]).play(only, only, flat, reports)
         return reports.reshape(np.shape(ranks))
 
+    @property
+    def ascends(self) -> bool:
+        """Whether higher ranks never report less, counting staying out as least."""
+        path = np.nan_to_num(np.column_stack([self.starts, self.ends]).ravel(), nan=-1e300)
+        return bool((np.diff(path) >= -1e-9 * np.abs(path[1:])).all())
+
+    def simplified(self) -> "Schedule":
+        """The same play, with pieces that continue one line made into one."""
+        played = np.diff(self.edges) > 0
+        edges = np.append(0, self.edges[1:][played])
+        starts, ends = self.starts[played], self.ends[played]
+        slopes = (ends - starts) / np.diff(edges)
+        meets = np.abs(starts[1:] - ends[:-1]) <= 1e-10 * np.abs(slopes[1:])
+        continues = meets & np.isclose(slopes[1:], slopes[:-1], rtol=1e-6, atol=0)
+        continues |= np.isnan(starts[1:]) & np.isnan(starts[:-1])
+        is_first, is_last = np.append(True, ~continues), np.append(~continues, True)
+        return Schedule(
+            self.prior, edges[np.append(is_first, True)], starts[is_first], ends[is_last]
+        )
+
 
 @dataclass(frozen=True)
 class ScheduleStack:

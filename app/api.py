@@ -2,7 +2,8 @@
 
 A `scenario` is a TOML file, a built-in name, a dict with a file's keys, or a `Market`. A mechanism
 is a name, `"file.py:Class"`, or a subclass of `Mechanism`. `out` is a folder to save the result in.
-`progress` is called with a line of text now and then.
+`progress` is called with a line of text now and then. `effort` multiplies the work that users may
+spend on settling.
 """
 
 import os
@@ -51,15 +52,23 @@ def run(
     seed: int = 0,
     draws: int | None = None,
     tolerance: float | None = None,
+    effort: float = 1,
     out: Folder = None,
     progress: Progress = quiet,
 ) -> Result:
     """Compare mechanisms (all six by default) on the same draws, as users would play them."""
     loaded, choices = _load(scenario, out), choose_all(mechanisms)
-    record = compare(loaded, choices, seed, draws, tolerance, progress)
+    record = compare(loaded, choices, seed, draws, tolerance, effort, progress)
     names = [choice.name for choice in choices]
     return _finish(
-        record, loaded, out, mechanisms=names, seed=seed, draws=draws, tolerance=tolerance
+        record,
+        loaded,
+        out,
+        mechanisms=names,
+        seed=seed,
+        draws=draws,
+        tolerance=tolerance,
+        effort=effort,
     )
 
 
@@ -149,6 +158,7 @@ def equilibrium(
     mix: Mix | str | None = None,
     trembles: float = 0.0,
     tolerance: float | None = None,
+    effort: float = 1,
     seed: int = 0,
     draws: int | None = None,
     out: Folder = None,
@@ -164,7 +174,7 @@ def equilibrium(
     if not isinstance(mix, Mapping):
         raise InputError(f'mix: should be a dict such as {{"truthful": 0.2}} (found {mix!r:.60})')
     record = find_equilibria(
-        loaded, choice, starts, learner, mix, trembles, tolerance, seed, draws, progress
+        loaded, choice, starts, learner, mix, trembles, tolerance, effort, seed, draws, progress
     )
     options = {
         "start": starts,
@@ -179,6 +189,7 @@ def equilibrium(
         **options,
         trembles=trembles or None,
         tolerance=tolerance,
+        effort=effort,
         seed=seed,
         draws=draws,
     )
@@ -189,6 +200,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | str,
     mechanisms: Mechanisms = None,
     *,
+    effort: float = 1,
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int = 0,
@@ -202,15 +214,13 @@ def sweep(
     becomes a short fingerprint of the study.
     """
     loaded, choices = load_scenario(scenario), choose_all(mechanisms)
-    study = Sweep(
-        loaded, parse_variations([vary]) if isinstance(vary, str) else vary, choices, seed, draws
-    )
+    vary = parse_variations([vary]) if isinstance(vary, str) else vary
+    study = Sweep(loaded, vary, choices, seed, draws, effort)
     folder = None if out is None else Path(os.fspath(out).replace("{study}", study.fingerprint))
     record = study.run(folder, workers, scheduler, progress)
     names = [choice.name for choice in choices]
-    result = _finish(
-        record, loaded, None, vary=record.summary["vary"], mechanisms=names, seed=seed, draws=draws
-    )
+    options = {"vary": record.summary["vary"], "mechanisms": names, "effort": effort}
+    result = _finish(record, loaded, None, **options, seed=seed, draws=draws)
     if folder is not None:
         result._write(folder)
     return result

@@ -55,6 +55,9 @@ Tolerance = Annotated[
     float | None,
     _option("Regret that counts as settled; by default 0.1% of quality × the mean type.", "MONEY"),
 ]
+Effort = Annotated[
+    float, typer.Option(metavar="X", help="Multiplies the work that users may spend on settling.")
+]
 Workers = Annotated[int | None, _option("Local processes; by default, one a core.", "N")]
 Scheduler = Annotated[str | None, _option("Run on this Dask scheduler instead.", "ADDRESS")]
 Family = Annotated[
@@ -83,13 +86,15 @@ def run(
     scenario: Scenario = "paper-uniform",
     mechanisms: Mechanisms = "all",
     tolerance: Tolerance = None,
+    effort: Effort = 1,
     seed: Seed = 0,
     draws: Draws = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Compare mechanisms as users would really play them."""
-    _perform("run", as_json, out, scenario, mechanisms, tolerance=tolerance, seed=seed, draws=draws)
+    settling = {"tolerance": tolerance, "effort": effort}
+    _perform("run", as_json, out, scenario, mechanisms, seed=seed, draws=draws, **settling)
 
 
 @app.command()
@@ -104,7 +109,8 @@ def clear(
     as_json: Json = False,
 ) -> None:
     """Clear one auction on the reports that you give."""
-    from .console import progress_lines, show
+    from .console import show
+    from .progress import progress_lines
 
     with progress_lines():
         result = cachebid.clear(scenario, mechanism, reports, seed=seed, out=out)
@@ -169,6 +175,7 @@ def equilibrium(
         float, typer.Option(metavar="P", help="The chance that another's report is random.")
     ] = 0.0,
     tolerance: Tolerance = None,
+    effort: Effort = 1,
     seed: Seed = 0,
     draws: Draws = None,
     out: Out = None,
@@ -188,6 +195,7 @@ def equilibrium(
         scenario,
         mechanism,
         tolerance=tolerance,
+        effort=effort,
         seed=seed,
         draws=draws,
         **options,
@@ -204,6 +212,7 @@ def sweep(
     ],
     scenario: Scenario = "paper-uniform",
     mechanisms: Mechanisms = "all",
+    effort: Effort = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -223,6 +232,7 @@ def sweep(
         scenario,
         parse_variations(vary),
         mechanisms,
+        effort=effort,
         seed=seed,
         draws=draws,
         **where,
@@ -267,7 +277,8 @@ app.command()(dashboard)
 @app.command()
 def fit(scenario: Scenario, family: Family = None, out: Out = None, as_json: Json = False) -> None:
     """Picture the priors that a scenario fits to samples."""
-    from .console import progress_lines, show
+    from .console import show
+    from .progress import progress_lines
 
     with progress_lines():
         result = cachebid.fit(scenario, family=family, out=out or _default_folder("fit", scenario))
@@ -315,7 +326,8 @@ def _default_folder(command: str, *arguments: Any) -> Path:
 def _perform(
     command: str, as_json: bool, out: Path | None, *arguments: Any, **options: Any
 ) -> "Result":
-    from .console import progress_lines, show
+    from .console import show
+    from .progress import progress_lines
 
     with progress_lines() as progress:
         folder = out or _default_folder(command, *arguments)

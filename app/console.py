@@ -3,8 +3,6 @@
 import json
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
 
 import pandas as pd
 from rich import box
@@ -18,25 +16,6 @@ from .tables import caption, main_table
 _MOST_ROWS = 60
 _PIPED_WIDTH = 170
 _PROSE_WIDTH = 100
-
-
-@contextmanager
-def progress_lines() -> Iterator[Callable[[str], None]]:
-    """Progress goes to standard error, and so does whatever a user's mechanism prints."""
-    errors, latest = Console(stderr=True), ""
-
-    def line(text: str) -> None:
-        nonlocal latest
-        if text != latest:
-            print(text, file=sys.stderr, flush=True)
-        latest = text
-
-    with redirect_stdout(sys.stderr):
-        if not errors.is_terminal:
-            yield line
-            return
-        with errors.status("loading (the first run also compiles, for up to a minute)") as status:
-            yield lambda text: status.update(Text(text))
 
 
 def show(result: Result, as_json: bool) -> None:

@@ -2,20 +2,21 @@
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from cachebid.agents import CachingModel, Strategy
-from cachebid.agents.effort import affordable, plan, work_per_draw
-from cachebid.agents.estimates import Estimate
+from cachebid.agents.equilibrium.plan import Plan, allowance
+from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners import DEFAULT_LEARNER
-from cachebid.agents.search import best_way
-from cachebid.agents.training import Training
+from cachebid.agents.sampling.budget import affordable
+from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.search.game import Panel
+from cachebid.agents.search.survey import survey
 from cachebid.experiments.behaviours import assign_behaviours, start_from
 from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.base import search_range
 
 from .dashboard_setup import Setup, resized
 
@@ -23,6 +24,9 @@ MOST_ROUNDS = 1000  # or a forgotten Play would fill the memory
 MOST_REVISIONS = 10  # in a round
 _GENTLE_REVISIONS = 12  # the first are fewer and smaller, so that the eye can follow
 _STAGES = 3
+_STAGE_REVISIONS = 100
+_AVERAGED_REVISIONS = 50
+_BOLDEST_STEP = 0.3
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class LiveModel(CachingModel):
         assign_behaviours(self, DEFAULT_LEARNER, {behaviour: 1.0}, setup.seed)
         start_from(self, start)
         self.learns = self.users[0].learner is not None
-        self._work, self._way = work_per_draw(market), best_way(self.provider.mechanism)
+        self._game = self.game()
         self._revisions = self._revise_forever()
         self._busy = threading.Lock()  # Play steps on a thread of its own
         self.running = True
@@ -83,37 +87,40 @@ class LiveModel(CachingModel):
     def _revise(self, times: int) -> None:
         for _ in range(times):
             training = next(self._revisions)
-        training.adopt()
-        for learner in training.learners:
-            learner.forget()
+        for user, strategy in zip(self.users, training.strategies(), strict=True):
+            user.strategy = strategy
 
     def _revise_forever(self) -> Iterator[Training]:
         """The first stages of `settle` on fewer draws; the last of them never ends."""
-        training = Training(self, self._way)
-        stages = plan(self.market, training.cohorts, self._way, training.exact)[:_STAGES]
-        wanted = search_range(self.provider.mechanism)[1]
-        for stage in stages:
-            training.refine(stage.intervals, wanted)
-            wanted = np.full(wanted.size, np.nan)
-            draws = self._draws(2e5, training.cohorts * stage.intervals, stage.draws)
-            for iteration in count() if stage is stages[-1] else range(stage.iterations):
-                step = stage.step(min(iteration, stage.iterations))
-                step *= min((training.iterations + 1) / _GENTLE_REVISIONS, 1)
-                training.iterate(step, draws, remember=True, measure=True)
+        game, rules = self._game, [user.learner for user in self.users]
+        training = Training(game, self.strategies(), rules, self.rng)
+        plan = Plan(game, training, allowance(game, 1))
+        for number in range(1, _STAGES + 1):
+            stage = plan.next_stage()
+            training.begin(stage.cells, stage.style.careful)
+            work = game.draw_work(training.cohorts, stage.cells)
+            draws = affordable(2e5, work, max(stage.draws, 32))
+            for iteration in count() if number == _STAGES else range(_STAGE_REVISIONS):
+                pace = stage.pace(iteration * stage.iterations // _STAGE_REVISIONS)
+                gentleness = min((training.iterations + 1) / _GENTLE_REVISIONS, 1)
+                if iteration % _AVERAGED_REVISIONS == 0 or gentleness < 1:
+                    training.forget()
+                pace = replace(pace, step=min(pace.step, _BOLDEST_STEP) * gentleness)
+                training.iterate(pace, draws, remember=True, measure=True)
                 yield training
 
-    def _draws(self, budget: float, questions: int, most: int) -> int:
-        """The black-box way clears the market once for each question, and the fast way once."""
-        return affordable(budget, self._work * (1 if self._way == "fast" else questions), most)
-
     def _expected_profit(self) -> Estimate:
-        return self.simulate(affordable(1e6, self._work, 4096, least=64)).profit.estimate()
+        draws = affordable(1e6, self._game.meter.per_draw, 4096, least=64)
+        return self.simulate(draws).profit.estimate()
 
     def _regret(self) -> Estimate:
-        speakers = self.speakers()
-        detail = 16 if self._way == "fast" and speakers.size <= 20 else 8
-        draws = self._draws(2e6, speakers.size * 5 * detail, 2**15)
-        worst = self.survey(speakers, draws, self._way, detail).worst
+        game, strategies = self._game, self.strategies()
+        panel = Panel.of(np.arange(self.market.n_users), game.cohorts(strategies))
+        rows = panel.speakers.size
+        detail = 16 if game.way == "fast" and rows <= 20 else 8
+        draws = affordable(2e6, game.draw_work(rows, 5 * detail), 2**15)
+        found = survey(game, strategies, panel, draws, detail)
+        worst = found.worst
         if worst.gain <= 0:
             return Estimate(0.0, 0.0)
         gain = self.expected_gain(worst.user, worst.type, worst.report, worst.better_report, draws)

@@ -13,7 +13,7 @@ from mesa.visualization.utils import update_counter
 from reacton import ipywidgets
 
 from cachebid.agents import Truthful
-from cachebid.agents.estimates import Estimate
+from cachebid.agents.sampling.estimates import Estimate
 from cachebid.experiments.playing import typical_user
 from cachebid.experiments.wording import amount, listing, with_interval
 from cachebid.mechanism import OptimalAuction

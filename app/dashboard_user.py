@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from cachebid.agents import CachingModel, Strategy
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.estimates import Estimate, Sums
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.estimates import Estimate, Sums
 from cachebid.experiments.wording import amount, with_interval
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats

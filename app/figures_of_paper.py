@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from cachebid.agents.estimates import T_95
+from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.record import Record
 
 from .style import SERIES_COLOURS, lines_by_mechanism, log_axis, panels, shared_legend

@@ -9,7 +9,7 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cachebid.agents.estimates import T_95
+from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.record import Record
 from cachebid.experiments.wording import amount
 

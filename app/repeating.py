@@ -13,7 +13,7 @@ def repeating_command(kind: str, scenario: Scenario | None, options: dict[str, A
     given = {
         name: value
         for name, value in plain(options).items()
-        if value not in (None, [], {}) and value is not False
+        if value not in (None, [], {}) and value is not False and (name, value) != ("effort", 1)
     }
     if scenario is not None and not scenario.has_source:
         arguments = "".join(f", {name}={value!r}" for name, value in given.items())

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from cachebid.agents.estimates import student
+from cachebid.agents.sampling.estimates import student
 from cachebid.experiments.wording import replicates_of
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.

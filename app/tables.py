@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.estimates import T_95
+from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.record import Record
 from cachebid.experiments.wording import amount, replicates_of, with_interval, without_dust
 
@@ -13,6 +13,7 @@ _BRIEF_COLUMNS = {
         "profit_if_truthful",
         "welfare",
         "served",
+        "regret_bound",
         "tolerance",
         "excludes",
         "quality_used",

@@ -7,8 +7,8 @@ from timing import best_times, in_new_process, table, threads
 
 import cachebid
 from cachebid.agents import CachingModel
-from cachebid.agents.draws import Draws, blocks
-from cachebid.agents.threads import in_order
+from cachebid.agents.sampling.draws import Draws, blocks
+from cachebid.agents.sampling.threads import in_order
 from cachebid.experiments.generate import zipf_interests
 from cachebid.mechanism import Market, OptimalAuction, PayAsBid, PowerCost, Uniform
 

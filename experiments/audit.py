@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.draws import REPLICATES, Draws, blocks
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.envelope import best_utilities
-from cachebid.agents.estimates import Estimate, student
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.draws import REPLICATES, Draws, blocks
+from cachebid.agents.sampling.estimates import Estimate, student
+from cachebid.agents.search.envelope import best_utilities
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import checked_clear

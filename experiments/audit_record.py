@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.estimates import Estimate
+from cachebid.agents.sampling.estimates import Estimate
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 

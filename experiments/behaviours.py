@@ -83,7 +83,7 @@ def _shading(behaviour: str) -> float | None:
 def start_from(model: CachingModel, start: str) -> None:
     """Gives the learning users their first strategies. Users who are alike start alike."""
     lows, highs = search_range(model.provider.mechanism)
-    cohorts, shared = model.cohorts([None] * len(model.users)), dict[int, Strategy]()
+    cohorts, shared = model.game().peers, dict[int, Strategy]()
     for user in model.users:
         if user.learner is None or start == "truthful":
             continue

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.draws import Draws
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.estimates import Sums
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.draws import Draws
+from cachebid.agents.sampling.estimates import Sums
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear

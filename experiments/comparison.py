@@ -7,18 +7,20 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from cachebid.agents import CachingModel
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.estimates import T_95, Sums
-from cachebid.mechanism import Market, Mechanism, PayAsBid
+from cachebid.agents.equilibrium.settling import check_effort
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.estimates import T_95, Sums
+from cachebid.mechanism import MECHANISMS, Market, Mechanism, PayAsBid
 from cachebid.mechanism.auctions import FirstBest
-from cachebid.mechanism.base import is_built_in, search_range
+from cachebid.mechanism.base import search_range
 
 from .audit import audit_mechanism
 from .mechanisms import MechanismChoice
-from .playing import Play, columns, default_draws, play, typical_user
+from .playing import Play, columns, default_draws, play, regret_columns, typical_user
 from .quality import build_mechanism
 from .record import Progress, Record, check_sampling, provenance, titled
 from .scenario import Scenario
+from .settlement_wording import limits, shortfall
 from .wording import amount, listing, with_interval
 
 
@@ -28,9 +30,11 @@ def compare(
     seed: int,
     draws: int | None,
     tolerance: float | None,
+    effort: float,
     progress: Progress,
 ) -> Record:
     check_sampling(seed, draws)
+    check_effort(effort)
     market, names = scenario.market, [choice.name for choice in choices]
     draws = draws or default_draws(market)
     user = typical_user(market)
@@ -38,19 +42,17 @@ def compare(
     plays, curves, warnings = {}, [], []
     for number, choice in enumerate(choices, 1):
         title = f"{choice.name} ({number} of {len(choices)})"
-        mechanism = build_mechanism(scenario, choice, seed, progress)
+        mechanism = build_mechanism(scenario, choice, seed, progress, effort)
         with CachingModel(mechanism, seed=seed, tolerance=tolerance) as model:
-            plays[choice.name] = play(model, draws, titled(progress, title))
+            plays[choice.name] = play(model, draws, titled(progress, title), effort)
             if choice.name in pictured:
                 curves.append(_utility_curve(model, user).assign(mechanism=choice.name))
         warnings += _warnings(mechanism, choice.name, seed)
     progress("first-best welfare")
     qualities = [own.quality for own in plays.values()]
     serving_all = ceiling = _best_welfare(PayAsBid, scenario, seed, draws, qualities)
-    if (
-        scenario.optimises_quality
-        or market.quality * market.priors.lows.min() < market.cost_per_user
-    ):
+    lowest_type = market.priors.lows.min(where=market.has_interests, initial=np.inf)
+    if scenario.optimises_quality or market.quality * lowest_type < market.cost_per_user:
         ceiling = _best_welfare(FirstBest, scenario, seed, draws, qualities)
 
     baseline = "optimal" if "optimal" in plays else names[0]
@@ -83,7 +85,7 @@ def compare(
         findings,
         summary,
         tables,
-        provenance(scenario, seed, draws=draws, tolerance=tolerance),
+        provenance(scenario, seed, draws=draws, tolerance=tolerance, effort=effort),
     )
 
 
@@ -116,7 +118,7 @@ def _best_welfare(
 
 def _warnings(mechanism: Mechanism, name: str, seed: int) -> list[str]:
     """A mechanism can win by breaking the rules, so a user's own gets a glance from the audit."""
-    if is_built_in(mechanism):
+    if type(mechanism) in MECHANISMS.values():
         return []
     verdict = audit_mechanism(mechanism, seed, draws=4, users=2).verdict
     if verdict not in ("infeasible", "not-rational"):
@@ -144,10 +146,10 @@ def _summary(row: dict[str, Any], own: Play) -> dict[str, Any]:
         **{name: {"mean": row[name], "stderr": row[f"{name}_stderr"]} for name in estimates},
         "allocation": own.played.allocation.means,
         "allocation_stderr": own.played.allocation.stderrs,
-        **{
-            name: row[name]
-            for name in ("regret", "regret_stderr", "tolerance", "converged", "excludes")
-        },
+        **regret_columns(own.settlement),
+        **{name: row[name] for name in ("tolerance", "converged", "excludes")},
+        "profit_solver_stderr": own.played.profit.solver_error,
+        "unchecked": own.settlement.unchecked,
         "quality": own.quality,
         "iterations": own.settlement.iterations,
         "users_checked": own.settlement.users_checked,
@@ -236,13 +238,8 @@ def _incentives(plays: dict[str, Play], market: Market) -> list[str]:
             )
         if not settlement.converged:
             findings.append(
-                f"Play under {name} did NOT converge: a user could still gain "
-                f"{amount(settlement.regret)}, and the tolerance is "
-                f"{amount(settlement.tolerance)}. Its figures are not an equilibrium's."
+                f"Play under {name} did NOT converge, so its figures are not an equilibrium's: "
+                + shortfall(settlement, market)
             )
-        if settlement.users_checked < market.n_users:
-            findings.append(
-                f"Under {name} only {settlement.users_checked} of {market.n_users:,} users "
-                "searched, and none revised: the market is too large to search through clear alone."
-            )
+        findings += limits(name, settlement, market)
     return findings

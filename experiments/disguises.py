@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cachebid.agents.draws import Draws
-from cachebid.agents.effort import affordable, work_per_draw
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.draws import Draws
 from cachebid.mechanism import InputError, Market, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear

@@ -8,20 +8,23 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.effort import affordable, check_work
-from cachebid.agents.learners import LEARNER_NAMES, midpoints, types_at
-from cachebid.agents.search import best_way
-from cachebid.agents.settling import Settlement
-from cachebid.mechanism import InputError
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.equilibrium.settling import check_effort
+from cachebid.agents.learners import LEARNER_NAMES
+from cachebid.agents.sampling.budget import affordable
+from cachebid.agents.sampling.ranks import midpoints, types_at
+from cachebid.agents.search.game import Panel
+from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 
 from .behaviours import STARTS, Mix, assign_behaviours, start_from
 from .mechanisms import MechanismChoice
 from .places import suggestion
-from .playing import columns, default_draws
+from .playing import columns, default_draws, regret_columns, simulate_settled
 from .quality import build_mechanism
 from .record import Progress, Record, check_sampling, provenance, titled
 from .scenario import Scenario
+from .settlement_wording import limits, regret_text, shortfall
 from .wording import amount, listing, with_interval
 
 _SAME_OUTCOME = 0.02  # of θ × the mean type, in every user's mean payment and utility
@@ -45,16 +48,18 @@ def find_equilibria(
     mix: Mix,
     trembles: float,
     tolerance: float | None,
+    effort: float,
     seed: int,
     draws: int | None,
     progress: Progress,
 ) -> Record:
     check_sampling(seed, draws)
+    check_effort(effort)
     starts = [one for start in starts for one in (STARTS if start == "all" else [start])]
     for start in starts or [""]:
         if start not in STARTS:
             raise InputError(f"unknown start {start!r}; {suggestion(start, [*STARTS, 'all'])}")
-    mechanism = build_mechanism(scenario, choice, seed, progress)
+    mechanism = build_mechanism(scenario, choice, seed, progress, effort)
     draws = draws or default_draws(mechanism.market)
     runs: dict[str, _Run] = {}
     for position, start in enumerate(starts):
@@ -65,7 +70,7 @@ def find_equilibria(
             behaviours = assign_behaviours(model, learner, mix, seed)
             start_from(model, start)
             runs[label] = _settle(
-                model, label, behaviours, draws, titled(progress, f"from {label}")
+                model, label, behaviours, draws, effort, titled(progress, f"from {label}")
             )
 
     distinct = _distinct(runs, _SAME_OUTCOME * mechanism.market.value_scale)
@@ -78,8 +83,10 @@ def find_equilibria(
         "regret_stderr": max(
             runs.values(), key=lambda run: run.settlement.regret
         ).settlement.regret_stderr,
+        "regret_bound": max(run.settlement.regret_bound for run in runs.values()),
         "tolerance": first.settlement.tolerance,
         "profit": _profit(first),
+        "profit_range": [_profit(run) for run in _profit_range(runs)],
         "strategies": first.strategies,
         "runs": [run.row | {"profit": _profit(run)} for run in runs.values()],
         "equilibria": [
@@ -115,10 +122,11 @@ def find_equilibria(
         "learner": learner,
         "mix": mix,
         "trembles": trembles,
+        "effort": effort,
     }
     return Record(
         "equilibrium",
-        _findings(choice.name, runs, distinct, trembles),
+        _findings(choice.name, mechanism.market, runs, distinct, trembles),
         summary,
         tables,
         provenance(scenario, seed, **settings),
@@ -126,11 +134,16 @@ def find_equilibria(
 
 
 def _settle(
-    model: CachingModel, label: str, behaviours: list[str], draws: int, progress: Progress
+    model: CachingModel,
+    label: str,
+    behaviours: list[str],
+    draws: int,
+    effort: float,
+    progress: Progress,
 ) -> _Run:
-    market, settlement = model.market, model.settle(progress=progress)
-    progress("simulating the settled play")
-    simulation = model.simulate(draws)
+    market, starts = model.market, model.strategies()
+    settlement = model.settle(progress=progress, effort=effort)
+    simulation = simulate_settled(model, starts, settlement, draws, progress)
     totals = model.map_rounds(
         lambda r: np.array([r.outcome.payments, market.utilities(r.types, r.outcome)]).sum(axis=1),
         min(draws, 2**14),
@@ -156,8 +169,7 @@ def _settle(
     row = {
         "start": label,
         "converged": settlement.converged,
-        "regret": settlement.regret,
-        "regret_stderr": settlement.regret_stderr,
+        **regret_columns(settlement),
         **columns(
             profit=simulation.profit,
             user_utility=simulation.user_utility,
@@ -176,12 +188,12 @@ def _settle(
 
 def _best_reports(model: CachingModel) -> pd.DataFrame:
     """The interval of best reports by type, for the first few users who differ."""
-    way = best_way(model.provider.mechanism)
-    speakers = model.speakers()[
-        : _PICTURED_USERS if way == "fast" or model.market.n_users <= 50 else 1
-    ]
-    draws = affordable(2e7, check_work(model.market, speakers.size, way), 2**17)
-    survey = model.survey(speakers, draws, way, detail=32 if way == "fast" else 8)
+    game, market = model.game(), model.market
+    cohorts = game.cohorts(model.strategies(), ties_too=True)
+    speakers = Panel.of(np.arange(market.n_users), cohorts).speakers
+    speakers = speakers[: _PICTURED_USERS if game.way == "fast" or market.n_users <= 50 else 1]
+    draws = affordable(2e7, game.draw_work(speakers.size, 256), 2**17)
+    survey = model.survey(speakers, draws, detail=32 if game.way == "fast" else 8)
     return pd.concat(
         [
             pd.DataFrame({"user": model.users[user].name, **vars(survey.best_reports(row))})
@@ -191,8 +203,15 @@ def _best_reports(model: CachingModel) -> pd.DataFrame:
     ).rename(columns={"types": "type", "reports": "report", "gains": "gain", "masses": "mass"})
 
 
-def _profit(run: _Run) -> dict[str, float]:
+def _profit(run: _Run) -> dict[str, Any]:
     return {"mean": run.row["profit"], "stderr": run.row["profit_stderr"]}
+
+
+def _profit_range(runs: dict[str, _Run]) -> list[_Run]:
+    """The settled runs of least and of most profit, if any settled."""
+    settled = [run for run in runs.values() if run.settlement.converged]
+    settled.sort(key=lambda run: run.row["profit"])
+    return settled[:1] + settled[-1:]
 
 
 def _strategy_table(label: str, run: _Run) -> pd.DataFrame:
@@ -223,7 +242,7 @@ def _distinct(runs: dict[str, _Run], slack: float) -> list[list[str]]:
 
 
 def _findings(
-    name: str, runs: dict[str, _Run], distinct: list[list[str]], trembles: float
+    name: str, market: Market, runs: dict[str, _Run], distinct: list[list[str]], trembles: float
 ) -> list[str]:
     behaviours = Counter(own["behaviour"] for own in next(iter(runs.values())).strategies.values())
     counts = listing(f"{count} {behaviour}" for behaviour, count in behaviours.items())
@@ -235,21 +254,24 @@ def _findings(
     if len(runs) > 1:
         count = f"{len(distinct)} distinct equilibri{'um' if len(distinct) == 1 else 'a'}"
         findings.append(f"Under {name}, {len(runs)} starts led to {count}. Others may exist.")
+    if len(distinct) > 1:
+        least, most = (with_interval(**_profit(run)) for run in _profit_range(runs))
+        findings.append(f"Profit ranges from {least} to {most}, depending on the start.")
     for labels in distinct:
-        row, tolerance = runs[labels[0]].row, runs[labels[0]].settlement.tolerance
+        worst = max((runs[label].settlement for label in labels), key=lambda own: own.regret_bound)
         findings.append(
             f"From the {listing(labels)} start{'s' * (len(labels) > 1)}, play under {name} settles "
-            f"with profit {with_interval(row['profit'], row['profit_stderr'])}. On fresh draws the "
-            f"regret is {amount(max(runs[label].row['regret'] for label in labels))} (tolerance "
-            f"{amount(tolerance)})."
+            f"with profit {with_interval(**_profit(runs[labels[0]]))}. The regret is "
+            f"{regret_text(worst)} (tolerance {amount(worst.tolerance)})."
         )
     for label, run in runs.items():
         row = run.row
         if not row["converged"]:
             findings.append(
-                f"From the {label} start, play did NOT converge: a user could still gain "
-                f"{amount(row['regret'])}, and the tolerance is {amount(run.settlement.tolerance)}."
+                f"From the {label} start, play did NOT converge: "
+                + shortfall(run.settlement, market)
             )
+        findings += [line for line in limits(name, run.settlement, market) if line not in findings]
         if row["truth_is_best"] > 0.99 and not label.startswith("truthful"):
             findings.append(
                 f"From the {label} start, reports end {amount(row['distance_from_truth'])} from "

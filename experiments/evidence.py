@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.envelope import best_entries
-from cachebid.agents.search import vary_report
+from cachebid.agents.search.black_box import vary_report
+from cachebid.agents.search.envelope import best_entries
 from cachebid.mechanism import Mechanism, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.effort import affordable, work_per_draw
+from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.mechanism import MECHANISMS, Continuous, Discrete, InputError, Prior
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.ironing import discrete_virtual_values

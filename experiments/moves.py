@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.draws import Draws, blocks
-from cachebid.agents.estimates import Sums
+from cachebid.agents.sampling.draws import Draws, blocks
+from cachebid.agents.sampling.estimates import Sums
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.estimates import Sums
-from cachebid.agents.model import Rounds
+from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling.simulation import Rounds
 from cachebid.mechanism import InputError, OptimalAuction
 
 from .built_in import BUILT_IN, Table, listed, uniform

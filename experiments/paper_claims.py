@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cachebid.agents.estimates import student
+from cachebid.agents.sampling.estimates import student
 from cachebid.mechanism.arrays import Floats
 
 from .wording import amount, listing, with_interval

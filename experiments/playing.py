@@ -1,15 +1,17 @@
 """One mechanism as users would play it: truthful at first, then revising until they settle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cachebid.agents import CachingModel
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.estimates import Sums
-from cachebid.agents.settling import Settlement
-from cachebid.agents.simulation import Simulation
+from cachebid.agents import CachingModel, Strategy
+from cachebid.agents.equilibrium.replays import replays
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling.simulation import Simulation
 from cachebid.mechanism import Exponential, Market, Uniform
 
 from .record import Progress, quiet
@@ -18,7 +20,7 @@ from .record import Progress, quiet
 def default_draws(market: Market) -> int:
     # Any other prior costs a search through its table for each type, score and payment.
     searched = any(type(prior) not in (Uniform, Exponential) for prior in market.priors.distinct)
-    work = work_per_draw(market) + 4 * market.n_users * searched
+    work = work_per_draw(market) + 4 * market.n_interested * searched
     return affordable(2e8, work, most=2**17, least=256)
 
 
@@ -50,8 +52,7 @@ class Play:
             **columns(
                 user_utility=played.user_utility, welfare=played.welfare, served=played.served
             ),
-            "regret": settlement.regret,
-            "regret_stderr": settlement.regret_stderr,
+            **regret_columns(settlement),
             "tolerance": settlement.tolerance,
             "converged": settlement.converged,
             "excludes": self.excludes,
@@ -59,15 +60,48 @@ class Play:
         }
 
 
-def play(model: CachingModel, draws: int, progress: Progress = quiet) -> Play:
+def play(model: CachingModel, draws: int, progress: Progress = quiet, effort: float = 1) -> Play:
     progress("simulating truthful users")
-    truthful = played = model.simulate(draws)
-    settlement = model.settle(progress=progress)
+    truthful = model.simulate(draws)
+    starts, settlement = model.strategies(), model.settle(progress=progress, effort=effort)
+    played = truthful
     if settlement.iterations:
-        progress("simulating the settled play")
-        played = model.simulate(draws)
+        played = simulate_settled(model, starts, settlement, draws, progress)
     excludes = bool(model.provider.mechanism.excludes or truthful.turned_away.means > 1e-9)
     return Play(model.market.quality, excludes, truthful, played, settlement)
+
+
+def simulate_settled(
+    model: CachingModel,
+    starts: Sequence[Strategy],
+    settlement: Settlement,
+    draws: int,
+    progress: Progress,
+) -> Simulation:
+    """The settled play, with errors that hold the solver's part as well as the sampling's."""
+    progress("simulating the settled play")
+    simulation = model.simulate(draws)
+    if not settlement.iterations:
+        return simulation
+    learners = [user for user in model.users if user.learner is not None]
+    rules, settled = [user.learner for user in model.users], model.strategies()
+    fewer = max(draws // 4, min(draws, 256))
+    reference, others = model.simulate(fewer), []
+    for strategies in replays(model.game(), starts, rules, model.rng, settlement, progress):
+        for user in learners:
+            user.strategy = strategies[user.index]
+        others.append(model.simulate(fewer))
+    for user in learners:
+        user.strategy = settled[user.index]
+    return simulation.with_solver_error(reference, others)
+
+
+def regret_columns(settlement: Settlement) -> dict[str, float]:
+    return {
+        "regret": settlement.regret,
+        "regret_stderr": settlement.regret_stderr,
+        "regret_bound": settlement.regret_bound,
+    }
 
 
 def columns(**quantities: Sums) -> dict[str, float]:

@@ -29,6 +29,7 @@ class Point:
     seed: int
     draws: int | None
     settles: bool = True  # False leaves users truthful, for mechanisms known to keep them so
+    effort: float = 1
 
     def pack(self) -> bytes:
         """Everything that a worker needs, so that it reads no file."""
@@ -42,7 +43,8 @@ class Point:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return cloudpickle.dumps((bare, self.choices, self.seed, self.draws, self.settles))
+            settings = self.seed, self.draws, self.settles, self.effort
+            return cloudpickle.dumps((bare, self.choices, *settings))
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -64,14 +66,15 @@ class Answer:
 
 
 def solve(packed: bytes) -> Answer:
-    scenario, choices, seed, draws, settles = cloudpickle.loads(packed)
+    scenario, choices, seed, draws, settles, effort = cloudpickle.loads(packed)
     draws = draws or default_draws(scenario.market)
     rows, failures = [], []
     for choice in choices:
         try:
-            with CachingModel(build_mechanism(scenario, choice, seed), seed=seed) as model:
+            mechanism = build_mechanism(scenario, choice, seed, effort=effort)
+            with CachingModel(mechanism, seed=seed) as model:
                 figures = (
-                    play(model, draws).row()
+                    play(model, draws, effort=effort).row()
                     if settles
                     else columns(profit=model.simulate(draws).profit)
                 )

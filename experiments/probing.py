@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cachebid.agents.learners import types_at
+from cachebid.agents.sampling.ranks import types_at
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_range, search_range

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from cachebid.agents import CachingModel
-from cachebid.agents.effort import affordable, work_per_draw
-from cachebid.agents.estimates import Estimate, Sums
+from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.estimates import Estimate, Sums
 from cachebid.mechanism import InputError, Market, Mechanism, PowerCost
 
 from .mechanisms import MechanismChoice
@@ -81,6 +81,7 @@ def best_quality(
     seed: int,
     draws: int | None = None,
     progress: Progress = quiet,
+    effort: float = 1,
 ) -> BestQuality:
     """The quality with the greatest expected profit as played. All see the same draws."""
     ceiling = _break_even_quality(market, float(market.priors.tops.max()))
@@ -103,7 +104,7 @@ def best_quality(
                 simulation = model.simulate(count)
                 # Users who cannot gain where something is cached are not asked again elsewhere.
                 if strategic is not False and simulation.served.means > 0.01:
-                    settlement = model.settle()
+                    settlement = model.settle(effort=effort)
                     if not settlement.converged:
                         unsettled.add(quality)
                     strategic = strategic or settlement.iterations > 0
@@ -142,13 +143,17 @@ def best_quality(
 
 
 def build_mechanism(
-    scenario: Scenario, choice: MechanismChoice, seed: int, progress: Progress = quiet
+    scenario: Scenario,
+    choice: MechanismChoice,
+    seed: int,
+    progress: Progress = quiet,
+    effort: float = 1,
 ) -> Mechanism:
     """On the scenario's market, at this mechanism's best quality if the scenario asks."""
     market = scenario.market
     if scenario.optimises_quality:
         try:
-            quality = best_quality(market, choice, seed, progress=progress).quality.mean
+            quality = best_quality(market, choice, seed, None, progress, effort).quality.mean
         except InputError as error:
             raise type(error)(f"{scenario.name}: {error}") from error
         market = market.replace(quality=quality)

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from cachebid.agents.equilibrium.status import Status
 from cachebid.mechanism import InputError
 
 from .limits import MAX_DRAWS, require_at_most
@@ -25,7 +26,7 @@ def quiet(_: str) -> None:
 
 
 def titled(progress: Progress, title: str) -> Progress:
-    return lambda text: progress(f"{title}: {text}")
+    return lambda text: progress((text if isinstance(text, Status) else Status(text)).titled(title))
 
 
 @dataclass(repr=False)

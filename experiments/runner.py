@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 from typing import Any
 
-from cachebid.agents.threads import THREADS_VARIABLE, thread_count
+from cachebid.agents.sampling.threads import THREADS_VARIABLE, thread_count
 from cachebid.mechanism import InputError
 
 from .points import Answer, Point, solve

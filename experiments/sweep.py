@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from cachebid.agents.equilibrium.settling import check_effort
 from cachebid.mechanism import InputError
 
 from .limits import MAX_SWEEP_POINTS, require_at_most
@@ -32,9 +33,11 @@ class Sweep:
         choices: list[MechanismChoice],
         seed: int,
         draws: int | None,
+        effort: float = 1,
     ) -> None:
         check_sampling(seed, draws)
-        self._scenario, self._seed, self._draws = scenario, seed, draws
+        check_effort(effort)
+        self._scenario, self._seed, self._draws, self._effort = scenario, seed, draws, effort
         self._vary = {key: _values(key, values) for key, values in vary.items()}
         if not self._vary:
             raise InputError("vary: name at least one key, such as quality=1,2,3")
@@ -46,7 +49,9 @@ class Sweep:
             for values in itertools.product(*self._vary.values())
         )
         self._points = [
-            Point(labels, partial(scenario.with_values, labels), choices, seed, draws)
+            Point(
+                labels, partial(scenario.with_values, labels), choices, seed, draws, effort=effort
+            )
             for labels in combinations
         ]
         self._refuse_if_hopeless()
@@ -57,6 +62,8 @@ class Sweep:
             "seed": int(seed),
             "draws": plain(draws),
         }
+        if effort != 1:  # so that folders stored without it are still the same study
+            self._study["effort"] = float(effort)
 
     @property
     def fingerprint(self) -> str:
@@ -108,7 +115,7 @@ class Sweep:
             findings,
             summary,
             tables,
-            provenance(self._scenario, self._seed, draws=self._draws),
+            provenance(self._scenario, self._seed, draws=self._draws, effort=self._effort),
         )
 
 
@@ -186,6 +193,8 @@ def _findings(results: pd.DataFrame, keys: list[str]) -> list[str]:
     if len(unsettled):
         findings.append(
             f"Play did NOT converge in {len(unsettled)} of {len(results)} rows, under "
-            f"{listing(unsettled.mechanism.unique())}."
+            f"{listing(unsettled.mechanism.unique())}. Their regret is up to "
+            f"{(unsettled.regret / unsettled.tolerance).max() / 10:.2g}% of the mean type. Try a "
+            "higher --effort."
         )
     return findings

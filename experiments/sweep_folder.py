@@ -19,9 +19,8 @@ class SweepFolder:
         study = {"format_version": FORMAT_VERSION, **study}
         if (path / STUDY_FILE).exists():
             held = read_json(path / STUDY_FILE)
-            differing = [
-                key for key in study if not isinstance(held, dict) or held.get(key) != study[key]
-            ]
+            held = held if isinstance(held, dict) else {}
+            differing = [key for key in study | held if held.get(key) != study.get(key)]
             if differing:
                 raise InputError(
                     f"{path}: this folder holds another study (it differs in "

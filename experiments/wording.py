@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.draws import REPLICATES
-from cachebid.agents.estimates import student
+from cachebid.agents.sampling.draws import REPLICATES
+from cachebid.agents.sampling.estimates import student
 
 
 def with_interval(mean: float, stderr: float, replicates: int = REPLICATES) -> str:

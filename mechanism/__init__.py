@@ -2,6 +2,8 @@
 
 from .auctions import VCG, OptimalAuction, OptimalExclusion, PayAsBid
 from .base import Mechanism
+from .by_score import ScoreMechanism
+from .charge import Charge
 from .errors import InputError, MechanismError
 from .market import Market, Outcome, PowerCost
 from .offers import FlatFee, PostedPrice
@@ -19,6 +21,7 @@ MECHANISMS: dict[str, type[Mechanism]] = {
 __all__ = [
     "MECHANISMS",
     "VCG",
+    "Charge",
     "Continuous",
     "Discrete",
     "Exponential",
@@ -34,5 +37,6 @@ __all__ = [
     "PostedPrice",
     "PowerCost",
     "Prior",
+    "ScoreMechanism",
     "Uniform",
 ]

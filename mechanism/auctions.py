@@ -8,6 +8,7 @@ import numpy as np
 from . import large_cache, single_cache
 from .arrays import Floats, Ints, by_user
 from .base import Mechanism, Tally
+from .charge import FIRST_PRICE, SECOND_PRICE
 from .errors import InputError
 from .ironing import ScoreCurve
 from .market import Market, Outcome
@@ -29,7 +30,7 @@ class ScoreAuction(Mechanism):
     stays out, since being served could only cost it more than it claims to gain.
     """
 
-    _charges_bids = False
+    _charge_weights = SECOND_PRICE
 
     def __init__(self, market: Market) -> None:
         super().__init__(market)
@@ -56,7 +57,7 @@ class ScoreAuction(Mechanism):
             allocation: Floats = np.zeros((draws, self.market.n_contents))
             allocation[np.arange(draws), winner] = winner >= 0
             shares = single_cache.serve(scores, critical)
-            prices = bids.copy() if self._charges_bids else self._reports_for(critical)
+            prices = self._reports_for(critical) if self._charge_weights.critical else bids.copy()
             payments = single_cache.charge(prices, shares, bids, quality)
         else:
             by_draw = np.ascontiguousarray(totals.T)
@@ -64,14 +65,24 @@ class ScoreAuction(Mechanism):
             served = scores > -np.inf
             shares = np.where(served, self.market.cached_interests(allocation).T, 0.0)
             payments = np.where(shares > 0, bids, 0.0) * shares
-            if not self._charges_bids:
+            if self._charge_weights.critical:
                 offsets, draw, levels, heights = self._walk(scores, by_draw, scores)
                 cells = np.repeat(self._users, np.diff(offsets)) * draws + draw
                 parts = heights * lowest_reports(self._table, offsets, levels)
                 owed = np.bincount(cells, parts, users * draws).reshape(users, draws)
                 payments = np.minimum(payments, owed)
             payments *= quality
+        if self._charge_weights not in (FIRST_PRICE, SECOND_PRICE):
+            own_part = quality * self._charge_weights.for_bids(np.nan_to_num(bids), shares)
+            payments = self._charge_weights.critical * payments + own_part
         return Outcome(allocation, shares.T, payments.T)
+
+    def report_range(self) -> tuple[Floats, Floats]:
+        """A user who pays for its own report may bid down to 0."""
+        lows, highs = super().report_range()
+        if self._charge_weights.bid or self._charge_weights.all_pay:
+            return np.zeros(highs.size), np.maximum(highs, 0)
+        return lows, highs
 
     def critical_reports(self, reports: Floats) -> Floats:
         """The lowest report at which each user would be served, given the others'; ∞ if none."""
@@ -82,6 +93,9 @@ class ScoreAuction(Mechanism):
 
     def _drops_unprofitable_users(self) -> bool:
         return False
+
+    def _rewards_truth(self) -> bool:
+        return self._charge_weights == SECOND_PRICE
 
     def _round(self, bids: Floats) -> _Round:
         scores = score_reports(self._table, self._users, bids)
@@ -118,14 +132,15 @@ class ScoreAuction(Mechanism):
                 limits = np.repeat(highest, draws).reshape(-1, draws)
                 offsets, _, levels, heights = self._walk(scores, totals.T.copy(), limits)
             paid = (
-                np.empty(0)
-                if self._charges_bids
-                else lowest_reports(self._table, offsets, levels.copy())
+                lowest_reports(self._table, offsets, levels.copy())
+                if self._charge_weights.critical
+                else np.empty(0)
             )
             return Steps(draws, offsets, levels, heights, paid)
 
-        bids = np.nan_to_num(menus) if self._charges_bids else None
-        return StepTally(find_steps, rows, menu_scores, self.market.quality, bids)
+        return StepTally(
+            find_steps, rows, menus, menu_scores, self.market.quality, self._charge_weights
+        )
 
 
 class OptimalAuction(ScoreAuction):
@@ -156,14 +171,15 @@ class VCG(ScoreAuction):
 class PayAsBid(ScoreAuction):
     """c_j is the bid, any number from 0 up, and the served pay θ × their own bid."""
 
-    _charges_bids = True
+    _charge_weights = FIRST_PRICE
 
     def score_curve(self, belief: Prior) -> ScoreCurve:
         return ScoreCurve.line(0, 0, slope=1)
 
-    def report_range(self) -> tuple[Floats, Floats]:
-        _, highs = super().report_range()
-        return np.zeros(highs.size), np.maximum(highs, 0)
+    def _scores_plain_bids(self) -> bool:
+        """False for a subclass that has changed whom the bids serve."""
+        is_inherited = type(self).score_curve is PayAsBid.score_curve
+        return is_inherited and not self._drops_unprofitable_users()
 
 
 class FirstBest(PayAsBid):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .charge import Charge
 from .errors import InputError, MechanismError
 from .market import Market, Outcome
 
@@ -31,6 +32,8 @@ class Mechanism(ABC):
 
     #: Whether it is meant to turn interested users away. A comparison also measures that.
     excludes = False
+    #: For the fast way: how the payment follows the report.
+    _charge_weights = Charge()
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -48,6 +51,10 @@ class Mechanism(ABC):
         """A tally that needs no `clear`. User j counts toward `menus[rows[j]]`, or not if −1."""
         raise NotImplementedError
 
+    def _rewards_truth(self) -> bool:
+        """For the fast way: whether the form of the rule makes the truth a best report."""
+        return False
+
     def _as_reports(self, reports: ArrayLike) -> Floats:
         array = np.atleast_2d(np.asarray(reports, dtype=float))
         if array.ndim != 2 or array.shape[1] != self.market.n_users:
@@ -56,11 +63,15 @@ class Mechanism(ABC):
         return array
 
 
-def is_built_in(mechanism: Mechanism) -> bool:
-    """Whether the fast way and threads are safe. A subclass may have changed anything."""
-    return type(mechanism).__module__.startswith(f"{__package__}.") and (
-        "clear" not in vars(mechanism)
-    )
+def has_fast_way(mechanism: Mechanism) -> bool:
+    """Whether its `clear` comes from a class that also gives the tally for that `clear`.
+
+    Such a `clear` is also known to be well formed, and safe on several threads.
+    """
+    if "clear" in vars(mechanism):
+        return False
+    author = next(cls for cls in type(mechanism).__mro__ if "clear" in vars(cls))
+    return "_fast_tally" in vars(author)
 
 
 def checked_range(mechanism: Mechanism) -> tuple[Floats, Floats]:
@@ -86,7 +97,7 @@ def search_range(mechanism: Mechanism) -> tuple[Floats, Floats]:
 
 def checked_clear(mechanism: Mechanism, reports: Floats) -> Outcome:
     """`clear`, with a message in place of an exception or a malformed outcome."""
-    if is_built_in(mechanism):
+    if has_fast_way(mechanism):
         return mechanism.clear(reports)
     name, market = type(mechanism).__name__, mechanism.market
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .arrays import Floats, Ints
+from .arrays import Flags, Floats, Ints
 from .errors import InputError
 from .population import Priors
 from .priors import Prior
@@ -133,10 +133,30 @@ class Market:
         return bool((self.sizes == self.capacity).all())
 
     @cached_property
+    def has_interests(self) -> Flags:
+        return np.diff(self.interests.indptr) > 0
+
+    @cached_property
+    def n_interested(self) -> int:
+        """The users who want something, or 1 if none does. Means over users are over these."""
+        return max(int(self.has_interests.sum()), 1)
+
+    @cached_property
+    def value_scales(self) -> Floats:
+        """θ × each user's mean type, or a twentieth of its range if the mean is near 0."""
+        spans = np.maximum(np.abs(self.priors.means), (self.priors.tops - self.priors.lows) / 20)
+        return self.quality * spans
+
+    @cached_property
     def value_scale(self) -> float:
         """θ × the mean type: the amount of money that tolerances are fractions of."""
-        spans = np.maximum(np.abs(self.priors.means), (self.priors.tops - self.priors.lows) / 20)
-        return self.quality * (float(spans.mean()) or 1.0)
+        total = float(self.value_scales[self.has_interests].sum())
+        return total / self.n_interested or self.quality
+
+    @cached_property
+    def largest_shares(self) -> Floats:
+        """A bound on each user's share: all its interests, or as many as could fit."""
+        return np.minimum(np.diff(self.interests.indptr), self.capacity / self.sizes.min())
 
     def cached_interests(self, allocation: Floats) -> Floats:
         """Σ p_i over S_j, as [draws, users]: the most that each user can be served."""

@@ -52,6 +52,9 @@ class FixedOffer(Mechanism):
         chunks = np.array_split(thresholds, 1 + thresholds.size * width // _CELLS_AT_ONCE)
         return np.concatenate([self._plans(chunk)[1] for chunk in chunks if chunk.size])
 
+    def _rewards_truth(self) -> bool:
+        return self.price == self.market.quality * self.threshold
+
     def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
         offered = np.zeros(len(menus))
         offered[rows[rows >= 0]] = self._offered[rows >= 0]

@@ -8,6 +8,9 @@ from numba import njit
 
 from .arrays import Floats, Ints
 from .base import Tally
+from .charge import Charge
+
+_SPARSE_PART = 16  # menus crowd where users bid, and spread this part thinly over all the rest
 
 
 class Steps(NamedTuple):
@@ -30,16 +33,17 @@ class StepTally(Tally):
         self,
         find_steps: Callable[[Floats], Steps],
         rows: Ints,
+        menus: Floats,
         menu_scores: Floats,
         quality: float,
-        bids: Floats | None,
+        charge: Charge,
     ) -> None:
-        self._find_steps, self._rows, self._quality, self._bids = find_steps, rows, quality, bids
-        self._menu_scores = menu_scores
+        self._find_steps, self._rows, self._quality = find_steps, rows, quality
+        self._bids, self._menu_scores, self._charge = np.nan_to_num(menus), menu_scores, charge
         self._members = np.bincount(rows[rows >= 0], minlength=len(menu_scores))[:, None]
         self._guide = _guide(menu_scores)
         self._shares = np.zeros(menu_scores.shape)
-        self._payments = np.zeros(menu_scores.shape if bids is None else (0, 0))
+        self._payments = np.zeros(menu_scores.shape if charge.critical else (0, 0))
         self._draws = 0
 
     def prepare(self, reports: Floats) -> Steps:
@@ -52,47 +56,57 @@ class StepTally(Tally):
     def take(self) -> tuple[Floats, Floats]:
         samples = self._members * self._draws
         shares = self._shares.cumsum(axis=1) / samples
-        if self._bids is None:
-            payments = self._payments.cumsum(axis=1) / samples
-        else:
-            payments = self._bids * shares
+        payments = self._charge.for_bids(self._bids, shares)
+        if self._charge.critical:
+            payments += self._charge.critical * self._payments.cumsum(axis=1) / samples
         self._shares[:], self._payments[:], self._draws = 0, 0, 0
         return shares, self._quality * payments
 
 
-@njit(cache=True, nogil=True)
-def _guide(menu_scores: Floats) -> Ints:
-    """For equal cells of each row's range, an entry at or before the first that reaches the cell.
+class _Guide(NamedTuple):
+    """For equal cells of each row's scores, an entry at or before the first that reaches the cell.
 
-    Column 0 is the first entry that is counted at all.
+    Column 0 is the first entry that is counted at all. The last cell holds all that lies above.
     """
+
+    entries: Ints
+    cells_per_tick: Floats
+
+
+@njit(cache=True, nogil=True)
+def _guide(menu_scores: Floats) -> _Guide:
     rows, size = menu_scores.shape
-    guide = np.empty((rows, size), np.int32)
+    guide = _Guide(np.full((rows, size + 2), size - 1, np.int32), np.zeros(rows))
     for row in range(rows):
-        entry = 0
-        while entry < size - 1 and menu_scores[row, entry] == -np.inf:
+        menu, entry = menu_scores[row], 0
+        while entry < size - 1 and menu[entry] == -np.inf:
             entry += 1
-        low, span = menu_scores[row, entry], menu_scores[row, -1] - menu_scores[row, entry]
+        last = np.searchsorted(menu, menu[-1])
+        low, span = menu[entry], menu[last - (last - entry) // _SPARSE_PART] - menu[entry]
+        guide.entries[row, 0] = entry
+        if not span > 0:
+            continue
+        guide.cells_per_tick[row] = size / span
         for cell in range(size):
-            while menu_scores[row, entry] < low + span * (cell - 1e-6) / size:
+            while menu[entry] < low + span * (cell - 1e-6) / size:
                 entry += 1
-            guide[row, cell] = entry
+            guide.entries[row, cell] = entry
     return guide
 
 
 @njit(cache=True, nogil=True)
 def _file(
-    steps: Steps, rows: Ints, menu_scores: Floats, guide: Ints, shares: Floats, payments: Floats
+    steps: Steps, rows: Ints, menu_scores: Floats, guide: _Guide, shares: Floats, payments: Floats
 ) -> None:
-    size = menu_scores.shape[1]
+    size, one = menu_scores.shape[1], np.uint64(1)
     levels, heights, reports = steps.levels, steps.heights, steps.reports
-    pending = np.empty(np.diff(steps.offsets).max() + 1, np.uint64)
+    pending, entries, beyonds = np.empty((3, np.diff(steps.offsets).max() + 1), np.uint64)
     for user in range(rows.size):
         row = rows[user]
         if row < 0 or menu_scores[row, -1] == -np.inf:
             continue
-        menu, first = menu_scores[row], guide[row, 0]
-        low, high = menu[first], menu[-1]
+        menu, own_guide = menu_scores[row], guide.entries[row]
+        low, high = menu[own_guide[0]], menu[-1]
         # Most steps lie outside the menu, at random, so set them aside without branching.
         count, share, payment = np.uint64(0), 0.0, 0.0
         for k in range(np.uint64(steps.offsets[user]), np.uint64(steps.offsets[user + 1])):
@@ -102,18 +116,29 @@ def _file(
             share += height
             if reports.size:
                 payment += height * min(reports[k], 1e300)
-        shares[row, first] += share
+        shares[row, own_guide[0]] += share
         if reports.size:
-            payments[row, first] += payment
+            payments[row, own_guide[0]] += payment
 
-        cells_per_tick = size / (high - low) if high > low else 0.0
-        for k in pending[:count]:
-            cell = min(np.int64((levels[k] - low) * cells_per_tick), size - 1)
-            entry = np.uint64(guide[row, np.uint64(cell)])
-            entry += np.uint64(menu[entry] < levels[k])
-            while menu[entry] < levels[k]:
-                entry += np.uint64(1)
-            height = heights[k] if heights.size else 1.0
-            shares[row, entry] += height
+        # Three short loops, so that the processor can wait for many reads of memory at once.
+        for n in range(count):
+            level = levels[pending[n]]
+            cell = np.uint64(np.int64(min((level - low) * guide.cells_per_tick[row], size - 1)))
+            entry = np.uint64(own_guide[cell])
+            entry += np.uint64(menu[entry] < level)
+            entry += np.uint64(menu[entry] < level)
+            entries[n], beyonds[n] = entry, own_guide[cell + one + one]
+        for n in range(count):
+            level, entry = levels[pending[n]], entries[n]
+            if menu[entry] < level:
+                remaining = beyonds[n] - entry
+                while remaining > one:
+                    half = remaining >> one
+                    entry += half * np.uint64(menu[entry + half] < level)
+                    remaining -= half
+                entries[n] = entry + one
+        for n in range(count):
+            height = heights[pending[n]] if heights.size else 1.0
+            shares[row, entries[n]] += height
             if reports.size:
-                payments[row, entry] += height * reports[k]
+                payments[row, entries[n]] += height * reports[pending[n]]

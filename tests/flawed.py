@@ -9,11 +9,14 @@ from cachebid.mechanism.ironing import discrete_virtual_values
 
 
 class Unchanged(OptimalAuction):
-    """Sound, but being a user's class it is searched the black-box way."""
+    """Sound, and a user's own class."""
 
 
 class FirstPrice(PayAsBid):
-    pass
+    """Has a `clear` of its own, so it is searched the black-box way."""
+
+    def clear(self, reports):
+        return super().clear(reports)
 
 
 class Undercharging(OptimalAuction):

@@ -75,3 +75,21 @@ def random_markets(draw, priors=any_prior, most_users=5, most_contents=4):
         capacity=1 if cache == "one" else draw(st.sampled_from([0.5, 1, 2, 2.5])),
         sizes=per_content(0.5, 0.8, 1, 2) if cache == "unequal" else 1,
     )
+
+
+def bid_error(result, name, closed_form):
+    types, reports = (
+        np.array(result.summary["strategies"][name][key][1:], dtype=float)
+        for key in ("types", "reports")
+    )
+    return np.sqrt(
+        np.mean((np.nan_to_num(reports) - closed_form(types)) ** 2)
+    )  # out is as a bid of 0
+
+
+def weak_bid(t):
+    return 4 * (1 - np.sqrt(1 - 3 * t**2 / 4)) / (3 * t)
+
+
+def strong_bid(t):
+    return 4 * (np.sqrt(1 + 3 * t**2 / 4) - 1) / (3 * t)

@@ -1,0 +1,1 @@
+"""Revising until nobody gains."""

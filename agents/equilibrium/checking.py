@@ -1,0 +1,102 @@
+"""Judging a play: a quick look, and a close one with as many draws as the verdict needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Ints
+
+from ..sampling.budget import affordable
+from ..search.game import Game, Panel
+from ..search.regret import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
+from ..search.survey import Survey, has_exact_curves, survey
+from ..strategies import Strategy
+
+_MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
+_MOST_DRAWS = 2**26
+_LARGEST_PART = 0.4  # of the allowance, for one check
+_UNSEEN_AIM = 0.25  # of the tolerance
+_MOST_BLACK_BOX_WORK = 1e-4  # of the allowance, to clear once for each kind of user
+_SAMPLED_USERS = 4
+
+
+class Checker:
+    """Checks the `learning` users; or a few, if the black-box way cannot afford to ask them all."""
+
+    def __init__(self, game: Game, learning: Ints, allowance: float, rng: np.random.Generator):
+        self.game, self.users, self._allowance, self._rng = game, learning, allowance, rng
+        self.is_partial = False
+        if game.way == "black-box":
+            kinds = np.unique(game.peers[learning]).size
+            self.is_partial = kinds * game.meter.per_auction > _MOST_BLACK_BOX_WORK * allowance
+        if self.is_partial:
+            self.users = likeliest_users(game, learning, _SAMPLED_USERS, rng)
+
+    def look(self, strategies: Sequence[Strategy], budget: float = 0) -> Survey:
+        """A survey on coarse menus, which shows large gains and guides a closer check."""
+        game = self.game
+        if game.way == "fast" and game.market.audience_sizes.max() == 1:
+            peers = Panel.of(self.users, game.cohorts(strategies))
+            if has_exact_curves(game, strategies, peers):
+                return survey(game, strategies, peers, draws=0, detail=64, batches=0)
+        panel = Panel.of(self.users, game.cohorts(strategies, ties_too=True))
+        rows = panel.speakers.size
+        detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
+        detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
+        work = game.draw_work(rows, 6 * detail)
+        least = affordable(0.01 * self._allowance, work, 2**14, least=32)
+        draws = affordable(budget, work, _MOST_DRAWS, least)
+        is_plain = not budget and game.way == "fast" and game.mechanism._rewards_truth()
+        return survey(game, strategies, panel, draws, detail, 1 if is_plain else BATCHES)
+
+    def most_draws(self, look: Survey, budget: float | None = None) -> int:
+        """For one close check."""
+        rows = look.panel.speakers.size
+        work = self.game.draw_work(rows, min(self._most_entries(look) // rows, 2**14))
+        budget = budget or _LARGEST_PART * self._allowance
+        unit = affordable(budget / 4, work, _MOST_DRAWS, least=8 * BATCHES)
+        return unit * int(np.clip(budget / work // unit, 1, 7))
+
+    def least_draws(self, look: Survey) -> int:
+        """Enough that profiles too rare to be drawn hide little, if so many are affordable."""
+        most, needed = self.most_draws(look), self._draws_for_rare_profiles(look)
+        if needed > 4 * most:
+            return max(most // 16, 8 * BATCHES)
+        return affordable(2 * needed, 1, most, least=8 * BATCHES)
+
+    def bound(self, look: Survey, draws: int) -> Regret:
+        if truth_needs_no_bound(look):
+            return Regret(look, look.gains, look.gains, True, True)
+        rare_too = self._draws_for_rare_profiles(look) <= 4 * self.most_draws(look)
+        return bound_regret(look, draws * (look.draws > 0), self._most_entries(look), rare_too)
+
+    def through_clear(self, strategies: Sequence[Strategy]) -> Survey:
+        """The fast way assumes what makes a mechanism truthful, so ask the real `clear` too."""
+        fast, work = self.game, self.game.meter.per_auction
+        game = Game(fast.mechanism, fast.streams, "black-box", fast.trembles, fast.tolerance)
+        game.bisects, game.meter = False, fast.meter
+        speakers = Panel.of(self.users, fast.cohorts(strategies, ties_too=True)).speakers
+        if speakers.size > 12:
+            speakers = likeliest_users(
+                fast, speakers, _SAMPLED_USERS if work < 1e5 else 1, self._rng
+            )
+        panel = Panel.of(speakers, np.arange(fast.market.n_users))
+        draws = affordable(6e6, 60 * work * speakers.size, 256, least=2)
+        return survey(game, strategies, panel, draws, detail=8)
+
+    def _draws_for_rare_profiles(self, look: Survey) -> float:
+        speakers = look.panel.speakers
+        hidden = unseen_gains(self.game, speakers, 1) / self.game.tolerances[speakers]
+        return float(hidden.max() / _UNSEEN_AIM)
+
+    def _most_entries(self, look: Survey) -> int:
+        if self.game.way == "fast" or self.game.bisects:
+            return _MOST_ENTRIES
+        return int(_LARGEST_PART * self._allowance / 2**14 / self.game.meter.per_auction)
+
+
+def likeliest_users(game: Game, among: Ints, count: int, rng: np.random.Generator) -> Ints:
+    """A random few, which favours those who want the most wanted contents."""
+    market = game.market
+    closeness = (market.interests @ market.audience_sizes**4)[among]
+    return np.sort(among[np.argsort(-closeness * rng.random(among.size))[:count]])

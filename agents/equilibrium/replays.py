@@ -1,0 +1,45 @@
+"""Learning again from the same start on other draws, to see how much the result depends on them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..search.game import Game
+from ..strategies import Strategy
+from .settlement import Settlement
+from .status import Narrator
+from .training import Training
+
+_REPLAYS = 3
+_PART_OF_WORK = 0.08  # of what settling took, for each replay
+
+
+def replays(
+    game: Game,
+    starts: Sequence[Strategy],
+    rules: Sequence[str | None],
+    rng: np.random.Generator,
+    settlement: Settlement,
+    progress: Callable[[str], None],
+) -> Iterator[list[Strategy]]:
+    """Each stops at a rougher stage than settling did, so their spread errs on the wide side."""
+    narrator, last_style = (
+        Narrator(progress, game.meter, settlement.work),
+        settlement.stages[-1].style,
+    )
+    for number in range(1, _REPLAYS + 1):
+        narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
+        training, first = Training(game, starts, rules, rng), game.meter.spent
+        for position, planned in enumerate(settlement.stages):
+            stage = replace(planned, style=last_style) if position else planned
+            before = game.meter.spent
+            training.begin(stage.cells, stage.style.careful)
+            for iteration in range(stage.iterations):
+                training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
+            after_next = game.meter.spent - first + 2 * (game.meter.spent - before)
+            if position >= 1 + training.exact and after_next > _PART_OF_WORK * settlement.work:
+                break
+        yield training.strategies()
+        if training.exact:  # nothing was drawn, so every replay would be the same
+            return

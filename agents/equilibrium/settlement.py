@@ -1,0 +1,38 @@
+"""What settling found."""
+
+from dataclasses import dataclass, field
+
+from ..search.survey import Deviation
+from .plan import Stage
+
+
+@dataclass(frozen=True)
+class LearningPoint:
+    """One point of a learning curve. These are rough: each comes from one iteration's few draws."""
+
+    iteration: int
+    mean_gain: float
+    profit: float
+    mean_report: float
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """`converged` means that every learning user's bound on regret is within its tolerance."""
+
+    converged: bool
+    regret: float  # the largest interim gain that was measured, over learning users and types
+    regret_stderr: float
+    tolerance: float  # by default, users poorer than the mean have a smaller one
+    worst: Deviation | None
+    iterations: int
+    check_draws: int  # 0 if the check was exact
+    users_checked: int
+    history: list[LearningPoint] = field(repr=False)
+    regret_bound: float = 0.0  # the true regret is at most this, with 95% confidence
+    excess: float = 0.0  # the largest bound, in units of its own user's tolerance
+    unchecked: tuple[str, ...] = ()  # what the bound leaves out, in a market too large for it
+    is_partial: bool = False  # whether only a sample of the users searched, and none revised
+    effort: float = 1.0
+    work: float = field(default=0.0, repr=False)  # in the units of `work_per_draw`
+    stages: list[Stage] = field(default_factory=list, repr=False)  # that led to this play

@@ -1,0 +1,86 @@
+"""What every learning rule offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats
+
+from ..sampling.ranks import midpoints
+from ..strategies import Schedule
+from .cohorts import Cohorts
+from .menus import Menus
+from .responses import best_response_weights, values_between_entries
+from .schedules import schedule_for
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How boldly to revise."""
+
+    step: float = 1.0  # in units of the rule's usual step
+    memory: float = 30  # in lessons, for a rule that fades the past
+    #: Whether to learn each report by its own odds, however small. That needs exact curves.
+    careful: bool = False
+
+
+class Learner(ABC):
+    """Holds `weights` [cohorts, entries] on its `menus`. A subclass writes `learn`."""
+
+    #: Whether it moves to finer menus as play settles, and lets the few types that still gain at
+    #: a check switch to a best report. The others keep one coarse grid.
+    refines = False
+    #: Whether the size of its steps changes where it leads, so that several are worth trying.
+    has_styles = False
+
+    def __init__(self, cohorts: Cohorts, cells: int) -> None:
+        self.cohorts = cohorts
+        self.menus = Menus.spanning(cohorts.lows, cohorts.highs, cells)
+        ranks = midpoints(1024 if len(cohorts.lows) <= 2000 else 64)
+        self.weights = self.menus.weights_of(cohorts.starting_reports(ranks))
+        self.lessons = 0  # on the present menus
+        self.forget()
+
+    @abstractmethod
+    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+        """Revise `weights`, given the interim curves on the menus."""
+
+    def play(self, ranks: Floats, reports: Floats) -> None:
+        """Fills in the members' rows of `reports` [users, draws]."""
+        self.menus.stack(self.weights).play(self.cohorts.users, self.cohorts.rows, ranks, reports)
+
+    def best_response(self, shares: Floats, payments: Floats) -> tuple[Floats, Floats]:
+        """The weights if every type best-responds, and by cohort the mean gain from that."""
+        return best_response_weights(shares, payments, self.weights, self.cohorts.values)
+
+    def remember(self, shares: Floats, payments: Floats) -> None:
+        """Count the present play toward the averages, and the curves at `menus.asked`."""
+        self._total_weights += self.weights
+        self._total_answers[0] += shares
+        self._total_answers[1] += payments
+        self._counted += 1
+
+    def forget(self) -> None:
+        self._total_weights = np.zeros(self.weights.shape)
+        self._total_answers, self._counted = np.zeros((2, *self.menus.asked.shape)), 0
+
+    def refine(self, cells: int, careful: bool) -> None:
+        """Go on from the average play, on menus that are fitted to it."""
+        weights, answers = self._total_weights / self._counted, self._total_answers / self._counted
+        in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
+        borders = values_between_entries(weights, self.cohorts.values, in_order)
+        hidden = self.menus.hidden_gains(answers, (borders[:, 1:-1] + borders[:, 2:]) / 2)
+        shares = self.menus.by_entry(answers[0])
+        menus = self.menus.refitted(cells, weights, shares, hidden, low_too=careful)
+        self.weights, self.menus = self.menus.moved_to(menus, weights), menus
+        self.lessons = 0
+
+    def strategies(self) -> list[Schedule]:
+        """The average play, by cohort."""
+        weights = self._total_weights / self._counted
+        if not self.refines:  # traces of exploring are not what a user has learned
+            weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
+        shares = self.menus.by_entry(self._total_answers[0])
+        by_cohort = zip(self.cohorts.priors, self.menus.edges, weights, shares, strict=True)
+        return [schedule_for(*own) for own in by_cohort]

@@ -1,0 +1,45 @@
+"""Best responses and a running average."""
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats
+
+from .base import Learner, Pace
+from .cohorts import Cohorts
+from .menus import interpolate_rows
+
+_STEP = 1.0  # over the number of cells, since a change in bids travels a cell at a time
+
+
+class FictitiousPlay(Learner):
+    """The recent past weighs more.
+
+    Against a few rivals it plays the average of its best responses. In a crowd, where sampling
+    noise is the obstacle, it best-responds to the average of the curves that it has seen.
+    """
+
+    refines = True
+
+    def __init__(self, cohorts: Cohorts, cells: int) -> None:
+        super().__init__(cohorts, cells)
+        self._curves, self._age = np.zeros((2, *self.weights.shape)), 0
+
+    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+        self._age += 1
+        step = pace.step * max(_STEP / self.menus.cells, 3 / (self._age + 9))
+        crowded = self.cohorts.crowded
+        recency = step if crowded and self._age > 1 else 1
+        self._curves += recency * (np.array([shares, payments]) - self._curves)
+        response = self.best_response(*self._curves)[0]
+        self.weights = response if crowded else self.weights + step * (response - self.weights)
+
+    def refine(self, cells: int, careful: bool) -> None:
+        old_reports, old_curves = self.menus.reports[:, 1:].copy(), self._curves
+        super().refine(cells, careful)
+        reports = self.menus.reports[:, 1:].copy()
+        self._curves = np.array(
+            [
+                np.hstack([old[:, :1], interpolate_rows(reports, old_reports, old[:, 1:].copy())])
+                for old in old_curves
+            ]
+        )

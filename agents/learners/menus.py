@@ -1,0 +1,165 @@
+"""Mixed strategies over cells of reports, for many cohorts of users at once.
+
+A menu's entries are staying out, exactly the lowest report, each cell, and exactly the highest
+report. Reports spread evenly over a cell, so that they do not tie. To the other users only the
+weight on each entry matters. Giving higher shares to higher types is always best, and that turns
+the weights back into a strategy.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.priors import TOP_TAIL
+
+from ..search.envelope import best_utilities
+from ..strategies import ScheduleStack
+
+CELLS = slice(2, -1)  # the entries that are cells
+
+# A cell is judged by its mean, from this many parts. Judged by one point, it would invite rivals
+# to pile their bids just beyond that point.
+PARTS = 3
+
+# How new cells are shared out, beside one part that goes evenly to the range in play.
+_FOR_WHOLE_RANGE = 0.08
+_FOR_WEIGHT = 1.0
+_FOR_RISE = 1.0
+_FOR_TAIL = 0.3
+_FOR_LOW_TAIL = 1.5
+_FOR_HIDDEN = 1.0
+
+
+@dataclass(frozen=True)
+class Menus:
+    edges: Floats  # [cohorts, cells + 1]
+
+    @classmethod
+    def spanning(cls, lows: Floats, highs: Floats, cells: int) -> "Menus":
+        return cls(np.ascontiguousarray(np.linspace(lows, highs, cells + 1).T))
+
+    @property
+    def cells(self) -> int:
+        return self.edges.shape[1] - 1
+
+    @cached_property
+    def spans(self) -> tuple[Floats, Floats]:
+        """Where each entry's reports start and end."""
+        absent = np.full((len(self.edges), 1), np.nan)
+        lows, highs = self.edges[:, :1], self.edges[:, -1:]
+        return np.hstack([absent, lows, self.edges]), np.hstack([absent, self.edges, highs])
+
+    @cached_property
+    def reports(self) -> Floats:
+        """The middle of each entry."""
+        return (self.spans[0] + self.spans[1]) / 2
+
+    @cached_property
+    def asked(self) -> Floats:
+        """The reports to ask the mechanism about."""
+        starts, widths = self.edges[:, :-1, None], np.diff(self.edges)[:, :, None]
+        inner = (starts + widths * np.arange(PARTS) / PARTS).reshape(len(starts), -1)
+        return np.hstack([self.spans[0][:, :1], inner, self.edges[:, -1:]])
+
+    def by_entry(self, answers: Floats) -> Floats:
+        """A curve at the reports `asked`, as its mean over each entry."""
+        return _cell_means(answers, self.cells)
+
+    def weights_of(self, samples: Floats) -> Floats:
+        """How often the reports `samples` [cohorts, k] fall in each entry."""
+        cohorts, entries = self.reports.shape
+        numbers = np.tile(np.arange(self.cells + 1.0), (cohorts, 1))
+        found = 2 + interpolate_rows(np.nan_to_num(samples), self.edges, numbers).astype(np.int64)
+        found[samples <= self.edges[:, :1]] = 1
+        found[np.isnan(samples)] = 0
+        found += entries * np.arange(cohorts)[:, None]
+        counts = np.bincount(found.ravel(), minlength=cohorts * entries)
+        return counts.reshape(cohorts, entries) / samples.shape[1]
+
+    def refitted(
+        self, cells: int, weights: Floats, shares: Floats, hidden: Floats, low_too: bool
+    ) -> "Menus":
+        """Menus whose cells crowd where users bid, where shares rise, and where gains hide.
+
+        They also crowd at the highest types' reports, and with `low_too` at the lowest types'.
+        """
+        edges, lows = self.edges, self.edges[:, :1]
+        spans, below = edges[:, -1:] - lows + 1e-300, weights.cumsum(axis=1)[:, 1:-1].clip(max=1)
+        played = (below[:, :-1] < 1 - 2e-4).sum(axis=1, keepdims=True)
+        reach = np.take_along_axis(edges, played.clip(1), 1) - lows
+        # Cells far finer than a rival's would let a user hide between that rival's reports.
+        reach = np.clip(reach.max() / 2, reach, 8 * reach)
+        reach = np.minimum(1.25 * reach, spans) + 1e-300
+        widths, in_play = np.diff(edges), np.diff(np.minimum(edges - lows, reach))
+
+        rises = np.abs(shares[:, 3:] - shares[:, 1:-2]) * in_play / (widths + 1e-300)
+        odds = -_FOR_TAIL * np.log(1 - below + TOP_TAIL)
+        odds += low_too * _FOR_LOW_TAIL * np.log(below + TOP_TAIL)
+        detail = _FOR_WEIGHT * weights[:, CELLS] + _FOR_RISE * _as_parts(rises)
+        detail += np.diff(odds) / -np.log(TOP_TAIL)
+        beside = np.pad(detail, ((0, 0), (1, 1)))
+        needs = detail / 2 + (beside[:, :-2] + beside[:, 2:]) / 4
+        needs += in_play / reach + _FOR_WHOLE_RANGE * widths / spans + 1e-12
+        needs += _FOR_HIDDEN * _as_parts(np.sqrt(hidden))
+        total = np.pad(needs.cumsum(axis=1), ((0, 0), (1, 0)))
+        even = np.tile(np.linspace(0, 1, cells + 1), (len(edges), 1))
+        return Menus(interpolate_rows(even, total / total[:, -1:], edges))
+
+    def hidden_gains(self, answers: Floats, values: Floats) -> Floats:
+        """[cohorts, cells]: how much utility varies inside each cell that may hold a best report.
+
+        `answers` are the shares and payments at the reports `asked`, and `values` those of the
+        type that comes to each cell.
+        """
+        shares, payments = answers
+        points = 1 + PARTS * np.arange(self.cells) + np.arange(PARTS + 1)[:, None]
+        utilities = values[:, None] * shares[:, points] - payments[:, points]
+        best = best_utilities(self.by_entry(shares), self.by_entry(payments), values)
+        shortfall = np.maximum(best - utilities.max(axis=1), 0)
+        return np.maximum(np.ptp(utilities, axis=1) - 3 * shortfall, 0)
+
+    def moved_to(self, other: "Menus", weights: Floats) -> Floats:
+        """The same play, on other menus over the same range."""
+        below = weights.cumsum(axis=1)
+        inside = interpolate_rows(other.edges, self.edges, below[:, 1:-1].copy())
+        moved = np.diff(np.hstack([below[:, :1], inside, below[:, -1:]]), axis=1, prepend=0)
+        return np.maximum(moved, 0)
+
+    def stack(self, weights: Floats) -> ScheduleStack:
+        """One ascending schedule per cohort that reports as often as `weights` say."""
+        upper = weights.cumsum(axis=1)
+        offsets = np.arange(len(weights) + 1) * weights.shape[1]
+        starts, ends = self.spans
+        return ScheduleStack(
+            offsets, (upper - weights).ravel(), upper.ravel(), starts.ravel(), ends.ravel()
+        )
+
+
+def _as_parts(amounts: Floats) -> Floats:
+    return amounts / (amounts.sum(axis=1, keepdims=True) + 1e-300)
+
+
+@njit(cache=True, nogil=True)
+def interpolate_rows(points: Floats, knots: Floats, values: Floats) -> Floats:
+    found = np.empty(points.shape)
+    for row in range(len(points)):
+        found[row] = np.interp(points[row], knots[row], values[row])
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _cell_means(answers: Floats, cells: int) -> Floats:
+    means = np.empty((len(answers), cells + 3))
+    for row in range(len(answers)):
+        own = answers[row]
+        means[row, 0], means[row, 1], means[row, -1] = own[0], own[1], own[1 + cells * PARTS]
+        for cell in range(cells):
+            first = 1 + cell * PARTS
+            total = (own[first] + own[first + PARTS]) / 2
+            for part in range(1, PARTS):
+                total += own[first + part]
+            means[row, 2 + cell] = total / PARTS
+    return means

@@ -1,0 +1,24 @@
+"""Optimistic Hedge."""
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats
+
+from .base import Pace
+from .by_type import ByTypeLearner
+from .cohorts import Cohorts
+
+
+class NoRegret(ByTypeLearner):
+    """Each range of types weights a report by exp(its total utility)."""
+
+    def __init__(self, cohorts: Cohorts, cells: int) -> None:
+        size = 96 if len(cohorts.lows) <= 50 else 24
+        super().__init__(cohorts, size, ranges=size)
+        self._scores = np.zeros(self.policy.shape)
+
+    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+        utilities = self.values[:, :, None] * shares[:, None] - payments[:, None]
+        increment = 10 * utilities / self.scale
+        self._scores += increment
+        self.adopt(self.log_start + self._scores + increment)

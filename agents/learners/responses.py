@@ -1,0 +1,176 @@
+"""How often each entry of a menu is played when every type responds to the interim curves."""
+
+import numpy as np
+from numba import njit
+
+from cachebid.mechanism.arrays import Floats, Ints
+
+from ..search.envelope import SAME, hulls
+from .cohorts import Values
+
+
+def best_response_weights(
+    shares: Floats, payments: Floats, weights: Floats, values: Values
+) -> tuple[Floats, Floats]:
+    """The weights if every type best-responds, and the mean gain from that.
+
+    `weights` is the present play, higher types on higher shares. Among entries with the same
+    outcome, a type takes the one nearest to its present report: indifference moves nobody.
+    """
+    return _best_responses(shares, payments, weights, values, *hulls(shares, payments))
+
+
+@njit(cache=True, nogil=True)
+def _best_responses(
+    shares: Floats,
+    payments: Floats,
+    weights: Floats,
+    values: Values,
+    orders: Ints,
+    vertices: Ints,
+    switches: Floats,
+    counts: Ints,
+) -> tuple[Floats, Floats]:
+    rows, size = shares.shape
+    response, gains, played_below = np.zeros((rows, size)), np.zeros(rows), np.empty(size)
+    for row in range(rows):
+        share, payment, order = shares[row], payments[row], orders[row]
+        ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
+        total = 0.0
+        for position in range(size):
+            entry = order[position]
+            weight = weights[row, entry]
+            if weight > 0:
+                value = _mean_value(ranks, amounts, total, total + weight)
+                gains[row] -= weight * (value * share[entry] - payment[entry])
+            total += weight
+            played_below[position] = total
+
+        lower = 0.0
+        for vertex in range(counts[row]):
+            upper = 1.0
+            if vertex < counts[row] - 1:
+                upper = _solve_rank(ranks, amounts, 0.0, 1.0, switches[row, vertex])
+            if upper <= lower:
+                continue
+            position = vertices[row, vertex]
+            entry = order[position]
+            value = _mean_value(ranks, amounts, lower, upper)
+            gains[row] += (upper - lower) * (value * share[entry] - payment[entry])
+            while position + 1 < size and _same_outcome(share, payment, entry, order[position + 1]):
+                reached = min(max(played_below[position], lower), upper)
+                response[row, order[position]] = reached - lower
+                lower, position = reached, position + 1
+            response[row, order[position]] = upper - lower
+            lower = upper
+    return response, gains
+
+
+@njit(cache=True, nogil=True)
+def smoothed_response_weights(
+    shares: Floats,
+    payments: Floats,
+    anchor: Floats,
+    values: Values,
+    orders: Ints,
+    stiffness: Floats,
+) -> Floats:
+    """The best response that pays a quadratic penalty for moving away from the weights `anchor`.
+
+    Take the entries in their `orders`. Let G_k be the rank at which play passes from entry k to
+    the next, and v(G) the value there. Expected utility is concave in G, with slope
+    Δpayment_k − v(G_k)·Δshare_k. So the penalised optimum is one equation for each k, pooled with
+    its neighbours wherever G would fall. That is linear in the curves, so sampling noise averages
+    out where an arg max would turn it to bias.
+    """
+    rows, size = shares.shape
+    response, lengths = np.zeros((rows, size)), np.empty(size, np.int64)
+    stiff, rise, pull, solved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for row in range(rows):
+        ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
+        order, pools, rank = orders[row], 0, 0.0
+        for position in range(size - 1):
+            entry, following = order[position], order[position + 1]
+            rank += anchor[row, entry]
+            stiff[pools] = stiffness[row, position]
+            rise[pools] = shares[row, following] - shares[row, entry]
+            pull[pools] = stiff[pools] * rank + payments[row, following] - payments[row, entry]
+            if rise[pools] < 0:  # out of order in this sample: keep the equation increasing
+                pull[pools] -= rise[pools] * _value_at(ranks, amounts, rank)
+                rise[pools] = 0.0
+            lengths[pools] = 1
+            solved[pools] = _solve_rank(ranks, amounts, stiff[pools], rise[pools], pull[pools])
+            while pools > 0 and solved[pools] < solved[pools - 1]:
+                pools -= 1
+                stiff[pools] += stiff[pools + 1]
+                rise[pools] += rise[pools + 1]
+                pull[pools] += pull[pools + 1]
+                lengths[pools] += lengths[pools + 1]
+                solved[pools] = _solve_rank(ranks, amounts, stiff[pools], rise[pools], pull[pools])
+            pools += 1
+
+        position, rank = 0, 0.0
+        for pool in range(pools):
+            response[row, order[position]] = solved[pool] - rank
+            position, rank = position + lengths[pool], solved[pool]
+        response[row, order[size - 1]] = 1 - rank
+    return response
+
+
+@njit(cache=True, nogil=True)
+def values_between_entries(weights: Floats, values: Values, orders: Ints) -> Floats:
+    """v(G_k): the value of the type at which play passes from each entry to the next."""
+    found = np.empty((len(weights), weights.shape[1] - 1))
+    for row in range(len(weights)):
+        ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
+        rank = 0.0
+        for position in range(found.shape[1]):
+            rank += weights[row, orders[row, position]]
+            found[row, position] = _value_at(ranks, amounts, rank)
+    return found
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _same_outcome(shares: Floats, payments: Floats, first: int, second: int) -> bool:
+    same_share = abs(shares[second] - shares[first]) <= SAME * shares[first]
+    return same_share and abs(payments[second] - payments[first]) <= SAME * abs(payments[first])
+
+
+@njit(cache=True, nogil=True)
+def _value_at(ranks: Floats, amounts: Floats, rank: float) -> float:
+    knot = min(max(int(np.searchsorted(ranks, rank)) - 1, 0), ranks.size - 2)
+    along = (min(rank, 1.0) - ranks[knot]) / (ranks[knot + 1] - ranks[knot] + 1e-300)
+    return amounts[knot] + (amounts[knot + 1] - amounts[knot]) * min(along, 1.0)
+
+
+@njit(cache=True, nogil=True)
+def _mean_value(ranks: Floats, amounts: Floats, lower: float, upper: float) -> float:
+    """By the midpoint rule, on more points the wider the range."""
+    points, total = 1 + int(64 * (upper - lower)), 0.0
+    for point in range(points):
+        total += _value_at(ranks, amounts, lower + (upper - lower) * (point + 0.5) / points)
+    return total / points
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _solve_rank(
+    ranks: Floats, amounts: Floats, stiffness: float, rise: float, pull: float
+) -> float:
+    """The rank G in [0, 1] at which stiffness·G + rise·v(G) = pull."""
+    if pull >= stiffness + rise * amounts[-1]:
+        return 1.0
+    if pull <= rise * amounts[0]:
+        return 0.0
+    if rise == 0:
+        return pull / stiffness
+    knot, remaining = np.uint64(0), np.uint64(ranks.size - 1)
+    while remaining > 1:
+        half = remaining >> np.uint64(1)
+        is_reached = stiffness * ranks[knot + half] + rise * amounts[knot + half] <= pull
+        knot += half * np.uint64(is_reached)
+        remaining -= half
+    following = knot + np.uint64(1)
+    below = stiffness * ranks[knot] + rise * amounts[knot]
+    above = stiffness * ranks[following] + rise * amounts[following]
+    along = (pull - below) / (above - below + 1e-300)
+    return ranks[knot] + (ranks[following] - ranks[knot]) * along

@@ -1,0 +1,63 @@
+"""From the weights on a menu to the strategy that a user keeps."""
+
+import numpy as np
+
+from cachebid.mechanism import Prior
+from cachebid.mechanism.arrays import Floats
+
+from ..sampling.ranks import type_changes
+from ..search.envelope import share_orders
+from ..strategies import Schedule
+from .cohorts import MOST_EXACT_TYPES
+from .menus import CELLS
+
+_NEGLIGIBLE = 1e-7
+
+
+def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -> Schedule:
+    """Gives one menu's entries to the types in order of their interim shares."""
+    starts, ends, masses = _halves(edges, weights[CELLS])
+    starts = np.concatenate([[np.nan, edges[0]], starts, edges[-1:]])
+    ends = np.concatenate([[np.nan, edges[0]], ends, edges[-1:]])
+    masses = np.concatenate([weights[:2], masses, weights[-1:]])
+    earned = np.concatenate([shares[:2], shares[CELLS].repeat(2), shares[-1:]])
+    (order,) = share_orders(earned[None])
+    played = order[masses[order] > _NEGLIGIBLE]
+    ranks = np.append(0, masses[played].cumsum())
+    return Schedule(prior, _snapped(ranks / ranks[-1], prior), starts[played], ends[played])
+
+
+def _halves(edges: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The start, end and mass of both halves of each cell.
+
+    Learning sees a cell only through its mean, so weights may zigzag unnoticed. Where play runs
+    on through several cells, the two halves that meet at an edge are given one density, which
+    keeps what learning saw and removes the zigzag.
+    """
+    widths = np.diff(edges) + 1e-300
+    density = np.pad(weights / widths, 2)
+    two_below, below, above, two_above = (density[k : k + edges.size] for k in range(4))
+    pairs = np.array([two_below + below, below + above, above + two_above])
+    runs_on = pairs.min(axis=0) > pairs.max(axis=0) / 6
+    halves = np.pad(widths / 2, 1) + 1e-300
+    shared = (below * halves[:-1] + above * halves[1:]) / (halves[:-1] + halves[1:])
+    lower_density = np.where(runs_on, shared, above)[:-1]
+    upper_density = np.where(runs_on, shared, below)[1:]
+    masses = np.column_stack([lower_density, upper_density]) * widths[:, None] / 2
+
+    # Where such a run ends, its last half cell is as long as keeps the density before.
+    middles, run_density = edges[:-1] + widths / 2, pairs[0, :-1] / 2 + 1e-300
+    is_last = runs_on[:-1] & (pairs[2, 1:] < run_density / 1000)
+    lengths = np.minimum(masses[:, 1] / run_density, widths)
+    stops = np.where(is_last, np.minimum(middles + lengths, edges[-1]), edges[1:])
+    starts, ends = np.column_stack([edges[:-1], middles]), np.column_stack([middles, stops])
+    return starts.ravel(), ends.ravel(), masses.ravel()
+
+
+def _snapped(ranks: Floats, prior: Prior) -> Floats:
+    """Ranks that miss a change of type only by the weight that was dropped belong on it."""
+    changes = type_changes(prior, MOST_EXACT_TYPES)
+    if changes is None:
+        return ranks
+    nearest = changes[np.searchsorted((changes[:-1] + changes[1:]) / 2, ranks)]
+    return np.where(np.abs(ranks - nearest) < 100 * _NEGLIGIBLE, nearest, ranks)

@@ -1,0 +1,88 @@
+"""The default learner: a best response to recent experience that pays for moving."""
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats
+
+from ..search.envelope import share_orders
+from .base import Learner, Pace
+from .cohorts import Cohorts
+from .responses import smoothed_response_weights, values_between_entries
+
+_STEP = 10.0
+_CAREFUL_STEP = 1.1
+_LEAST_MARGIN = 0.004  # of the mean value, for types who bid all that they are worth
+_RESCALED_EVERY = 8  # lessons
+
+
+class SmoothedPlay(Learner):
+    """Optimistic follow-the-regularised-leader, with a fading memory.
+
+    It best-responds to the sum of the recent curves, less a penalty for straying from its recent
+    play. Counting the latest curves twice looks one step ahead, which damps the cycles that
+    unequal bidders otherwise fall into (Rakhlin and Sridharan 2013).
+    """
+
+    refines = has_styles = True
+
+    def __init__(self, cohorts: Cohorts, cells: int) -> None:
+        super().__init__(cohorts, cells)
+        self._scales = np.abs(cohorts.values_at(np.linspace(0.05, 0.95, 10))).mean(axis=1)[:, None]
+
+    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+        if self.lessons == 0:
+            self._anchor = self.weights.copy()
+            self._shares, self._payments, self._seen = 0 * shares, 0 * payments, 0.0
+        kept = 1 - 1 / pace.memory
+        self._shares = kept * self._shares + shares
+        self._payments = kept * self._payments + payments
+        self._seen = kept * self._seen + 1
+        self._anchor += (self.weights - self._anchor) / pace.memory
+        if self.lessons % _RESCALED_EVERY == 0 or self.lessons == 1:
+            weights = 1.0 if pace.careful else self._bid_weights(shares, payments)
+            self._orders = share_orders(self._shares)
+            self._stiffness = self._penalties(pace, weights)
+        self.weights = smoothed_response_weights(
+            self._shares + shares,
+            self._payments + payments,
+            self._anchor,
+            self.cohorts.values,
+            self._orders,
+            self._stiffness,
+        )
+
+    def _bid_weights(self, shares: Floats, payments: Floats) -> Floats:
+        """By cohort, the part of its report that a user pays for an unexpected unit of share.
+
+        It is 1 under first or second price and 0 under all-pay, and is read off the latest curves.
+        """
+        bids = self.cohorts.quality * self.menus.reports[:, 1:]
+        worth = bids * np.diff(shares - self._shares / self._seen)
+        paid = np.diff(payments - self._payments / self._seen)
+        spread = (worth**2).sum(axis=1, keepdims=True)
+        return np.clip(((worth * paid).sum(axis=1, keepdims=True) + 1e-30) / (spread + 1e-30), 0, 1)
+
+    def _penalties(self, pace: Pace, bid_weights: Floats | float) -> Floats:
+        """For moving the border between two entries: in proportion to what is at stake there.
+
+        That is the margin of the type at the border, times how steeply its share rises. A sample
+        cannot tell small shares apart, so unless `careful`, every border also counts the top share.
+        """
+        shares, payments, bids = (
+            np.take_along_axis(curve, self._orders, 1)
+            for curve in (self._shares, self._payments, np.nan_to_num(self.menus.reports))
+        )
+        shares, payments = shares / self._seen, payments / self._seen
+        bids *= self.cohorts.quality
+        values = values_between_entries(self.weights, self.cohorts.values, self._orders)
+        margins = np.abs(values - bid_weights * bids[:, 1:]) + _LEAST_MARGIN * self._scales
+        rises, cells = np.diff(shares), self.menus.cells
+        if pace.careful:
+            surcharges = np.abs(np.diff(payments) - bids[:, :-1] * rises)
+            gaps = np.abs(np.diff(bids))
+            usual_gap = np.median(gaps, axis=1, keepdims=True) + 1e-300
+            crowding = cells * usual_gap / np.maximum(gaps, usual_gap / 100)
+            stakes = crowding * (margins * (rises + 1e-9 * shares[:, 1:]) + surcharges)
+            return stakes / (_CAREFUL_STEP * pace.step) + 1e-200
+        top = shares[:, -1:] + 1e-3
+        return margins * (top + np.minimum(cells * rises, 4 * top)) / (_STEP * pace.step) + 1e-200

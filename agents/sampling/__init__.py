@@ -1,0 +1,1 @@
+"""Seeded draws, and estimates from them."""

@@ -1,0 +1,85 @@
+"""Means with standard errors, from the independent replicates of a stream of draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cachebid.mechanism.arrays import Floats
+
+from .draws import REPLICATES
+
+T_95 = 2.04  # Student's t for a 95% interval from 32 replicates
+_T_999_ONE_SIDED = 3.38
+
+
+def student(replicates: int, confidence: float = 0.95) -> float:
+    """How many standard errors make half an interval, from this many independent replicates."""
+    return float(special.stdtrit(replicates - 1, (1 + confidence) / 2))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    stderr: float
+
+    def is_above(self, level: float) -> bool:
+        """With 99.9% confidence."""
+        return self.mean - _T_999_ONE_SIDED * self.stderr > level
+
+    def __str__(self) -> str:
+        return f"{self.mean:.6g} ± {self.stderr:.2g}"
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sums by replicate, of one quantity or an array of them. Those on the same draws subtract."""
+
+    totals: Floats  # [replicates, ...]
+    counts: Floats
+    #: How far the means may be off because the play was learned. More draws do not shrink it.
+    solver_error: Floats | float = 0.0
+
+    @classmethod
+    def of(cls, values: Floats, first_draw: int = 0) -> "Sums":
+        """From `values` [draws, ...] of consecutive draws."""
+        replicate = (first_draw + np.arange(len(values))) % REPLICATES
+        totals = np.zeros((REPLICATES, *values.shape[1:]))
+        head = min(-first_draw % REPLICATES, len(values))
+        tail = len(values) - (len(values) - head) % REPLICATES
+        totals[replicate[:head]] += values[:head]
+        totals[replicate[tail:]] += values[tail:]
+        if tail > head:
+            totals += values[head:tail].reshape(-1, *totals.shape).sum(axis=0)
+        return cls(totals, np.bincount(replicate, minlength=REPLICATES).astype(float))
+
+    def __add__(self, later_draws: "Sums") -> "Sums":
+        return Sums(self.totals + later_draws.totals, self.counts + later_draws.counts)
+
+    def __sub__(self, same_draws: "Sums") -> "Sums":
+        solver_error = np.hypot(self.solver_error, same_draws.solver_error)
+        return Sums(self.totals - same_draws.totals, self.counts, solver_error)
+
+    def __getitem__(self, column: int) -> "Sums":
+        solver_errors = np.broadcast_to(self.solver_error, self.totals.shape[1:])
+        return Sums(self.totals[:, column], self.counts, solver_errors[column])
+
+    def with_solver_error(self, error: Floats) -> "Sums":
+        return Sums(self.totals, self.counts, error)
+
+    @property
+    def means(self) -> Floats:
+        return self.totals.sum(axis=0) / self.counts.sum()
+
+    @property
+    def stderrs(self) -> Floats:
+        used = np.count_nonzero(self.counts)
+        if used < 2:
+            return np.full(self.means.shape, np.nan)
+        residuals = self.totals - np.multiply.outer(self.counts, self.means)
+        errors = np.sqrt((residuals**2).sum(axis=0) * used / (used - 1)) / self.counts.sum()
+        errors = np.hypot(errors, self.solver_error)
+        return np.where(errors > 1e-13 * np.abs(self.means), errors, 0.0)  # else only rounding
+
+    def estimate(self) -> Estimate:
+        return Estimate(float(self.means), float(self.stderrs))

@@ -1,0 +1,65 @@
+"""What many rounds add up to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cachebid.mechanism import Market, Outcome
+from cachebid.mechanism.arrays import Floats
+
+from .estimates import Sums
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """A block of consecutive rounds."""
+
+    numbers: range
+    types: Floats
+    reports: Floats
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Each field gives its mean and standard error by `.estimate()`, or `.means` and `.stderrs`."""
+
+    profit: Sums
+    user_utility: Sums  # the mean over the users who want something
+    welfare: Sums
+    served: Sums  # the fraction of all (user, content) interests that the cache serves
+    turned_away: Sums  # the fraction that is cached but not served
+    allocation: Sums  # by content
+
+    @classmethod
+    def of(cls, market: Market, rounds: Rounds) -> "Simulation":
+        outcome, interests = rounds.outcome, max(market.interests.nnz, 1)
+        profit = market.profit(outcome)
+        value = market.quality * np.einsum("du,du->d", rounds.types, outcome.shares)
+        utility = value - outcome.payments.sum(axis=1)
+        served = outcome.shares.sum(axis=1)
+        cached = (outcome.allocation * market.audience_sizes).sum(axis=1)
+        values = (
+            profit,
+            utility / market.n_interested,
+            profit + utility,
+            served / interests,
+            (cached - served) / interests,
+            outcome.allocation,
+        )
+        return cls(*(Sums.of(each, rounds.numbers.start) for each in values))
+
+    def __add__(self, later: "Simulation") -> "Simulation":
+        return Simulation(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))
+
+    def with_solver_error(
+        self, reference: "Simulation", replays: Sequence["Simulation"]
+    ) -> "Simulation":
+        """Adds each figure's root mean square distance of `replays` from `reference`."""
+
+        def widened(name: str) -> Sums:
+            gaps = [(getattr(replay, name) - getattr(reference, name)).means for replay in replays]
+            return getattr(self, name).with_solver_error(np.sqrt(np.mean(np.square(gaps), axis=0)))
+
+        return Simulation(*(widened(field.name) for field in fields(self)))

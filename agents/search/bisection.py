@@ -1,0 +1,170 @@
+"""The black-box way by bisection: a few auctions for each draw, however long the menu.
+
+Against given reports of the others, a user's share and payment are mostly straight lines in its
+own report, with a few steps between. A stretch of the menu is taken as straight if its ends have
+the same share and payment (or payment per unit of report), or if its middle lies on the line.
+Every draw also clears one random entry, and the shortcut is given up if that disagrees.
+"""
+
+import numpy as np
+from numba import njit
+
+from cachebid.mechanism import Mechanism
+from cachebid.mechanism.arrays import Flags, Floats, Ints, by_user
+
+from ..sampling.draws import blocks
+from .black_box import BlackBoxTally
+from .meter import Meter
+
+# The columns of a stretch: which search it belongs to, and its first and last entry.
+_SEARCH, _LOW, _HIGH = range(3)
+_DIGITS = 12  # sums of slopes leave dust, which would pass for steps in the share
+
+
+class BisectionFailed(Exception):
+    """Some report's outcome was not on the line between its neighbours'."""
+
+
+class BisectingTally(BlackBoxTally):
+    """`precision` is the error, in money, that a straight line may hide. Entry 0 is staying out."""
+
+    def __init__(
+        self, mechanism: Mechanism, rows: Ints, menus: Floats, meter: Meter, precision: float
+    ) -> None:
+        super().__init__(mechanism, rows, menus, meter)
+        self._last = (menus[:, 1:] == menus[:, -1:]).argmax(axis=1) + 1  # the rest is padding
+        self._values = mechanism.market.quality * np.abs(menus[:, 1:]).max(axis=1)
+        self._precision = precision
+        self._searches, self._missed = 0, 0.0
+
+    def prepare(self, reports: Floats) -> tuple[int, Floats]:
+        columns, (count, size) = by_user(reports), self._menus.shape
+        lines = np.zeros((count, size + 1, 2, 2))  # changes in intercept and slope, by entry
+        for block in blocks(range(len(reports)), 16 * count):
+            self._search(columns, np.tile(block, count), np.arange(count).repeat(len(block)), lines)
+        intercepts, slopes = lines[:, :-1].cumsum(axis=1).transpose(3, 2, 0, 1)
+        return len(reports), intercepts + slopes * np.nan_to_num(self._menus)
+
+    def take(self) -> tuple[Floats, Floats]:
+        shares, payments = super().take()
+        dust = 10.0**-_DIGITS * np.abs(payments).max()
+        return shares.round(_DIGITS), np.where(np.abs(payments) > dust, payments, 0)
+
+    def _search(self, columns: Floats, draws: Ints, rows: Ints, lines: Floats) -> None:
+        """Search k is for `rows[k]` in `draws[k]`."""
+        menus, last, first = self._menus, self._last[rows], np.ones_like(rows)
+        witnesses = self._rng.integers(first, last + 1)
+        opening = menus[np.tile(rows, 4), np.concatenate([0 * first, first, last, witnesses])]
+        answers = self._ask(columns, np.tile(draws, 4), np.tile(rows, 4), opening)
+        absent, lowest, highest, witnessed = answers.reshape(4, -1, 2)
+        _add_ends(lines, rows, last, absent, highest)
+
+        stretches = np.column_stack([np.arange(rows.size), first, last])
+        ends = np.stack([lowest, highest], axis=1)
+        fixed = (menus, rows, self._values, witnesses, witnessed, self._precision, lines)
+        straight = np.zeros(rows.size, dtype=bool)
+        self._searches += rows.size
+        while len(stretches):
+            stretches, ends, missed = _close_straight(stretches, ends, straight, *fixed)
+            self._missed += missed
+            if self._missed > self._precision * (100 + self._searches / 10):
+                raise BisectionFailed
+            searches, middles = stretches[:, _SEARCH], stretches[:, _LOW:].sum(axis=1) // 2
+            own_rows = rows[searches]
+            found = self._ask(columns, draws[searches], own_rows, menus[own_rows, middles])
+            stretches, ends, straight = _halve(
+                stretches, ends, found, menus, rows, self._values, self._precision
+            )
+
+
+@njit(cache=True, nogil=True)
+def _add_ends(lines: Floats, rows: Ints, last: Ints, absent: Floats, highest: Floats) -> None:
+    for search in range(rows.size):
+        for curve in range(2):
+            lines[rows[search], 0, curve, 0] += absent[search, curve]
+            lines[rows[search], 1, curve, 0] -= absent[search, curve]
+            lines[rows[search], last[search], curve, 0] += highest[search, curve]
+
+
+@njit(cache=True, nogil=True)
+def _close_straight(
+    stretches: Ints,
+    ends: Floats,
+    straight: Flags,
+    menus: Floats,
+    rows: Ints,
+    values: Floats,
+    witnesses: Ints,
+    witnessed: Floats,
+    precision: float,
+    lines: Floats,
+) -> tuple[Ints, Floats, float]:
+    """Adds the straight stretches to `lines`. Returns the others, and what the witnesses missed.
+
+    `ends` is [stretches, low or high end, share or payment].
+    """
+    kept, missed = 0, 0.0
+    for k in range(len(stretches)):
+        search, low, high = stretches[k, _SEARCH], stretches[k, _LOW], stretches[k, _HIGH]
+        row = rows[search]
+        start, stop = menus[row, low], menus[row, high]
+        first_paid, last_paid = ends[k, 0, 1], ends[k, 1, 1]
+        in_proportion = abs(first_paid * stop - last_paid * start) <= 1e-13 * abs(last_paid * start)
+        level = ends[k, 0, 0] == ends[k, 1, 0] and (
+            first_paid == last_paid or (in_proportion and start != 0)
+        )
+        is_single = high - low <= 1 or start == stop
+        if not (level or straight[k] or is_single):
+            for column in range(3):
+                stretches[kept, column] = stretches[k, column]
+            for curve in range(2):
+                ends[kept, 0, curve], ends[kept, 1, curve] = ends[k, 0, curve], ends[k, 1, curve]
+            kept += 1
+            continue
+        miss, witness = 0.0, witnesses[search]
+        for curve in range(2):
+            slope = 0.0 if is_single else (ends[k, 1, curve] - ends[k, 0, curve]) / (stop - start)
+            intercept = ends[k, 0, curve] - slope * start
+            lines[row, low, curve, 0] += intercept
+            lines[row, low, curve, 1] += slope
+            lines[row, high, curve, 0] -= intercept
+            lines[row, high, curve, 1] -= slope
+            if low <= witness < high:
+                error = abs(intercept + slope * menus[row, witness] - witnessed[search, curve])
+                miss += error * (values[row] if curve == 0 else 1.0)
+        if miss > 2 * precision:  # a curve's middle may lie on the line by rare chance
+            missed += miss if straight[k] and not level else np.inf
+    return stretches[:kept], ends[:kept], missed
+
+
+@njit(cache=True, nogil=True)
+def _halve(
+    stretches: Ints,
+    ends: Floats,
+    found: Floats,
+    menus: Floats,
+    rows: Ints,
+    values: Floats,
+    precision: float,
+) -> tuple[Ints, Floats, Flags]:
+    """Both halves of each stretch, given the outcome at its middle, and which are straight."""
+    count = 2 * len(stretches)
+    halves, new_ends = np.empty((count, 3), np.int64), np.empty((count, 2, 2))
+    straight = np.empty(count, np.bool_)
+    for k in range(len(stretches)):
+        search, low, high = stretches[k, _SEARCH], stretches[k, _LOW], stretches[k, _HIGH]
+        row, middle, left, right = rows[search], (low + high) // 2, 2 * k, 2 * k + 1
+        along = (menus[row, middle] - menus[row, low]) / (menus[row, high] - menus[row, low])
+        bend = 0.0
+        for curve in range(2):
+            first, last = ends[k, 0, curve], ends[k, 1, curve]
+            off_line = abs(first + along * (last - first) - found[k, curve])
+            bend += off_line * (values[row] if curve == 0 else 1.0)
+            new_ends[left, 0, curve], new_ends[left, 1, curve] = first, found[k, curve]
+            new_ends[right, 0, curve], new_ends[right, 1, curve] = found[k, curve], last
+        straight[left] = straight[right] = bend <= 4 * along * (1 - along) * precision and (
+            0.02 < along < 0.98
+        )
+        halves[left, _SEARCH], halves[left, _LOW], halves[left, _HIGH] = search, low, middle
+        halves[right, _SEARCH], halves[right, _LOW], halves[right, _HIGH] = search, middle, high
+    return halves, new_ends, straight

@@ -1,0 +1,94 @@
+"""Best responses from interim curves.
+
+A type t gets θ·t·share − payment from a report, which is linear in t. So the reports that are
+best for some type are the lower convex hull of the points (share, payment), and the slope
+between neighbours is the value θ·t at which the choice switches.
+"""
+
+import numpy as np
+from numba import njit
+
+from cachebid.mechanism.arrays import Floats, Ints
+
+SAME = 1e-11  # outcomes this close, relative to their size, differ only by rounding
+
+
+@njit(cache=True, nogil=True)
+def best_entries(shares: Floats, payments: Floats, values: Floats) -> Ints:
+    """For each row of the curves [rows, entries], a best entry for each value θ·t [rows, k]."""
+    best = np.empty(values.shape, np.int64)
+    order, vertices = np.empty(shares.shape[1], np.int64), np.empty(shares.shape[1], np.int64)
+    switches = np.empty(shares.shape[1])
+    for row in range(shares.shape[0]):
+        count = _hull(shares[row], payments[row], order, vertices, switches)
+        vertex = 0
+        for k in range(values.shape[1]):
+            while vertex < count - 1 and switches[vertex] < values[row, k]:
+                vertex += 1
+            while vertex > 0 and switches[vertex - 1] >= values[row, k]:
+                vertex -= 1
+            best[row, k] = order[vertices[vertex]]
+    return best
+
+
+def best_utilities(shares: Floats, payments: Floats, values: Floats) -> Floats:
+    """The most that each value can get, as [rows, k]."""
+    best = best_entries(
+        *(np.require(a, np.float64, ["C", "W"]) for a in (shares, payments, values))
+    )
+    return values * np.take_along_axis(shares, best, 1) - np.take_along_axis(payments, best, 1)
+
+
+@njit(cache=True, nogil=True)
+def hulls(shares: Floats, payments: Floats) -> tuple[Ints, Ints, Floats, Ints]:
+    """By row: the entries in order of share, the hull's positions in that order, the values at
+    which the choice switches, and the number of vertices."""
+    orders, vertices = np.empty(shares.shape, np.int64), np.empty(shares.shape, np.int64)
+    switches, counts = np.empty(shares.shape), np.empty(len(shares), np.int64)
+    for row in range(len(shares)):
+        counts[row] = _hull(shares[row], payments[row], orders[row], vertices[row], switches[row])
+    return orders, vertices, switches, counts
+
+
+@njit(cache=True, nogil=True)
+def share_orders(shares: Floats) -> Ints:
+    """By row, the entries in order of share; those with the same share keep their order."""
+    orders = np.empty(shares.shape, np.int64)
+    for row in range(len(shares)):
+        _sort_by_share(shares[row], orders[row])
+    return orders
+
+
+@njit(cache=True, nogil=True)
+def _sort_by_share(shares: Floats, order: Ints) -> None:
+    for entry in range(shares.size):  # an insertion sort, since most curves already ascend
+        slot = entry
+        while slot > 0 and shares[order[slot - 1]] > shares[entry] + SAME * abs(shares[entry]):
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = entry
+
+
+@njit(cache=True, nogil=True)
+def _hull(shares: Floats, payments: Floats, order: Ints, vertices: Ints, switches: Floats) -> int:
+    """Fills `order` by share, then the hull's positions in it and the slopes between them."""
+    _sort_by_share(shares, order)
+    count = 0
+    for position in range(shares.size):
+        entry = order[position]
+        while count > 0:
+            top = order[vertices[count - 1]]
+            rise = shares[entry] - shares[top]
+            if rise <= SAME * abs(shares[top]):
+                if payments[entry] >= payments[top] - SAME * abs(payments[top]):
+                    entry = -1
+                    break
+            else:
+                switches[count - 1] = (payments[entry] - payments[top]) / rise
+                if count == 1 or switches[count - 1] > switches[count - 2]:
+                    break
+            count -= 1
+        if entry >= 0:
+            vertices[count] = position
+            count += 1
+    return count

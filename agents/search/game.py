@@ -1,0 +1,201 @@
+"""A mechanism as a searching user meets it: ask about some reports, and hear what they earn."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from cachebid.mechanism import InputError, Mechanism
+from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import Tally, has_fast_way, search_range
+
+from ..sampling.draws import REPLICATES, Streams, blocks
+from ..sampling.estimates import Sums
+from ..sampling.profile import Profile
+from ..sampling.threads import in_order
+from .bisection import BisectingTally, BisectionFailed
+from .black_box import BlackBoxTally, own_outcomes
+from .meter import CALL_WORK, Meter
+from .symmetry import interchangeable, labels_of, treated_alike
+
+Way = Literal["fast", "black-box"]
+Sampler = Callable[[range], Floats]  # everyone's reports in these draws
+
+RELATIVE_TOLERANCE = 1e-3
+_BISECTION_ERROR = 0.02  # of the tolerance
+
+
+def best_way(mechanism: Mechanism, asked: Way | None = None) -> Way:
+    if asked not in (None, "fast", "black-box"):
+        raise InputError(f"the way must be 'fast' or 'black-box', not {asked!r}")
+    if asked == "fast" and not has_fast_way(mechanism):
+        raise InputError(f"{type(mechanism).__name__} can only be searched the black-box way")
+    return asked or ("fast" if has_fast_way(mechanism) else "black-box")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The users who are asked. `speakers[rows[j]]` answers for user j, or nobody does if −1."""
+
+    speakers: Ints
+    rows: Ints
+
+    @classmethod
+    def of(cls, users: Ints, labels: Ints) -> "Panel":
+        """The first of `users` with each label speaks for the rest of them."""
+        rows = np.full(labels.size, -1)
+        rows[users] = labels_of(labels[users].tolist())
+        return cls(users[np.unique(rows[users], return_index=True)[1]], rows)
+
+    def only(self, kept: Ints) -> "Panel":
+        return Panel.of(np.flatnonzero(np.isin(self.rows, kept)), self.rows)
+
+
+class Game:
+    """With `trembles`, a user expects each other report to be random with that probability.
+
+    `tolerance` is the regret that counts as none. By default it is 0.1% of θ × the mean type, and
+    for a poorer user 0.1% of its own, so that nobody's is inflated by another's wealth.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        streams: Streams,
+        way: Way | None = None,
+        trembles: float = 0.0,
+        tolerance: float | None = None,
+    ) -> None:
+        self.mechanism, self.market = mechanism, mechanism.market
+        self.streams, self.way, self.trembles = streams, best_way(mechanism, way), trembles
+        self.lows, self.highs = search_range(mechanism)
+        self.tolerance = tolerance or RELATIVE_TOLERANCE * self.market.value_scale
+        own = RELATIVE_TOLERANCE * self.market.value_scales
+        is_poorer = (own > 0) & (own < self.tolerance) & (tolerance is None)
+        self.tolerances = np.where(is_poorer, own, self.tolerance)
+        self.meter = Meter(self.market)
+        self.bisects = True  # until that is found not to suit the mechanism
+        self.steps_per_search = 1.0  # as the latest bisections found
+
+    @cached_property
+    def peers(self) -> Ints:
+        """A label per user, shared by those whom the mechanism treats alike, apart from ties."""
+        labels = self._with_ranges(interchangeable(self.market))
+        if self.way == "fast":
+            return labels
+        return treated_alike(self.mechanism, labels, self.streams.seed)
+
+    def cohorts(self, traits: Sequence[object], *, ties_too: bool = False) -> Ints:
+        """A label per user, shared by peers who have the very same trait object.
+
+        With `ties_too`, the fast way parts those whom a tie tells apart. The black-box way cannot
+        know who they are, so it sets apart each cohort's last member, as the least like its first.
+        """
+        twins = self.way == "fast" and ties_too
+        kinds = self._with_ranges(self.market.alike) if twins else self.peers
+        labels = labels_of(zip(kinds.tolist(), map(id, traits), strict=True))
+        if ties_too and not twins:
+            lasts = labels.size - 1 - np.unique(labels[::-1], return_index=True)[1]
+            labels[lasts] += labels.size
+        return labels
+
+    def sampler(self, reports_at: Callable[[Floats], Floats], replicates: int = 1) -> Sampler:
+        """Reports on a fresh stream of draws, as a searching user expects them: with trembles."""
+        draws, slips = self.streams.fresh(replicates), self.streams.fresh(sobol=False)
+
+        def sample(numbers: range) -> Floats:
+            reports = reports_at(draws.ranks(numbers))
+            if not self.trembles:
+                return reports
+            luck = slips.ranks(numbers) / self.trembles
+            return np.where(luck < 1, self.lows + luck * (self.highs - self.lows), reports)
+
+        return sample
+
+    def draw_work(self, rows: int, entries: int) -> float:
+        """What one draw costs, for menus of this shape."""
+        if self.way == "fast":
+            return self.meter.per_draw
+        auctions = self.steps_per_search * bisection_depth(entries) if self.bisects else entries
+        return rows * min(auctions, entries) * self.meter.per_auction
+
+    def interim(
+        self,
+        profile: Profile,
+        user: int,
+        reports: Floats,
+        draws: int,
+        measure: Callable[[Floats, Floats], Floats],
+    ) -> Sums:
+        """Through `clear`: the mean of a `measure` of its shares and payments [draws, reports]."""
+        sample = self.sampler(profile.reports, REPLICATES)
+        width = max(self.market.n_users + self.market.n_contents, reports.size)
+        parts = (
+            Sums.of(measure(*own_outcomes(self.mechanism, sample(part), user, reports)), part.start)
+            for part in blocks(range(draws), width)
+        )
+        return sum(parts, start=next(parts))
+
+    def _with_ranges(self, labels: Ints) -> Ints:
+        return labels_of(zip(labels.tolist(), self.lows.tolist(), self.highs.tolist(), strict=True))
+
+
+def bisection_depth(entries: int) -> float:
+    """The auctions that it takes to find one step in a menu."""
+    return float(np.log2(entries)) + 5
+
+
+class Quote:
+    """Interim shares and payments at `menus` [rows, entries], which ascend after a first NaN.
+
+    User j counts toward `menus[rows[j]]`, or not if −1.
+    """
+
+    def __init__(self, game: Game, rows: Ints, menus: Floats) -> None:
+        self._game, self._rows, self._menus = game, rows, menus
+        self._tally, self._thinning = self._open(), 1
+        self.draws = 0  # so far
+
+    def curves(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
+        """The means over these draws; over fewer of them, if bisection has had to be given up."""
+        game, (rows, entries) = self._game, self._menus.shape
+        numbers = numbers[: max(len(numbers) // self._thinning, 1)]
+        cleared = game.meter.auctions
+        try:
+            curves = self._average(sample, numbers, parallel and game.way == "fast")
+        except BisectionFailed:
+            game.bisects = False
+            self._tally, self._thinning = self._open(), -(-entries // 64)
+            return self.curves(sample, numbers, parallel)
+        if isinstance(self._tally, BisectingTally):
+            per_search = (game.meter.auctions - cleared) / len(numbers) / rows
+            game.steps_per_search = max(per_search / bisection_depth(entries), 0.5)
+        self.draws += len(numbers)
+        return curves
+
+    def change_speakers(self) -> None:
+        """The black-box way asks one member of each row. The fast way asks them all."""
+        if isinstance(self._tally, BlackBoxTally):
+            self._tally.change_speakers()
+
+    def _open(self) -> Tally:
+        game, asked = self._game, (self._rows, self._menus)
+        if game.way == "fast":
+            return game.mechanism._fast_tally(*asked)
+        if not game.bisects:
+            return BlackBoxTally(game.mechanism, *asked, game.meter)
+        precision = _BISECTION_ERROR * game.tolerances[self._rows >= 0].min()
+        return BisectingTally(game.mechanism, *asked, game.meter, precision)
+
+    def _average(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
+        market, meter, tally = self._game.market, self._game.meter, self._tally
+        least = min(512, len(numbers) // 2)  # each block brings every menu into the CPU's cache
+        parts = list(blocks(numbers, market.n_users + market.n_contents, least))
+        prepared = in_order(lambda part: tally.prepare(sample(part)), parts, parallel=parallel)
+        for part, steps in zip(parts, prepared, strict=True):
+            tally.add(steps)
+            meter.count(len(part) * meter.per_draw)
+        meter.count(self._menus.size + CALL_WORK)
+        return tally.take()

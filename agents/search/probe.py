@@ -1,0 +1,98 @@
+"""The types and reports at which one strategy is tested."""
+
+from typing import Self
+
+import numpy as np
+
+from cachebid.mechanism import Prior
+from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.priors import TOP_TAIL
+
+from ..sampling.ranks import type_changes, types_at
+from ..strategies import Schedule, Strategy
+
+_INSIDE = 1e-11  # how far inside a cell its ends are tested
+_NARROWEST = 1e-9
+
+
+class Probe:
+    """Cuts the ranks into cells at `edges`, and tests both ends of each against a menu.
+
+    `types`, `reports` and `entries` are [cells, 2]. The menu holds staying out, `others` and every
+    report that the strategy makes at those ends.
+    """
+
+    def __init__(
+        self, strategy: Strategy, prior: Prior, edges: Floats, others: Floats, mixes: bool
+    ) -> None:
+        self.strategy, self.prior, self.mixes = strategy, prior, mixes
+        self.edges = edges[np.append(np.diff(edges) > _NARROWEST, True)]
+        self.edges[0] = 0
+        self.masses = np.diff(self.edges)
+        ranks = np.column_stack([self.edges[:-1] + _INSIDE, self.edges[1:] - _INSIDE])
+        self.types = types_at(prior, ranks)
+        reports = np.array(strategy.play(self.types.ravel(), ranks.ravel()), dtype=float)
+        self.reports = _joined(reports.reshape(ranks.shape))
+        self.menu = np.append(np.nan, np.unique(np.append(others, self.taking_part)))
+        self.entries = self.entries_at(self.reports)
+        #: False for the cells above the highest type that a search covers.
+        self.covered = np.isfinite(prior.high) | (ranks[:, 0] < 1 - TOP_TAIL)
+        is_new_type = np.append(True, np.diff(self.types[:, 0]) != 0) | (not mixes)
+        self._type_starts = np.flatnonzero(is_new_type)
+        self.type_of_cell = is_new_type.cumsum() - 1
+        self._weights = self.covered * self.masses
+        self._weights /= np.add.reduceat(self.masses, self._type_starts)[self.type_of_cell]
+
+    @classmethod
+    def spanning(
+        cls, strategy: Strategy, prior: Prior, low: float, high: float, cells: int
+    ) -> Self:
+        """About `cells` cells, and reports from `low` to `high` that crowd near those played."""
+        edges: list[Floats] = [np.linspace(0, 1, cells + 1)]
+        if prior.atoms is None:
+            edges.append(1 - np.geomspace(1 / cells, TOP_TAIL, 3 + cells // 8))
+        changes = type_changes(prior, most=16 * cells)
+        if changes is not None:
+            edges.append(changes)
+        if isinstance(strategy, Schedule):
+            edges.append(strategy.edges)
+        ranks = np.unique(np.concatenate(edges))
+        inside = np.clip(ranks + _INSIDE, 0, 1 - _INSIDE)
+        truths = types_at(prior, inside)
+        reach = np.fmax.reduce(strategy.play(truths, inside), initial=low) - low
+        near = np.linspace(low, min(low + 1.25 * reach, high), 2 * cells + 1)
+        others = [np.linspace(low, high, 2 * cells + 1), near, np.clip(truths, low, high)]
+        return cls(strategy, prior, ranks, np.concatenate(others), mixes=changes is not None)
+
+    def refined(self, cell_parts: Ints, gap_parts: Ints) -> "Probe":
+        """With each cell, and each gap between two reports of the menu, cut into equal parts."""
+        edges, others = _cut(self.edges, cell_parts), _cut(self.menu[1:], gap_parts)
+        return Probe(self.strategy, self.prior, edges, others, self.mixes)
+
+    @property
+    def taking_part(self) -> Floats:
+        return self.reports[~np.isnan(self.reports)]
+
+    def entries_at(self, reports: Floats) -> Ints:
+        found = np.minimum(np.searchsorted(self.menu[1:], reports) + 1, self.menu.size - 1)
+        return np.where(np.isnan(reports), 0, found)
+
+    def by_type(self, by_cell: Floats) -> Floats:
+        """From [..., cells] to [..., types]. A type that mixes gets the mean over its whole mix."""
+        if not self.mixes:
+            return by_cell * self.covered
+        return np.add.reduceat(by_cell * self._weights, self._type_starts, axis=-1)
+
+
+def _joined(reports: Floats) -> Floats:
+    """Where a rising strategy runs on into the next cell, one report serves for both ends."""
+    rises, gaps = reports[:, 1] - reports[:, 0], reports[1:, 0] - reports[:-1, 1]
+    runs_on = np.abs(gaps) < 1e-5 * np.minimum(rises[:-1], rises[1:])
+    reports[:-1, 1] = np.where(runs_on, reports[1:, 0], reports[:-1, 1])
+    return reports
+
+
+def _cut(points: Floats, parts: Ints) -> Floats:
+    gap = np.repeat(np.arange(parts.size), parts)
+    along = (np.arange(gap.size) - (parts.cumsum() - parts)[gap]) / parts[gap]
+    return np.append(points[gap] + along * np.diff(points)[gap], points[-1])

@@ -1,0 +1,82 @@
+"""Which users can share one search."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from cachebid.mechanism import Market, Mechanism
+from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import checked_clear, search_range
+from cachebid.mechanism.population import members_of
+
+from ..sampling.budget import affordable, work_per_draw
+from ..sampling.draws import Draws
+
+_MOST_TESTED_APART = 200  # groups, once they have failed the test together
+
+
+def labels_of(keys: Iterable[Hashable]) -> Ints:
+    """0, 1, 2, … in order of first appearance, the same for equal keys."""
+    seen: dict[Hashable, int] = {}
+    return np.array([seen.setdefault(key, len(seen)) for key in keys], dtype=np.int64)
+
+
+def interchangeable(market: Market) -> Ints:
+    """A label per user, shared by those who could trade places without changing the market.
+
+    They have one prior and belief, and want the same shared contents. What only one of them wants
+    has its like among the others' contents, as for equal bidders in an auction.
+    """
+    is_shared = market.audience_sizes > 1
+
+    def place(user: int) -> Hashable:
+        wanted = market.interests_of(user)
+        own = wanted[~is_shared[wanted]]
+        terms = sorted(zip(market.costs[own], market.sizes[own], strict=True)) if own.size else []
+        kinds = market.priors.kind[user], market.beliefs.kind[user]
+        return wanted[is_shared[wanted]].tobytes(), *kinds, *terms
+
+    firsts = np.unique(market.alike, return_index=True)[1]
+    return labels_of(map(place, firsts))[market.alike]
+
+
+def treated_alike(mechanism: Mechanism, labels: Ints, seed: int) -> Ints:
+    """`labels`, with those groups broken up whose outcomes do not follow their reports.
+
+    The test hands each member's report to the next, and then swaps the first two. Those two moves
+    generate every order. Reports are drawn without ties, which `clear` may break as it likes.
+    """
+    groups = [group for group in members_of(labels) if group.size > 1]
+    if not groups:
+        return labels
+    profiles = _varied_profiles(mechanism, seed)
+    outcome = checked_clear(mechanism, profiles)
+
+    def follows(tested: list[Ints]) -> bool:
+        rotated, swapped = np.arange(labels.size), np.arange(labels.size)
+        for group in tested:
+            rotated[group], swapped[group[:2]] = np.roll(group, 1), group[1::-1]
+        for order in (rotated, swapped):
+            moved = checked_clear(mechanism, profiles[:, order])
+            pairs = (moved.shares, outcome.shares), (moved.payments, outcome.payments)
+            if any(np.abs(new - old[:, order]).max() > 1e-9 * abs(old).max() for new, old in pairs):
+                return False
+        return True
+
+    if follows(groups):
+        return labels
+    split = labels.copy()
+    for group in groups:
+        if len(groups) > _MOST_TESTED_APART or not follows([group]):
+            split[group] = -1 - group
+    return labels_of(split.tolist())
+
+
+def _varied_profiles(mechanism: Mechanism, seed: int) -> Floats:
+    """Reports from all over the range: in some profiles most are high, and in some most are low."""
+    market, (lows, highs) = mechanism.market, search_range(mechanism)
+    count = affordable(1e6, work_per_draw(market), 4096, least=16)
+    ranks = Draws(market.n_users, seed, "symmetry", sobol=False).ranks(range(count))
+    skews = np.geomspace(0.3, 8, count)[:, None]
+    reach = np.resize([1, 1, 0.5, 0.2], count)[:, None]
+    return lows + (highs - lows) * reach * (1e-3 * ranks + 0.999 * ranks**skews)

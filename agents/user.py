@@ -1,0 +1,79 @@
+"""A user's agent: it has a private type, and reports by its strategy."""
+
+import mesa
+import numpy as np
+
+from cachebid.mechanism import Prior
+from cachebid.mechanism.arrays import Floats
+
+from .learners import DEFAULT_LEARNER
+from .search.game import Way
+from .search.improve import improved
+from .search.survey import BestReports
+from .strategies import Strategy, Truthful
+
+_TRUTHFUL = Truthful()
+
+
+class UserAgent(mesa.Agent):
+    """Knows its own type alone, and reports by its `strategy`.
+
+    `learner` names the rule by which the model's `settle` revises that strategy; with None, it
+    is never revised. A subclass may override `choose_reports`, and then keeps to its own rule.
+    """
+
+    def __init__(self, model: mesa.Model, index: int) -> None:
+        super().__init__(model)
+        self.index = index  # its place in the market
+        self.strategy: Strategy = _TRUTHFUL
+        self.learner: str | None = None if self.has_own_rule else DEFAULT_LEARNER
+        self.type = self.report = np.nan
+        self.share = self.payment = self.utility = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.model.market.user_names[self.index]
+
+    @property
+    def prior(self) -> Prior:
+        return self.model.market.priors[self.index]
+
+    @property
+    def has_own_rule(self) -> bool:
+        return type(self).choose_reports is not UserAgent.choose_reports
+
+    def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
+        """Its reports for one round, or for many at once."""
+        return self.strategy.play(types, ranks)
+
+    def submit(self, own_type: float, rank: float) -> None:
+        self.type = own_type
+        self.report = float(self.choose_reports(np.array([own_type]), np.array([rank]))[0])
+
+    def receive(self, share: float, payment: float) -> None:
+        self.share, self.payment = share, payment
+        self.utility = self.model.market.quality * self.type * share - payment
+
+    def best_reports(self, draws: int = 4096, way: Way | None = None) -> BestReports:
+        """Search for its best reports against fresh samples of the others' reports."""
+        return self.model.survey([self.index], draws, way).best_reports(0)
+
+    def revise(self, draws: int = 4096, way: Way | None = None) -> bool:
+        """Best-respond, for the types that would really gain. Returns whether any moved."""
+        survey = self.model.survey([self.index], draws, way)
+        moved = dict(improved(survey, survey.game.tolerances[[self.index]]))
+        self.strategy = moved.get(0, self.strategy)
+        return bool(moved)
+
+
+class OwnRule(Strategy):
+    """Stands for an agent that overrides `choose_reports`."""
+
+    def __init__(self, agent: UserAgent) -> None:
+        self._agent = agent
+
+    def report(self, types: Floats) -> Floats:
+        return self.play(types, 1 - self._agent.prior.survival(types))
+
+    def play(self, types: Floats, ranks: Floats) -> Floats:
+        return self._agent.choose_reports(types, ranks)

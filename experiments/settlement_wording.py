@@ -1,0 +1,45 @@
+"""How well play settled, in words."""
+
+import math
+
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.search.regret import CONFIDENCE
+from cachebid.mechanism import Market
+
+from .wording import amount, listing
+
+
+def regret_text(settlement: Settlement) -> str:
+    regret, bound = f"{settlement.regret:.2g}", f"{settlement.regret_bound:.2g}"
+    confidence = f" with {CONFIDENCE:.0%} confidence" * bool(settlement.check_draws)
+    return f"{amount(float(regret))}, and at most {amount(float(bound))}{confidence}"
+
+
+def shortfall(settlement: Settlement, market: Market) -> str:
+    """How close unsettled play came, and what to try."""
+    bound = settlement.regret_bound
+    unit = 10.0 ** math.floor(math.log10(bound))
+    looser = math.ceil(1.2 * bound / unit) * unit
+    return (
+        f"a user could still gain {regret_text(settlement)}. That bound is "
+        f"{amount(float(f'{100 * bound / market.value_scale:.2g}'))}% of the mean type, and the "
+        f"worst user's is {settlement.excess:,.2f} times its tolerance. Try "
+        f"--effort {4 * settlement.effort:g}, or accept it with --tolerance {looser:g}."
+    )
+
+
+def limits(name: str, settlement: Settlement, market: Market) -> list[str]:
+    """What the check had to leave out."""
+    findings = []
+    if settlement.unchecked:
+        findings.append(
+            f"Under {name} the market is too large for a full check: the bound on regret rests on "
+            f"{settlement.check_draws:,} draws, and leaves out {listing(settlement.unchecked)}."
+        )
+    if settlement.is_partial:
+        findings.append(
+            f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched, "
+            "and none revised: too many of them differ to search through clear alone. Raise "
+            "--effort, or write it as a ScoreMechanism."
+        )
+    return findings

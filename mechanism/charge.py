@@ -1,0 +1,33 @@
+"""What a user pays, as a blend of the classic payment rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Charge:
+    """A user pays θ × the sum of three parts, each times its weight here.
+
+    `bid` is its own report, for each unit of share (first price). `critical` is the lowest report
+    that would still earn that unit (second price). `all_pay` is its own report, served or not.
+    """
+
+    bid: float = 0.0
+    critical: float = 0.0
+    all_pay: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(0 <= weight < np.inf for weight in (self.bid, self.critical, self.all_pay)):
+            raise InputError(f"the weights of {self} must be finite and not negative")
+
+    def for_bids(self, bids: Floats, shares: Floats) -> Floats:
+        """The parts that depend on the user's own report, before θ."""
+        return bids * (self.bid * shares + self.all_pay)
+
+
+FIRST_PRICE = Charge(bid=1)
+SECOND_PRICE = Charge(critical=1)

@@ -1,0 +1,126 @@
+import re
+
+import numpy as np
+import pytest
+from markets import first_price, irregular, paper_uniform
+
+import cachebid
+from cachebid.agents import CachingModel
+from cachebid.mechanism import Discrete, InputError, Market, PayAsBid, PowerCost, Uniform
+
+
+def test_the_stated_regret_holds_through_clear_on_other_draws():
+    model = CachingModel(PayAsBid(paper_uniform()))
+    settlement = model.settle()
+    for user, own_type in [(1, 3.777), (6, 2.345), (8, 4.75)]:
+        own = model.users[user].strategy.report(np.array([own_type]))[0]
+        reports = np.append(own, np.linspace(0, 4, 21))
+        gains = model.interim(
+            user, reports, 2**14, lambda q, p, t=own_type: t * q - p - (t * q - p)[:, :1]
+        )
+        assert (gains.means <= settlement.regret + 4 * gains.stderrs).all()
+
+
+def test_only_trembles_lead_from_the_lowest_reports_to_the_truth():
+    stuck = cachebid.equilibrium("paper-uniform", "optimal", start="truthful,low")
+    assert [round(found["profit"]["mean"], 1) for found in stuck.summary["equilibria"]] == [7.6, 0]
+    assert stuck.table.distance_from_truth[1] > 1.5 and stuck.table.best_interval_width[
+        1
+    ] == pytest.approx(3)
+    shaken = cachebid.equilibrium("paper-uniform", "optimal", start="low", trembles=0.1)
+    assert shaken.table.distance_from_truth[0] < 0.01
+
+
+def test_shares_of_a_population():
+    result = cachebid.equilibrium(
+        "paper-uniform", "flat-fee", mix={"truthful": 0.2, "shade:0.8": 0.3}
+    )
+    behaviours = [own["behaviour"] for own in result.summary["strategies"].values()]
+    assert [behaviours.count(name) for name in ("truthful", "shade:0.8", "auto")] == [2, 3, 5]
+
+
+def test_a_crowd_of_unequal_users_settles():
+    rng = np.random.default_rng(0)
+    priors = [Uniform(low, low + 3) for low in rng.uniform(0.5, 1.5, 120)]
+    market = Market(rng.random((120, 12)) < 0.15, 5, priors, delivery_cost=PowerCost(0.1))
+    model = CachingModel(PayAsBid(market), tolerance=0.005)
+    truthful = model.simulate(4096).profit.means
+    assert model.settle().converged
+    assert 0 < model.simulate(4096).profit.means < truthful / 2
+
+
+def test_with_no_learner_nothing_is_called_an_equilibrium():
+    (finding,) = cachebid.equilibrium("two-bidders", mix="truthful=1").findings
+    assert "regret was not measured" in finding
+
+
+def test_discrete_types_with_a_shared_user_settle():
+    assert CachingModel(PayAsBid(irregular())).settle().converged
+
+
+def test_a_group_that_must_just_cover_a_cost_settles():
+    """Nobody pays more than the cost, so the profit is next to nothing."""
+    model = CachingModel(PayAsBid(Market(np.ones((3, 1)), 1.4, Discrete([1, 2, 4], [3, 2, 1]))))
+    assert model.settle().converged
+    simulation = model.simulate(2**14)
+    assert simulation.served.means > 0.3 and simulation.profit.means < 0.5
+
+
+def with_third_user(interests, prior):
+    market = first_price(1, 2)
+    return Market(np.vstack([np.eye(2), interests]), 0, [*market.priors, prior])
+
+
+def test_a_rich_bystander_changes_no_figure():
+    alone, watched = (
+        cachebid.run(market, "optimal,pay-as-bid").table.set_index("mechanism")
+        for market in (first_price(1, 2), with_third_user([0, 0], Uniform(0, 1e5)))
+    )
+    assert watched.to_numpy(float) == pytest.approx(alone.to_numpy(float), abs=1e-6)
+    assert watched.profit["pay-as-bid"] == pytest.approx(0.459, abs=0.002)
+
+
+def test_a_rich_user_does_not_loosen_the_others_tolerance():
+    """It wants only a content that it can never pay for, and the other two compete as ever."""
+    priors = [Uniform(0, 1), Uniform(0, 1), Uniform(0, 1e5)]
+    model = CachingModel(PayAsBid(Market(np.eye(3), [0, 0, 1e6], priors)))
+    assert model.settle().converged
+    assert model.simulate(2**14).profit.means == pytest.approx(1 / 3, abs=0.002)
+
+
+def test_unsettled_play_says_how_close_it_came_and_what_to_try():
+    result = cachebid.run(irregular(), "pay-as-bid", effort=0.003)
+    assert not result.table.converged[0]
+    (finding,) = [line for line in result.findings if "NOT converge" in line]
+    assert re.search(r"[\d.]+% of the mean type", finding) and "--effort 0.012" in finding
+    assert "effort=0.003" in result.provenance["command"]
+
+
+def test_effort_bounds_the_work():
+    little, more = (
+        CachingModel(PayAsBid(irregular()), tolerance=1e-6).settle(effort=effort)
+        for effort in (0.02, 0.08)
+    )
+    assert not more.converged and more.regret < little.regret
+    assert 2 < more.work / little.work < 8
+
+
+@pytest.mark.parametrize("effort", [0, -1, float("nan"), float("inf"), "2"])
+def test_a_bad_effort_is_refused(effort):
+    with pytest.raises(InputError, match="effort: should be a number"):
+        cachebid.run("two-bidders", effort=effort)
+
+
+def test_progress_shows_the_regret_falling_to_the_tolerance():
+    lines = []
+    CachingModel(PayAsBid(first_price(1, 1)), trembles=0.01).settle(progress=lines.append)
+    shown = [line for line in lines if "× tolerance" in line]
+    assert shown[0].closeness == 0 and "regret 500 × tolerance" in shown[0]
+    assert shown[-1].closeness > 0.5
+
+
+def test_only_learned_play_has_a_solvers_error():
+    summary = cachebid.run(irregular(), "optimal,pay-as-bid", tolerance=0.02).summary["mechanisms"]
+    learned = summary["pay-as-bid"]
+    assert summary["optimal"]["profit_solver_stderr"] == 0
+    assert 0 < learned["profit_solver_stderr"] < learned["profit"]["stderr"]

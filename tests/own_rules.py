@@ -1,0 +1,85 @@
+"""Textbook rules as a user would write them: by `clear` alone, or by a score and a charge."""
+
+import numpy as np
+
+from cachebid.mechanism import Charge, Mechanism, Outcome, ScoreMechanism
+
+
+class HighestWins(Mechanism):
+    """First price, for bidders who each want a content of their own."""
+
+    reserve = 0.0
+
+    def clear(self, reports):
+        bids = np.where(reports >= self.reserve, reports, -1.0)
+        rows, winners = np.arange(len(bids)), bids.argmax(axis=1)
+        shares = np.zeros(bids.shape)
+        shares[rows, winners] = bids[rows, winners] >= 0
+        return Outcome(shares, shares, self.payments(np.nan_to_num(reports), shares))
+
+    def payments(self, bids, shares):
+        return bids * shares
+
+    def report_range(self):
+        return 0, self.market.priors.highs
+
+
+class WithReserve(HighestWins):
+    reserve = 0.5
+
+
+class AllPay(HighestWins):
+    def payments(self, bids, shares):
+        return bids
+
+
+class HalfPay(HighestWins):
+    def payments(self, bids, shares):
+        return bids * shares / 2
+
+
+class SecondPriceWithReserve(WithReserve):
+    def payments(self, bids, shares):
+        return shares * np.maximum(np.sort(bids, axis=1)[:, -2:-1], self.reserve)
+
+
+class NearestCore(Mechanism):
+    """Two users share content 0 against a third, and pay the core prices nearest to VCG's."""
+
+    def clear(self, reports):
+        first, second, rival = np.nan_to_num(reports).T
+        pair_wins = first + second > rival
+        vcg = np.maximum(rival - np.array([second, first]), 0)
+        prices = vcg + (rival - vcg.sum(axis=0)) / 2
+        shares = np.column_stack([pair_wins, pair_wins, ~pair_wins]) * ~np.isnan(reports) * 1.0
+        allocation = np.column_stack([pair_wins, ~pair_wins]) * 1.0
+        return Outcome(allocation, shares, shares * np.column_stack([*prices, first + second]))
+
+
+class Proportional(Mechanism):
+    """A Tullock contest: everyone pays its bid, and is served in proportion to it."""
+
+    def clear(self, reports):
+        bids = np.nan_to_num(reports)
+        shares = bids / np.maximum(bids.sum(axis=1, keepdims=True), 1e-12)
+        return Outcome(shares, shares, bids)
+
+    def report_range(self):
+        return 0, self.market.priors.highs
+
+
+class ScoredReserve(ScoreMechanism):
+    def score(self, reports, belief):
+        return np.where(reports >= 0.5, reports, np.nan)
+
+
+class ScoredFirstPriceReserve(ScoredReserve):
+    charge = Charge(bid=1)
+
+
+class ScoredAllPay(ScoreMechanism):
+    charge = Charge(all_pay=1)
+
+
+class Halfway(ScoreMechanism):
+    charge = Charge(bid=0.5, critical=0.5)
