@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import large_cache, single_cache
-from .arrays import Floats, Ints, by_user
+from .arrays import Flags, Floats, Ints, by_user
 from .base import Mechanism, Tally
 from .charge import FIRST_PRICE, SECOND_PRICE
 from .errors import InputError
@@ -53,7 +53,7 @@ class ScoreAuction(Mechanism):
         if draws == 0:
             return Outcome(totals.T, bids.T, bids.T)
         if self._single:
-            winner, critical = single_cache.critical_scores(*self._links, totals, scores)
+            winner, critical = self._critical(totals, scores)
             allocation: Floats = np.zeros((draws, self.market.n_contents))
             allocation[np.arange(draws), winner] = winner >= 0
             shares = single_cache.serve(scores, critical)
@@ -89,7 +89,7 @@ class ScoreAuction(Mechanism):
         if not self._single:
             raise InputError("a larger cache has several critical reports for each user")
         scores, totals = self._round(by_user(self._as_reports(reports)))
-        return self._reports_for(single_cache.critical_scores(*self._links, totals, scores)[1]).T
+        return self._reports_for(self._critical(totals, scores)[1]).T
 
     def _drops_unprofitable_users(self) -> bool:
         return False
@@ -100,6 +100,12 @@ class ScoreAuction(Mechanism):
     def _round(self, bids: Floats) -> _Round:
         scores = score_reports(self._table, self._users, bids)
         return _Round(scores, single_cache.surpluses(*self._links, self._costs, scores))
+
+    def _critical(
+        self, totals: Floats, scores: Floats, asked: Flags | None = None
+    ) -> tuple[Ints, Floats]:
+        asked = np.ones(len(scores), dtype=bool) if asked is None else asked
+        return single_cache.critical_scores(*self._links, totals, scores, asked)
 
     def _reports_for(self, levels: Floats) -> Floats:
         """In place."""
@@ -126,7 +132,7 @@ class ScoreAuction(Mechanism):
             offsets: Ints
             heights: Floats
             if self._single:
-                levels = single_cache.critical_scores(*self._links, totals, scores)[1].ravel()
+                levels = self._critical(totals, scores, rows >= 0)[1].ravel()
                 offsets, heights = np.arange(rows.size + 1) * draws, np.empty(0)
             else:
                 limits = np.repeat(highest, draws).reshape(-1, draws)

@@ -132,6 +132,11 @@ class Market:
         """Whether this is the paper's cache, which any one content fills exactly."""
         return bool((self.sizes == self.capacity).all())
 
+    @property
+    def has_rivals_only(self) -> bool:
+        """Whether no two users want the same content."""
+        return bool(self.audience_sizes.max() <= 1)
+
     @cached_property
     def has_interests(self) -> Flags:
         return np.diff(self.interests.indptr) > 0

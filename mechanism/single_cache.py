@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from .arrays import Floats, Ints
+from .arrays import Flags, Floats, Ints
 
 _NOTHING = -1  # stands before every content, so that it wins the tie at a surplus of zero
 _RANKED = 8  # one bit each in a byte
@@ -33,9 +33,9 @@ def surpluses(starts: Ints, contents: Ints, costs: Floats, scores: Floats) -> Fl
 
 @njit(cache=True, nogil=True)
 def critical_scores(
-    starts: Ints, contents: Ints, totals: Floats, scores: Floats
+    starts: Ints, contents: Ints, totals: Floats, scores: Floats, asked: Flags
 ) -> tuple[Ints, Floats]:
-    """The cached content (Theorem 1), and the least score at which each user is served.
+    """The cached content (Theorem 1), and the least score at which each `asked` user is served.
 
     That score lifts the user's best content over the best that it does not want, or over zero:
     Proposition 3's φ against β, plus one tick where the tie would be lost.
@@ -51,6 +51,9 @@ def critical_scores(
     wanted_ranks = np.empty(draws, np.uint8)
 
     for user in range(scores.shape[0]):
+        if not asked[user]:
+            critical[user] = np.inf
+            continue
         own = contents[starts[user] : starts[user + 1]]
         bar, always_wanted = -np.inf, np.uint8(0)
         for content in own:

@@ -7,6 +7,7 @@ import numpy as np
 from cachebid.mechanism.arrays import Ints
 
 from ..sampling.budget import affordable
+from ..sampling.profile import Profile
 from ..search.game import Game, Panel
 from ..search.regret import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
 from ..search.survey import Survey, has_exact_curves, survey
@@ -18,6 +19,7 @@ _LARGEST_PART = 0.4  # of the allowance, for one check
 _UNSEEN_AIM = 0.25  # of the tolerance
 _MOST_BLACK_BOX_WORK = 1e-4  # of the allowance, to clear once for each kind of user
 _SAMPLED_USERS = 4
+_GUIDING_USERS = 128
 
 
 class Checker:
@@ -33,26 +35,46 @@ class Checker:
             self.users = likeliest_users(game, learning, _SAMPLED_USERS, rng)
 
     def look(self, strategies: Sequence[Strategy], budget: float = 0) -> Survey:
-        """A survey on coarse menus, which shows large gains and guides a closer check."""
+        """A survey on coarse menus, which shows large gains and guides a closer check.
+
+        Given a `budget`, it is a guide to learning, and in a crowd asks only a sample.
+        """
         game = self.game
-        if game.way == "fast" and game.market.audience_sizes.max() == 1:
+        if game.way == "fast" and game.market.has_rivals_only:
             peers = Panel.of(self.users, game.cohorts(strategies))
             if has_exact_curves(game, strategies, peers):
                 return survey(game, strategies, peers, draws=0, detail=64, batches=0)
-        panel = Panel.of(self.users, game.cohorts(strategies, ties_too=True))
+        panel = self._panel(strategies)
+        if budget and panel.speakers.size > 2 * _GUIDING_USERS:
+            panel = self._guiding_sample(strategies, panel)
         rows = panel.speakers.size
         detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
         detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
         work = game.draw_work(rows, 6 * detail)
-        least = affordable(0.01 * self._allowance, work, 2**14, least=32)
+        least = affordable(0.005 * self._allowance, work, 2**14, least=32)
         draws = affordable(budget, work, _MOST_DRAWS, least)
         is_plain = not budget and game.way == "fast" and game.mechanism._rewards_truth()
         return survey(game, strategies, panel, draws, detail, 1 if is_plain else BATCHES)
 
+    def is_sample(self, look: Survey) -> bool:
+        return bool((look.panel.rows[self.users] < 0).any())
+
+    def _panel(self, strategies: Sequence[Strategy]) -> Panel:
+        return Panel.of(self.users, self.game.cohorts(strategies, ties_too=True))
+
+    def _guiding_sample(self, strategies: Sequence[Strategy], panel: Panel) -> Panel:
+        """The highest bidders, who have most at stake, and as many others at random."""
+        market = self.game.market
+        reports = Profile(market, strategies).reports(np.full((1, market.n_users), 0.99))[0]
+        by_bid = panel.speakers[np.argsort(-np.nan_to_num(reports[panel.speakers]), kind="stable")]
+        half = _GUIDING_USERS // 2
+        chosen = np.append(by_bid[:half], self._rng.choice(by_bid[half:], half, replace=False))
+        return Panel.of(np.sort(chosen), panel.rows)
+
     def most_draws(self, look: Survey, budget: float | None = None) -> int:
         """For one close check."""
         rows = look.panel.speakers.size
-        work = self.game.draw_work(rows, min(self._most_entries(look) // rows, 2**14))
+        work = self.game.draw_work(rows, min(self._most_entries(look) // rows, 20_000))
         budget = budget or _LARGEST_PART * self._allowance
         unit = affordable(budget / 4, work, _MOST_DRAWS, least=8 * BATCHES)
         return unit * int(np.clip(budget / work // unit, 1, 7))
@@ -66,7 +88,7 @@ class Checker:
 
     def bound(self, look: Survey, draws: int) -> Regret:
         if truth_needs_no_bound(look):
-            return Regret(look, look.gains, look.gains, True, True)
+            return Regret(look, look.gains, look.gains)
         rare_too = self._draws_for_rare_profiles(look) <= 4 * self.most_draws(look)
         return bound_regret(look, draws * (look.draws > 0), self._most_entries(look), rare_too)
 
@@ -75,7 +97,7 @@ class Checker:
         fast, work = self.game, self.game.meter.per_auction
         game = Game(fast.mechanism, fast.streams, "black-box", fast.trembles, fast.tolerance)
         game.bisects, game.meter = False, fast.meter
-        speakers = Panel.of(self.users, fast.cohorts(strategies, ties_too=True)).speakers
+        speakers = self._panel(strategies).speakers
         if speakers.size > 12:
             speakers = likeliest_users(
                 fast, speakers, _SAMPLED_USERS if work < 1e5 else 1, self._rng

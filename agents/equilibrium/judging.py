@@ -9,14 +9,15 @@ from cachebid.mechanism.arrays import Flags
 
 from ..sampling.budget import affordable
 from ..search.improve import improved
-from ..search.regret import Regret
 from ..search.survey import Survey
 from ..strategies import Strategy
 from .checking import Checker
 from .status import Narrator
+from .verdict import Verdict
 
 # In units of a user's tolerance:
 _ROOM = 0.8  # for gains and noise, once the slack between reports is counted
+_CLEAR = 0.97  # a user whose bound is below this is not asked again
 _POLISHED_ABOVE = 0.5
 _MOST_POLISHED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
 
@@ -48,6 +49,10 @@ class Look:
     def likely_gain(self) -> float:
         return (self.gain + self.sure_gain) / 2
 
+    @property
+    def sure_mean_gain(self) -> float:
+        return self.mean_gain - 2 * self.noise
+
     def draws_to_pass(self) -> float:
         """A hopeful guess; infinity if the gain is surely too large."""
         if self.sure_gain >= _ROOM:
@@ -60,7 +65,7 @@ class Judge:
 
     def __init__(self, checker: Checker, narrator: Narrator, polished: Flags) -> None:
         self._checker, self._narrator, self._polished = checker, narrator, polished
-        self.best: Regret | None = None
+        self.best: Verdict | None = None
         self._promising: Look | None = None
         self._failed_polishes = 0
 
@@ -68,13 +73,14 @@ class Judge:
     def has_passed(self) -> bool:
         return self.best is not None and self.best.excess <= 1
 
-    def consider(self, strategies: Sequence[Strategy], work: float, closely: bool) -> Look:
+    def consider(self, strategies: Sequence[Strategy], work: float, goal: float) -> Look:
         """Judges a play, and then that play with its few gaining types moved to a best report.
 
-        The checks cost about the `work` that learning it took, since more learning may do more.
+        Either is checked closely only if it seems to gain less than `goal`. The checks cost about
+        the `work` that learning it took, since more learning may do more.
         """
         look = self._look(strategies, work)
-        survey = self._check_if_hopeful(look, work) if closely else look.survey
+        survey = self._check_if_hopeful(look, work, goal)
         is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
         if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
             return look
@@ -82,30 +88,46 @@ class Judge:
         if polished is not None:
             second = self._look(polished, work)
             self._failed_polishes += second.sure_gain > 1.2 * look.gain
-            if closely:
-                self._check_if_hopeful(second, work)
+            self._check_if_hopeful(second, work, goal)
         return look
 
-    def check(self, survey: Survey, budget: float, first_draws: float = 0) -> Regret:
-        """Bounds the regret, on more draws for as long as only their noise fails the check."""
-        least = self._checker.least_draws(survey)
-        most = max(self._checker.most_draws(survey, budget), least)
-        wanted = first_draws
+    def check(
+        self, look: Survey, budget: float, wanted: float = 0, is_last: bool = False
+    ) -> Survey:
+        """Bounds the regret, first on about `wanted` draws. Returns that first survey.
+
+        Users whom only noise keeps from passing are asked again, on more draws. If this `is_last`,
+        so are all who fail, for a closer figure.
+        """
+        checker, meter = self._checker, look.game.meter
+        if checker.is_sample(look):
+            look, wanted = checker.look(look.strategies), min(wanted, 2 * look.draws)
+        limit, passed, first = meter.spent + budget, None, None
         while True:
+            least = checker.least_draws(look)
+            most = max(checker.most_draws(look, max(limit - meter.spent, 1)), least)
             draws = most if wanted > most / 3 else affordable(2 * wanted + 1, 1, most, least)
-            regret = self._checker.bound(survey, draws)
-            self._narrator.note_regret(regret.excess)
-            if self.best is None or regret.excess < self.best.excess:
-                self.best = regret
-            wanted = max(regret.draws_to_pass(), 2 * draws)
-            if regret.excess <= 1 or 2 * draws > most or wanted > 4 * most:
-                return regret
+            regret = checker.bound(look, draws)
+            first, is_clear = first or regret.survey, regret.bounds <= _CLEAR * look.tolerances
+            verdict = Verdict.of(regret, np.arange(is_clear.size)).joined(passed)
+            self._narrator.note_regret(verdict.excess)
+            if self.best is None or verdict.excess < self.best.excess:
+                self.best = verdict
+            if verdict.excess <= 1 or not regret.survey.draws:
+                return first
+            if is_clear.any():
+                passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
+            look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
+            most = checker.most_draws(look, max(limit - meter.spent, 1))
+            if most < 1.5 * draws or (wanted > 6 * most and not is_last):
+                return first
+            wanted = max(wanted, 2 * draws)
 
     def check_most_promising(self, budget: float) -> None:
         look = self._promising
         if look is None or self.has_passed or (self.best and self.best.excess < look.likely_gain):
             return
-        self.check(look.survey, budget, look.draws_to_pass() if look.sure_gain < 3 else 0)
+        self.check(look.survey, budget, look.survey.draws, is_last=look.sure_gain < 1.5)
 
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
         look = Look.of(self._checker.look(strategies, work / 4))
@@ -114,14 +136,16 @@ class Judge:
             self._promising = look
         return look
 
-    def _check_if_hopeful(self, look: Look, work: float) -> Survey:
+    def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey:
         """The closest survey that there then is."""
-        wanted = look.draws_to_pass()
-        if wanted > self._checker.most_draws(look.survey, 2 * work):
+        wanted = max(look.draws_to_pass(), look.survey.draws)
+        if look.likely_gain >= goal or wanted > self._checker.most_draws(look.survey, 2 * work):
             return look.survey
-        return self.check(look.survey, 2 * work, wanted).survey
+        return self.check(look.survey, 2 * work, wanted / 2)
 
     def _polish(self, survey: Survey) -> list[Strategy] | None:
+        if self._checker.is_sample(survey):
+            return None
         game, rows = survey.game, np.where(self._polished, survey.panel.rows, -1)
         moved = dict(improved(survey, _POLISHED_ABOVE * survey.tolerances, _MOST_POLISHED))
         if game.way == "black-box":  # a cohort goes on sharing one search

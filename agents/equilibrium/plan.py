@@ -1,22 +1,26 @@
 """How the work of settling is shared out: coarse menus and few draws first, then finer ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..learners.base import Pace
-from ..learners.menus import PARTS
+from ..learners.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..search.game import Game
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
-_USUAL_WORK = 1.7e9  # about 40 seconds of one core
+_USUAL_WORK = 2.1e9  # about 40 seconds of one core
 _LARGE_MARKET = 150  # in work per draw; past it the allowance grows, up to threefold
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.008, 1.8, 0.25
+_CROWD_GROWTH, _LARGEST_CROWD_PART = 2.5, 0.3
+_FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
 _MOST_CELLS = 512
+_USUAL_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 _FEW_USERS = 8
+_CROWD = 100  # cohorts; so many answer each bold step at once that play only swings
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Style:
     last_step: float
     memory: float  # the least, in iterations
     careful: bool = False
+    averaged: float = 0.5  # the last part of a stage, whose play is kept
+    fit: Fit = _USUAL_FIT
 
 
 # No one style settles every market. Users who must cover a cost together creep toward their
@@ -35,9 +41,12 @@ BOLD = Style(2.0, 0.2, memory=15)
 GENTLE = Style(0.12, 0.07, memory=30)
 FAINT = Style(0.04, 0.03, memory=40)
 _OPENING = Style(0.6, 0.1, memory=15)
+# In a crowd the curves are smooth, and whatever seems to hide in a cell is noise.
+_STEADY = Style(0.3, 0.3, memory=15, averaged=0.75, fit=Fit(weight=0.2, rise=1, high_tail=0.3))
+_PLAIN = Style(1.0, 0.5, memory=0)  # for rules that have no styles
 
 # With exact curves: cells and iterations. A change in bids travels about a cell in an iteration.
-_CAREFUL = Style(1.0, 0.75, memory=15, careful=True)
+_CAREFUL = Style(1.0, 0.75, memory=15, careful=True, fit=replace(_USUAL_FIT, low_tail=1.5))
 _CAREFUL_SIZES = [(16, 60), (32, 80), (64, 120), (128, 200), (256, 500), (512, 1000)]
 
 
@@ -49,10 +58,15 @@ class Stage:
     style: Style
     is_checked: bool
     memory: float = 0  # where sampling noise needs a longer one than the style's
+    starts_over: bool = False
+
+    @property
+    def fit(self) -> Fit:
+        return Fit() if self.starts_over else self.style.fit
 
     def counts(self, iteration: int) -> bool:
         """Whether that iteration's play goes into the stage's average."""
-        return 2 * iteration >= self.iterations
+        return iteration >= (1 - self.style.averaged) * self.iterations
 
     def pace(self, iteration: int) -> Pace:
         style, along = self.style, min(iteration / self.iterations, 1)
@@ -73,40 +87,74 @@ class Plan:
         self._game, self._training, self._work = game, training, work
         self._careful = list(_CAREFUL_SIZES) if training.exact and training.has_styles else []
         self._number = 3 if self._careful else 0
-        self._styles = [BOLD, GENTLE, FAINT]
-        if game.market.audience_sizes.max() == 1:
-            self._styles = [GENTLE, FAINT, BOLD]
+        self._are_rivals = game.market.has_rivals_only
+        self._is_crowd = training.cohorts > _CROWD
+        self._style = GENTLE if self._are_rivals else _STEADY if self._is_crowd else BOLD
         if not training.has_styles:
-            self._styles = [Style(1.0, 0.5, memory=0)]
+            self._style = _PLAIN
+        self._stalls, self._patience, self._cells = 0, 1.0, FIRST_CELLS
+        self._starts_over = False
 
     def next_stage(self) -> Stage:
         if self._careful:
             cells, iterations = self._careful.pop(0)
             return Stage(cells, iterations, 0, _CAREFUL, is_checked=len(self._careful) < 2)
-        self._number += 1
-        return self._sampled_stage(self._number - 1)
+        stage = self._crowd_stage() if self._is_crowd else self._sampled_stage()
+        self._number, self._cells, self._starts_over = self._number + 1, stage.cells, False
+        return stage
 
-    def change_style(self) -> None:
-        """After a stage that brought too little."""
+    def note_stall(self, is_unstable: bool) -> None:
+        """After a stage that brought too little. It `is_unstable` if most types still gain."""
+        self._stalls += 1
         if self._careful:
             self._careful = []
-        else:
-            self._styles = self._styles[1:] + self._styles[:1]
+        elif self._style is BOLD and (is_unstable or self._stalls > 1):
+            self._style = GENTLE
+        elif self._style is GENTLE and (is_unstable or self._are_rivals):
+            self._style = FAINT
+        elif self._style in (GENTLE, FAINT):
+            self._start_over()
 
-    def _sampled_stage(self, number: int) -> Stage:
-        game, cohorts, is_fast = self._game, self._training.cohorts, self._game.way == "fast"
-        work = self._work * min(_FIRST_PART * _PART_GROWTH**number, _LARGEST_PART)
-        iterations = int((200 if is_fast else 100) * 1.4**number)
-        cell_work = cohorts * (ENTRY_WORK + PARTS)
+    def _start_over(self) -> None:
+        """Play creeps fastest on coarse, even cells. Go back to those, and stay on each longer."""
+        self._style, self._stalls, self._starts_over = BOLD, 0, True
+        self._number, self._cells, self._patience = 2, FIRST_CELLS, 2 * self._patience
+
+    def _sampled_stage(self) -> Stage:
+        game, number, is_fast = self._game, self._number, self._game.way == "fast"
+        work = self._work * min(self._patience * _FIRST_PART * _PART_GROWTH**number, _LARGEST_PART)
+        iterations = int(self._patience * (200 if is_fast else 100) * 1.4 ** min(number, 6))
         cells = min(FIRST_CELLS * 2**number, _MOST_CELLS * 2 ** max((number - 5) // 2, 0))
-        cells = min(cells, max(int(work / iterations / 5 / cell_work), FIRST_CELLS))
-        draw_work = game.draw_work(cohorts, PARTS * cells)
-        fewest_draws = 64 if is_fast else 8
-        affordable_iterations = work / (cells * cell_work + 2 * fewest_draws * draw_work)
-        iterations = int(np.clip(affordable_iterations, 30, iterations))
-        ideal_draws = 2 ** round((8 if is_fast else 6) + 0.6 * number)
+        cells = min(cells, max(self._affordable_cells(work / iterations), self._cells))
+        draw_work, fewest_draws = self._draw_work(cells), 64 if is_fast else 8
+        iterations = int(np.clip(work / (2 * fewest_draws * draw_work), 30, iterations))
+        ideal_draws = 2 ** round((8 if is_fast else 6.4) + 0.6 * number)
         draws = affordable(work / iterations, draw_work, ideal_draws, least=fewest_draws // 4)
 
-        style = _OPENING if number == 0 and self._styles[0] is GENTLE else self._styles[0]
+        style = _OPENING if number == 0 and self._style is GENTLE else self._style
         memory = iterations / 8 if game.market.n_interested > _FEW_USERS else 0
-        return Stage(cells, iterations, draws, style, number >= 1, memory)
+        is_checked = number >= 1 and not self._starts_over
+        return Stage(cells, iterations, draws, style, is_checked, memory, self._starts_over)
+
+    def _crowd_stage(self) -> Stage:
+        """Noise sets the pace in a crowd, so stages are few, and spend their work on draws."""
+        number = self._number
+        work = self._work * min(_FIRST_PART * _CROWD_GROWTH**number, _LARGEST_CROWD_PART)
+        iterations = min(60 * (number + 1), 300)
+        cells = min(
+            max(self._affordable_cells(work / iterations / 2), self._cells), 16 * (number + 1)
+        )
+        draws = affordable(1.3 * work / iterations, self._draw_work(cells), 2**14, least=8)
+        iterations = int(np.clip(work / draws / self._draw_work(cells), 30, 2 * iterations))
+        if number == 0:
+            return Stage(cells, iterations, draws, _OPENING, is_checked=False)
+        return Stage(cells, iterations, draws, self._style, number >= 2, memory=iterations / 2)
+
+    def _affordable_cells(self, iteration_work: float) -> int:
+        return int(_FOR_CELLS * iteration_work / self._training.cohorts / (ENTRY_WORK + PARTS))
+
+    def _draw_work(self, cells: int) -> float:
+        """The fast way asks every learner, and the black-box way one for each cohort."""
+        training, is_fast = self._training, self._game.way == "fast"
+        asked = int((training.rows >= 0).sum()) if is_fast else training.cohorts
+        return self._game.draw_work(asked, PARTS * cells)

@@ -34,7 +34,7 @@ def replays(
         for position, planned in enumerate(settlement.stages):
             stage = replace(planned, style=last_style) if position else planned
             before = game.meter.spent
-            training.begin(stage.cells, stage.style.careful)
+            training.begin(stage.cells, stage.fit)
             for iteration in range(stage.iterations):
                 training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
             after_next = game.meter.spent - first + 2 * (game.meter.spent - before)

@@ -10,7 +10,6 @@ from cachebid.mechanism import InputError
 from ..learners import learner_class
 from ..sampling.budget import affordable
 from ..search.game import Game
-from ..search.regret import Regret
 from ..strategies import Strategy
 from .checking import Checker
 from .judging import Judge, Look
@@ -18,14 +17,17 @@ from .plan import Plan, Stage, allowance
 from .settlement import LearningPoint, Settlement
 from .status import Narrator
 from .training import Training, learning_users
+from .verdict import Verdict
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
 _FOR_LEARNING = 0.6  # the rest is kept for the last check
-_CHEAP = 0.03  # until so much is spent, play is refined beyond merely passing
+_FOR_A_LOST_CAUSE = 0.2  # for learning, and as much for the check
+_CHEAP = 0.05  # until so much is spent, play is refined beyond merely passing
 
 _AIM = 0.3  # of the tolerance, for the measured regret while work is cheap
-_ENOUGH_PROGRESS, _SETBACK = 0.75, 1.5  # a stage's regret, over the least before it
+_NEARLY_THERE = 0.8  # of the tolerance
+_ENOUGH_PROGRESS, _SETBACK = 0.6, 1.5  # a stage's regret, over the least before it
 _FIXED_GRID_STAGES = 5  # more would not help learners who keep a coarse grid
 
 
@@ -50,9 +52,25 @@ def settle(
     return _Settler(game, starts, rules, rng, effort, progress).run()
 
 
-def _distance(look: Look, largest_gain: float) -> float:
-    """How far play is from settled. The largest gain alone is too erratic to steer by."""
-    return float(np.sqrt(largest_gain * look.mean_gain))
+class _Record:
+    """The least regret that the stages have reached, and the state to go back to."""
+
+    def __init__(self, training: Training) -> None:
+        self._training, self.state = training, training.snapshot()
+        self._gain = self._mean_gain = np.inf
+
+    def has_stalled(self, look: Look) -> bool:
+        """By both the largest gain and the mean, since the largest alone is erratic."""
+        before, now = self._gain * self._mean_gain, look.sure_gain * look.mean_gain
+        return look.sure_gain > _NEARLY_THERE and now > _ENOUGH_PROGRESS * before
+
+    def is_setback(self, look: Look) -> bool:
+        return look.sure_mean_gain > max(_SETBACK * self._mean_gain, 1)
+
+    def note(self, look: Look) -> None:
+        self.state = self._training.snapshot()
+        if look.gain * look.mean_gain < self._gain * self._mean_gain:
+            self._gain, self._mean_gain = look.gain, look.mean_gain
 
 
 class _Settler:
@@ -69,7 +87,7 @@ class _Settler:
         self.effort, self.allowance = effort, allowance(game, effort)
         self.narrator = Narrator(progress, game.meter, self.allowance)
         self.checker = Checker(game, learning_users(game, rules), self.allowance, rng)
-        self.refiners = np.array([bool(r and learner_class(r, False).refines) for r in rules])
+        self.refiners = np.array([bool(r and learner_class(r).refines) for r in rules])
         self.judge = Judge(self.checker, self.narrator, self.refiners)
         self.history: list[LearningPoint] = []
         self.stages: list[Stage] = []
@@ -79,27 +97,21 @@ class _Settler:
         self.narrator.begin("searching for gains")
         look = Look.of(self.checker.look(self.starts))
         self.narrator.note_regret(look.gain)
-        if self.checker.is_partial or look.sure_gain <= 1:
+        if self.checker.is_partial or look.sure_gain <= 0.8:
             self.judge.check(look.survey, _FOR_FIRST_CHECK * self.allowance)
-        if not (self.checker.is_partial or self._is_done()):
+        if not (self.checker.is_partial or self.judge.has_passed):
             self._learn()
             self.narrator.begin("checking regret")
             self.judge.check_most_promising(max(0.95 - self._used(), 0.1) * self.allowance)
         assert self.judge.best
-        return self.judge.best.survey.strategies, self._settlement(self.judge.best)
+        return self.judge.best.strategies, self._settlement(self.judge.best)
 
     def _used(self) -> float:
         return self.game.meter.spent / self.allowance
 
-    def _is_done(self) -> bool:
-        best = self.judge.best
-        if best is None or best.excess > 1:
-            return False
-        return best.survey.in_tolerances(best.survey.gains) <= _AIM or self._used() > _CHEAP
-
     def _learn(self) -> None:
         training, meter = Training(self.game, self.starts, self.rules, self.rng), self.game.meter
-        plan, least, fallback = Plan(self.game, training, self.allowance), np.inf, None
+        plan, record = Plan(self.game, training, self.allowance), _Record(training)
         for number in count(1):
             self.narrator.begin(f"learning, stage {number}")
             stage, before = plan.next_stage(), meter.spent
@@ -107,22 +119,33 @@ class _Settler:
             work = meter.spent - before
             is_last = meter.spent + 1.2 * work > _FOR_LEARNING * self.allowance
             is_last |= number >= _FIXED_GRID_STAGES and not self.refiners.any()
+            if stage.starts_over:
+                record = _Record(training)
             if not (stage.is_checked or is_last):
                 continue
-            look = self.judge.consider(training.strategies(), work, closely=not is_last)
-            if is_last or self._is_done() or self._used() > _FOR_LEARNING:
+            # While work is cheap, aim well below the tolerance.
+            goal = 0 if is_last else _AIM if self._used() < _CHEAP else np.inf
+            look = self.judge.consider(training.strategies(), work, goal)
+            if is_last or self.judge.has_passed or self._used() > _FOR_LEARNING:
                 return
-
-            if _distance(look, look.sure_gain) > _ENOUGH_PROGRESS * least:
-                plan.change_style()
-            if fallback and _distance(look, look.sure_gain) > _SETBACK * least:
-                training.restore(fallback)
+            if self._used() > _FOR_A_LOST_CAUSE and self._is_lost_cause(look):
+                self.allowance *= 2 * _FOR_A_LOST_CAUSE
+                return
+            if record.has_stalled(look):
+                plan.note_stall(is_unstable=look.sure_mean_gain > 1)
+            if record.is_setback(look):
+                training.restore(record.state)
                 self.stages.pop()
             else:
-                least, fallback = min(least, _distance(look, look.gain)), training.snapshot()
+                record.note(look)
+
+    def _is_lost_cause(self, look: Look) -> bool:
+        """Whether noise alone would fail the check, even if all the work went into its draws."""
+        most = self.checker.most_draws(look.survey, self.allowance)
+        return look.noise * np.sqrt(look.survey.draws / most) > 1
 
     def _train(self, training: Training, stage: Stage) -> None:
-        training.begin(stage.cells, stage.style.careful)
+        training.begin(stage.cells, stage.fit)
         self.stages.append(stage)
         every = max(stage.iterations // 12, 1)
         draws = affordable(1e5, self.game.meter.per_draw, 512, least=8)
@@ -135,32 +158,27 @@ class _Settler:
                 self.history.append(LearningPoint(training.iterations - 1, gain, *play))
         self.iterations = training.iterations
 
-    def _settlement(self, regret: Regret) -> Settlement:
-        survey, excess = regret.survey, regret.excess
-        worst, stderr = survey.worst, survey.stderr(int(survey.gains.argmax()))
+    def _settlement(self, verdict: Verdict) -> Settlement:
+        worst, excess = verdict.worst, verdict.excess
         if self.game.way == "fast" and self.iterations == 0 and excess <= 1 and worst.gain == 0:
-            direct = self.checker.through_clear(survey.strategies)
+            direct = self.checker.through_clear(verdict.strategies)
             worst, excess = direct.worst, max(excess, direct.in_tolerances(direct.gains))
-        unchecked = {
-            "reports between those of a grid": not regret.covers_all_reports,
-            "profiles too rare to be drawn": not regret.covers_rare_profiles,
-        }
         everyone = sum(rule is not None for rule in self.rules)
         return Settlement(
             converged=excess <= 1,
             regret=worst.gain,
-            regret_stderr=stderr,
+            regret_stderr=verdict.stderr,
             tolerance=self.game.tolerance,
             worst=worst if worst.gain > 0 else None,
             iterations=self.iterations,
-            check_draws=survey.draws,
+            check_draws=verdict.draws,
             users_checked=self.checker.users.size if self.checker.is_partial else everyone,
             history=self.history,
-            regret_bound=max(float(regret.bounds.max()), worst.gain),
+            regret_bound=max(verdict.bound, worst.gain),
             excess=excess,
+            unchecked=verdict.unchecked,
             is_partial=self.checker.is_partial,
             effort=self.effort,
             work=self.game.meter.spent,
             stages=self.stages,
-            unchecked=tuple(part for part, is_left_out in unchecked.items() if is_left_out),
         )

@@ -14,6 +14,7 @@ from ..learners import learner_class
 from ..learners.bandit import Bandit
 from ..learners.base import Learner, Pace
 from ..learners.cohorts import Cohorts
+from ..learners.menus import Fit
 from ..sampling.budget import affordable
 from ..sampling.profile import Profile
 from ..search.game import Game, Panel, Quote
@@ -22,6 +23,8 @@ from ..search.rivals import SeparateRivals
 from ..strategies import Strategy, Truthful
 
 FIRST_CELLS = 16
+# In units of the tolerance. Rivals answer every move of each other's, so they should move less.
+_SMALL_LOSS, _SMALL_LOSS_OF_RIVALS = 0.1, 0.3
 ENTRY_WORK = 10  # of revising one entry of one menu
 
 
@@ -77,13 +80,13 @@ class Training:
         self.iterations = 0
         self._ask_about_menus()
 
-    def begin(self, cells: int, careful: bool) -> None:
+    def begin(self, cells: int, fit: Fit) -> None:
         """A new stage, which goes on from the last one's average play on so many cells."""
         if self.iterations == 0:
             return
         for learner in self.learners:
             if learner.refines:
-                learner.refine(cells, careful)
+                learner.refine(cells, fit)
         self.forget()
         self._ask_about_menus()
 
@@ -155,11 +158,13 @@ class Training:
             [self._starts[user] for user in speakers],
             game.lows[speakers],
             game.highs[speakers],
+            game.tolerances[speakers]
+            * (_SMALL_LOSS_OF_RIVALS if market.has_rivals_only else _SMALL_LOSS),
             self._rng,
             market.quality,
             crowded,
         )
-        return learner_class(name, crowded)(cohorts, FIRST_CELLS)
+        return learner_class(name)(cohorts, FIRST_CELLS)
 
     def _ask_about_menus(self) -> None:
         asked = [learner.menus.asked for learner in self.learners]

@@ -20,9 +20,9 @@ DEFAULT_LEARNER = "auto"
 LEARNER_NAMES = (DEFAULT_LEARNER, *LEARNERS)
 
 
-def learner_class(name: str, crowded: bool) -> type[Learner]:
+def learner_class(name: str) -> type[Learner]:
     if name == DEFAULT_LEARNER:
-        return FictitiousPlay if crowded else SmoothedPlay
+        return SmoothedPlay
     if name not in LEARNERS:
         raise InputError(f"unknown learner {name!r}; choose from {', '.join(LEARNER_NAMES)}")
     return LEARNERS[name]

@@ -10,9 +10,9 @@ from cachebid.mechanism.arrays import Floats
 from ..sampling.ranks import midpoints
 from ..strategies import Schedule
 from .cohorts import Cohorts
-from .menus import Menus
+from .menus import Fit, Menus
 from .responses import best_response_weights, values_between_entries
-from .schedules import schedule_for
+from .schedules import schedule_for, without_strays
 
 
 @dataclass(frozen=True)
@@ -65,22 +65,24 @@ class Learner(ABC):
         self._total_weights = np.zeros(self.weights.shape)
         self._total_answers, self._counted = np.zeros((2, *self.menus.asked.shape)), 0
 
-    def refine(self, cells: int, careful: bool) -> None:
+    def refine(self, cells: int, fit: Fit) -> None:
         """Go on from the average play, on menus that are fitted to it."""
         weights, answers = self._total_weights / self._counted, self._total_answers / self._counted
         in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
         borders = values_between_entries(weights, self.cohorts.values, in_order)
         hidden = self.menus.hidden_gains(answers, (borders[:, 1:-1] + borders[:, 2:]) / 2)
         shares = self.menus.by_entry(answers[0])
-        menus = self.menus.refitted(cells, weights, shares, hidden, low_too=careful)
+        menus = self.menus.refitted(cells, weights, shares, hidden, fit)
         self.weights, self.menus = self.menus.moved_to(menus, weights), menus
         self.lessons = 0
 
     def strategies(self) -> list[Schedule]:
         """The average play, by cohort."""
         weights = self._total_weights / self._counted
-        if not self.refines:  # traces of exploring are not what a user has learned
+        shares, payments = map(self.menus.by_entry, self._total_answers / self._counted)
+        if self.refines:
+            weights = without_strays(weights, shares, payments, self.cohorts)
+        else:  # traces of exploring are not what a user has learned
             weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
-        shares = self.menus.by_entry(self._total_answers[0])
         by_cohort = zip(self.cohorts.priors, self.menus.edges, weights, shares, strict=True)
         return [schedule_for(*own) for own in by_cohort]

@@ -32,10 +32,11 @@ class Cohorts:
 
     users: Ints  # every member
     rows: Ints  # the cohort of each
-    priors: Priors  # these four are by cohort
+    priors: Priors  # these five are by cohort
     starts: Sequence[Strategy]
     lows: Floats
     highs: Floats
+    small_losses: Floats  # that are not worth moving for
     rng: np.random.Generator
     quality: float
     crowded: bool  # whether contents have audiences so large that curves are smooth

@@ -6,7 +6,7 @@ from cachebid.mechanism.arrays import Floats
 
 from .base import Learner, Pace
 from .cohorts import Cohorts
-from .menus import interpolate_rows
+from .menus import Fit, interpolate_rows
 
 _STEP = 1.0  # over the number of cells, since a change in bids travels a cell at a time
 
@@ -33,9 +33,9 @@ class FictitiousPlay(Learner):
         response = self.best_response(*self._curves)[0]
         self.weights = response if crowded else self.weights + step * (response - self.weights)
 
-    def refine(self, cells: int, careful: bool) -> None:
+    def refine(self, cells: int, fit: Fit) -> None:
         old_reports, old_curves = self.menus.reports[:, 1:].copy(), self._curves
-        super().refine(cells, careful)
+        super().refine(cells, fit)
         reports = self.menus.reports[:, 1:].copy()
         self._curves = np.array(
             [

@@ -24,13 +24,18 @@ CELLS = slice(2, -1)  # the entries that are cells
 # to pile their bids just beyond that point.
 PARTS = 3
 
-# How new cells are shared out, beside one part that goes evenly to the range in play.
 _FOR_WHOLE_RANGE = 0.08
-_FOR_WEIGHT = 1.0
-_FOR_RISE = 1.0
-_FOR_TAIL = 0.3
-_FOR_LOW_TAIL = 1.5
-_FOR_HIDDEN = 1.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How new cells are shared out, beside one part that goes evenly to the range of play."""
+
+    weight: float = 0  # where users bid
+    rise: float = 0  # where shares rise
+    high_tail: float = 0  # where the few highest types bid
+    low_tail: float = 0
+    hidden: float = 0  # where a gain hides inside a cell
 
 
 @dataclass(frozen=True)
@@ -80,12 +85,9 @@ class Menus:
         return counts.reshape(cohorts, entries) / samples.shape[1]
 
     def refitted(
-        self, cells: int, weights: Floats, shares: Floats, hidden: Floats, low_too: bool
+        self, cells: int, weights: Floats, shares: Floats, hidden: Floats, fit: Fit
     ) -> "Menus":
-        """Menus whose cells crowd where users bid, where shares rise, and where gains hide.
-
-        They also crowd at the highest types' reports, and with `low_too` at the lowest types'.
-        """
+        """Menus that suit this play, given its shares and its `hidden_gains`."""
         edges, lows = self.edges, self.edges[:, :1]
         spans, below = edges[:, -1:] - lows + 1e-300, weights.cumsum(axis=1)[:, 1:-1].clip(max=1)
         played = (below[:, :-1] < 1 - 2e-4).sum(axis=1, keepdims=True)
@@ -96,14 +98,14 @@ class Menus:
         widths, in_play = np.diff(edges), np.diff(np.minimum(edges - lows, reach))
 
         rises = np.abs(shares[:, 3:] - shares[:, 1:-2]) * in_play / (widths + 1e-300)
-        odds = -_FOR_TAIL * np.log(1 - below + TOP_TAIL)
-        odds += low_too * _FOR_LOW_TAIL * np.log(below + TOP_TAIL)
-        detail = _FOR_WEIGHT * weights[:, CELLS] + _FOR_RISE * _as_parts(rises)
+        odds = -fit.high_tail * np.log(1 - below + TOP_TAIL)
+        odds += fit.low_tail * np.log(below + TOP_TAIL)
+        detail = fit.weight * weights[:, CELLS] + fit.rise * _as_parts(rises)
         detail += np.diff(odds) / -np.log(TOP_TAIL)
         beside = np.pad(detail, ((0, 0), (1, 1)))
         needs = detail / 2 + (beside[:, :-2] + beside[:, 2:]) / 4
+        needs += fit.hidden * _as_parts(np.sqrt(hidden))
         needs += in_play / reach + _FOR_WHOLE_RANGE * widths / spans + 1e-12
-        needs += _FOR_HIDDEN * _as_parts(np.sqrt(hidden))
         total = np.pad(needs.cumsum(axis=1), ((0, 0), (1, 0)))
         even = np.tile(np.linspace(0, 1, cells + 1), (len(edges), 1))
         return Menus(interpolate_rows(even, total / total[:, -1:], edges))

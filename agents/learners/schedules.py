@@ -6,12 +6,17 @@ from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats
 
 from ..sampling.ranks import type_changes
-from ..search.envelope import share_orders
+from ..search.envelope import best_utilities, share_orders
+from ..search.improve import nearest_good
 from ..strategies import Schedule
-from .cohorts import MOST_EXACT_TYPES
+from .cohorts import MOST_EXACT_TYPES, Cohorts
 from .menus import CELLS
+from .responses import values_between_entries
 
+# Masses of types:
 _NEGLIGIBLE = 1e-7
+_TRACE = 0.002
+_TOP_TYPES = 0.01
 
 
 def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -> Schedule:
@@ -25,6 +30,23 @@ def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -
     played = order[masses[order] > _NEGLIGIBLE]
     ranks = np.append(0, masses[played].cumsum())
     return Schedule(prior, _snapped(ranks / ranks[-1], prior), starts[played], ends[played])
+
+
+def without_strays(weights: Floats, shares: Floats, payments: Floats, cohorts: Cohorts) -> Floats:
+    """Noise leaves traces of weight on reports that are too high for the top types. Lower them."""
+    orders, kept = share_orders(shares), weights.copy()
+    borders = values_between_entries(weights, cohorts.values, orders)
+    values = (np.hstack([borders[:, :1], borders]) + np.hstack([borders, borders[:, -1:]])) / 2
+    enough = best_utilities(shares, payments, values) - cohorts.small_losses[:, None]
+    for row, order in enumerate(orders):
+        masses, places = weights[row, order], np.arange(order.size)
+        is_top = masses[::-1].cumsum()[::-1] < _TOP_TYPES
+        traces = np.flatnonzero((masses > 0) & (masses < _TRACE) & is_top)
+        curves = shares[row, order], payments[row, order]
+        good = nearest_good(*curves, values[row, traces], enough[row, traces], traces)
+        places[traces] = np.minimum(good, traces)
+        kept[row, order] = np.bincount(places, masses, order.size)
+    return kept
 
 
 def _halves(edges: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

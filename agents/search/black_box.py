@@ -81,6 +81,8 @@ class BlackBoxTally(Tally):
         for block in blocks(range(draws.size), market.n_users + market.n_contents):
             chunk, auctions = slice(block.start, block.stop), np.arange(len(block))
             reports, users = columns.take(draws[chunk], axis=1), self._speakers[rows[chunk]]
+            # The speaker trades draws with the first member, so that rivals' draws stay stratified.
+            reports[self._members[self._firsts][rows[chunk]], auctions] = reports[users, auctions]
             reports[users, auctions] = own_reports[chunk]
             outcome = checked_clear(self._mechanism, reports.T)
             answers[chunk, 0] = outcome.shares[auctions, users]

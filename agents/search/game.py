@@ -24,6 +24,7 @@ Way = Literal["fast", "black-box"]
 Sampler = Callable[[range], Floats]  # everyone's reports in these draws
 
 RELATIVE_TOLERANCE = 1e-3
+_CACHED_ENTRIES = 25_000
 _BISECTION_ERROR = 0.02  # of the tolerance
 
 
@@ -49,8 +50,12 @@ class Panel:
         rows[users] = labels_of(labels[users].tolist())
         return cls(users[np.unique(rows[users], return_index=True)[1]], rows)
 
-    def only(self, kept: Ints) -> "Panel":
-        return Panel.of(np.flatnonzero(np.isin(self.rows, kept)), self.rows)
+    @property
+    def speakers_alone(self) -> Ints:
+        """`rows`, but −1 for all except the speakers."""
+        rows = np.full(self.rows.size, -1)
+        rows[self.speakers] = np.arange(self.speakers.size)
+        return rows
 
 
 class Game:
@@ -116,8 +121,9 @@ class Game:
 
     def draw_work(self, rows: int, entries: int) -> float:
         """What one draw costs, for menus of this shape."""
-        if self.way == "fast":
-            return self.meter.per_draw
+        if self.way == "fast":  # about half goes to those who are asked, and more on long menus
+            asked = min(rows / self.market.n_interested, 1)
+            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 1)))
         auctions = self.steps_per_search * bisection_depth(entries) if self.bisects else entries
         return rows * min(auctions, entries) * self.meter.per_auction
 
@@ -193,9 +199,12 @@ class Quote:
         market, meter, tally = self._game.market, self._game.meter, self._tally
         least = min(512, len(numbers) // 2)  # each block brings every menu into the CPU's cache
         parts = list(blocks(numbers, market.n_users + market.n_contents, least))
+        work = meter.per_draw
+        if self._game.way == "fast":
+            work = self._game.draw_work(int((self._rows >= 0).sum()), self._menus.shape[1])
         prepared = in_order(lambda part: tally.prepare(sample(part)), parts, parallel=parallel)
         for part, steps in zip(parts, prepared, strict=True):
             tally.add(steps)
-            meter.count(len(part) * meter.per_draw)
+            meter.count(len(part) * work)
         meter.count(self._menus.size + CALL_WORK)
         return tally.take()

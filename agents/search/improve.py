@@ -45,7 +45,7 @@ def _moved(survey: Survey, probe: Probe, row: int, cells: Ints, allowed_loss: fl
         return best_utilities(shares[None], payments[None], values[None])[0] - allowed_loss
 
     values, own = quality * probe.types[cells].ravel(), probe.entries[cells].ravel()
-    nearest = _nearest_good(shares, payments, values, least_utilities(values), own)
+    nearest = nearest_good(shares, payments, values, least_utilities(values), own)
     first, last = nearest.reshape(-1, 2).T
     starts, ends = probe.reports.T.copy()
     starts[cells], ends[cells] = probe.menu[first], probe.menu[last]
@@ -77,7 +77,7 @@ def _hides_step(shares: Floats, first: Ints, last: Ints) -> Flags:
 
 
 @njit(cache=True, nogil=True)
-def _nearest_good(
+def nearest_good(
     shares: Floats, payments: Floats, values: Floats, least_utilities: Floats, own: Ints
 ) -> Ints:
     nearest = own.copy()

@@ -22,6 +22,7 @@ from cachebid.mechanism.arrays import Floats, Ints
 from ..strategies import Truthful
 from .envelope import best_utilities
 from .game import Game
+from .meter import CALL_WORK
 from .probe import Probe
 from .survey import ROUNDING, Groups, Survey
 
@@ -42,13 +43,7 @@ class Regret:
     survey: Survey
     bounds: Floats
     noiseless: Floats  # what the bounds would be if the sampled curves were the true ones
-    covers_all_reports: bool
-    covers_rare_profiles: bool
-
-    @property
-    def excess(self) -> float:
-        """The largest bound, in units of its user's tolerance."""
-        return self.survey.in_tolerances(self.bounds)
+    unchecked: tuple[str, ...] = ()  # what they leave out
 
     def draws_to_pass(self) -> float:
         """A guess at how many would shrink the noise enough; infinity if noise is not the cause."""
@@ -85,10 +80,12 @@ def bound_regret(first_look: Survey, draws: int, most_entries: int, rare_too: bo
     for probe, rows in survey.chunks():
         by_variant = _bounds(survey, probe, rows, with_slack=is_fine)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
-        game.meter.count(4 * by_variant.size * probe.menu.size)
+        game.meter.count(4 * by_variant.size * probe.menu.size + 5 * CALL_WORK)
     if draws and rare_too:
         bounds = np.maximum(bounds, noiseless + unseen_gains(game, panel.speakers, survey.draws))
-    return Regret(survey, bounds, noiseless, is_fine, rare_too or not draws)
+    unchecked = ("reports between those of a grid",) * (not is_fine)
+    unchecked += ("profiles too rare to be drawn",) * (draws > 0 and not rare_too)
+    return Regret(survey, bounds, noiseless, unchecked)
 
 
 def _slack(

@@ -34,8 +34,8 @@ class SeparateRivals:
             isinstance(mechanism, PayAsBid)
             and mechanism._scores_plain_bids()
             and market.holds_one_content
-            and market.audience_sizes.max() == 1
-            and rows.max() < _MOST_KINDS
+            and market.has_rivals_only
+            and 0 <= rows.max() < _MOST_KINDS
             and np.array_equal(rows >= 0, market.has_interests)
         )
 

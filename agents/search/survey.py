@@ -1,6 +1,7 @@
 """What every type could gain by deviating, measured on fresh draws."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..sampling.profile import Profile
 from ..strategies import Schedule, ScheduleStack, Strategy
 from .envelope import best_entries
 from .game import Game, Panel, Quote
+from .meter import CALL_WORK
 from .probe import Probe
 from .rivals import SeparateRivals
 
@@ -96,7 +98,7 @@ class Survey:
             gains = self.cell_gains(probe, rows)[0]
             self.gains[rows] = self.type_gains(probe, gains).max(axis=1)
             self.mean_gains[rows] = gains.mean(axis=2) @ (probe.masses * probe.covered)
-            game.meter.count(10 * rows.size * probe.menu.size)
+            game.meter.count(10 * rows.size * probe.menu.size + 2 * CALL_WORK)
 
     def in_tolerances(self, by_row: Floats) -> float:
         """The largest of these amounts, each in units of its own user's tolerance."""
@@ -105,6 +107,18 @@ class Survey:
     @property
     def worst(self) -> Deviation:
         return self.deviation(int(self.gains.argmax()))
+
+    def only(self, rows: Ints) -> "Survey":
+        """What it found of these rows, which ascend."""
+        part, new_rows = copy(self), np.full(self.gains.size + 1, -1)
+        new_rows[rows] = np.arange(rows.size)
+        part.panel = Panel(self.panel.speakers[rows], new_rows[self.panel.rows])
+        groups = ((probe, new_rows[own]) for probe, own in self.groups)
+        part.groups = [(probe, own[own >= 0]) for probe, own in groups if own.max() >= 0]
+        part.batches, part.curves = self.batches[:, :, rows], self.curves[:, rows]
+        part.gains, part.mean_gains = self.gains[rows], self.mean_gains[rows]
+        part.tolerances = self.tolerances[rows]
+        return part
 
     def chunks(self) -> Iterator[tuple[Probe, Ints]]:
         """The groups, in parts of bounded memory."""
@@ -185,7 +199,9 @@ class Survey:
             played = [self.strategies[user] for user in panel.speakers]
             bids = ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
             return np.array(SeparateRivals(game.mechanism, panel.rows).curves(bids, menus))[:, None]
-        profile, quote = Profile(game.market, self.strategies), Quote(game, panel.rows, menus)
+        # Users who are alike meet nearly the same odds in a draw, so asking more of them adds little.
+        profile = Profile(game.market, self.strategies)
+        quote = Quote(game, panel.speakers_alone, menus)
         measured = np.empty((2, batches, *menus.shape))
         for batch in range(batches):
             sample, numbers = game.sampler(profile.reports), range(draws // batches)

@@ -4,6 +4,7 @@ from markets import bid_error, first_price
 
 import cachebid
 from cachebid.agents import CachingModel
+from cachebid.agents.equilibrium.plan import GENTLE
 from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners import LEARNER_NAMES, Bandit
 from cachebid.agents.learners.base import Pace
@@ -23,7 +24,7 @@ def test_every_learner_keeps_a_distribution_and_depends_only_on_the_seed(learner
         model = CachingModel(PayAsBid(first_price(1, 2)), seed=seed, trembles=0.01)
         training = Training(model.game(), model.strategies(), [learner] * 2, model.rng)
         for cells in (16, 32):
-            training.begin(cells, careful=False)
+            training.begin(cells, GENTLE.fit)
             for _ in range(20):
                 training.iterate(Pace(0.2), 64, remember=True)
         return training.learners[0].weights
