@@ -1,61 +1,89 @@
-"""First-price equilibria with known closed forms, beside SODA (Bichler, Fichtl and Oberlechner).
+"""Equilibria with known closed forms, beside SODA (Bichler, Fichtl and Oberlechner).
 
 SODA is for research only and is not distributed here. Its columns are filled if it can be imported.
-Times are CPU time on one thread, without imports. Ours include the check of regret on fresh draws.
+Times are CPU time on one thread, without imports. Ours include the check of regret.
 """
 
 import importlib.util
 import time
+from dataclasses import dataclass
 
 import numpy as np
 from timing import table, threads
 
 from cachebid.agents import CachingModel
-from cachebid.mechanism import Market, PayAsBid, Uniform
-
-# The bidders' highest types, and SODA's grid.
-GAMES = [([1, 1], 256), ([1, 1, 1], 256), ([1] * 5, 256), ([1, 2], 128)]
+from cachebid.mechanism import Charge, Market, Mechanism, Outcome, PayAsBid, ScoreMechanism, Uniform
 
 
-def closed_form(highs: list[int], bidder: int, types: np.ndarray) -> np.ndarray:
-    if len(set(highs)) == 1:
-        return types * (len(highs) - 1) / len(highs)
-    sign = 1 if bidder else -1
-    return sign * 4 * (np.sqrt(1 + sign * 3 * types**2 / 4) - 1) / (3 * types)
+class AllPayByClear(Mechanism):
+    def clear(self, reports: np.ndarray) -> Outcome:
+        bids = np.nan_to_num(reports, nan=-1)
+        shares = np.eye(self.market.n_users)[bids.argmax(axis=1)] * (bids >= 0)
+        return Outcome(shares, shares, np.maximum(bids, 0))
 
 
-def error(highs: list[int], bids: dict[int, tuple[np.ndarray, np.ndarray]]) -> float:
-    """The worst bidder's root mean square error."""
-    return max(
-        float(np.sqrt(np.mean((own - closed_form(highs, bidder, types)) ** 2)))
-        for bidder, (types, own) in bids.items()
-    )
+class AllPayByScore(ScoreMechanism):
+    charge = Charge(all_pay=1)
 
 
-def ours(highs: list[int]) -> tuple[float, float]:
-    start = time.process_time()
-    model = CachingModel(PayAsBid(Market(np.eye(len(highs)), 0, [Uniform(0, h) for h in highs])))
+@dataclass(frozen=True)
+class Game:
+    name: str
+    highs: tuple[int, ...]  # the bidders' highest types
+    grid: int  # SODA's
+    rule: type[Mechanism] = PayAsBid
+
+    def closed_form(self, bidder: int, types: np.ndarray) -> np.ndarray:
+        count = len(self.highs)
+        if len(set(self.highs)) == 1:
+            return types ** (1 if self.rule is PayAsBid else count) * (count - 1) / count
+        sign = 1 if bidder else -1
+        return sign * 4 * (np.sqrt(1 + sign * 3 * types**2 / 4) - 1) / (3 * types)
+
+    def error(self, bids: dict[int, tuple[np.ndarray, np.ndarray]]) -> float:
+        """The worst bidder's root mean square error. Staying out is as a bid of 0."""
+        return max(
+            float(np.sqrt(np.mean((np.nan_to_num(own) - self.closed_form(bidder, types)) ** 2)))
+            for bidder, (types, own) in bids.items()
+        )
+
+
+GAMES = [
+    *(Game(f"{count} equal bidders", (1,) * count, 256) for count in (2, 3, 5)),
+    Game("U[0,1] against U[0,2]", (1, 2), 128),
+    Game("all-pay, 3 bidders, by an own `clear`", (1, 1, 1), 64, AllPayByClear),
+    Game("the same, by score and charge", (1, 1, 1), 64, AllPayByScore),
+]
+
+
+def ours(game: Game) -> tuple[float, float]:
+    start, highs = time.process_time(), game.highs
+    model = CachingModel(game.rule(Market(np.eye(len(highs)), 0, [Uniform(0, h) for h in highs])))
     if not model.settle().converged:
-        raise RuntimeError(f"play did not converge for {highs}")
+        raise RuntimeError(f"play did not converge for {game.name}")
     seconds = time.process_time() - start
     grids = [(np.arange(1000) + 0.5) / 1000 * high for high in highs]
-    return seconds, error(
-        highs, {j: (t, model.users[j].strategy.report(t)) for j, t in enumerate(grids)}
-    )
+    bids = {j: (types, model.users[j].strategy.report(types)) for j, types in enumerate(grids)}
+    return seconds, game.error(bids)
 
 
-def soda(highs: list[int], grid: int) -> tuple[float, float]:
+def soda(game: Game) -> tuple[float, float]:
     from soda.util.config import Config
 
-    game = {
-        "mechanism": "soda.mechanism.single_item.SingleItemAuction",
+    highs = game.highs
+    rule = "single_item.SingleItemAuction" if game.rule is PayAsBid else "all_pay.AllPayAuction"
+    utility = (
+        {"utility_type": "QL"} if game.rule is PayAsBid else {"utility_type": "RN", "type": "value"}
+    )
+    setting = {
+        "mechanism": f"soda.mechanism.{rule}",
         "bidder": [str(high) for high in highs],
         "o_space": {str(high): [0.0, float(high)] for high in highs},
         "a_space": {str(high): [0.0, 1.0] for high in highs},
         "param_prior": {"distribution": "uniform"},
-        "param_util": {"payment_rule": "first_price", "tie_breaking": "lose", "utility_type": "QL"},
-        "n": grid,
-        "m": grid,
+        "param_util": {"payment_rule": "first_price", "tie_breaking": "lose", **utility},
+        "n": game.grid,
+        "m": game.grid,
     }
     learner = {  # its own Frank-Wolfe settings
         "learner": "soda.learner.frank_wolfe.FrankWolfe",
@@ -65,7 +93,7 @@ def soda(highs: list[int], grid: int) -> tuple[float, float]:
         "parameter": {"method": "standard", "steprule_bool": False},
     }
     np.random.seed(0)  # noqa: NPY002 (SODA draws from the global state)
-    start, config = time.process_time(), Config(game, learner)
+    start, config = time.process_time(), Config(setting, learner)
     discrete, frank_wolfe = config.create_setting()
     if not discrete.mechanism.own_gradient:
         discrete.get_utility()
@@ -76,23 +104,19 @@ def soda(highs: list[int], grid: int) -> tuple[float, float]:
         highs.index(int(name)): (own.o_discr, own.x @ own.a_discr / own.x.sum(axis=1))
         for name, own in strategies.items()
     }
-    return seconds, error(highs, means)
+    return seconds, game.error(means)
 
 
 def measure() -> list[str]:
     has_soda, rows = importlib.util.find_spec("soda") is not None, []
     with threads(1):
-        ours([1, 2])
-        for highs, grid in GAMES:
-            seconds, rms = min(ours(highs) for _ in range(3))
-            name = (
-                f"{len(highs)} equal bidders" if len(set(highs)) == 1 else "U[0,1] against U[0,2]"
-            )
-            row = [name, f"{rms:.5f} in {seconds:.2f} s"]
+        for game in GAMES:
+            seconds, rms = min(ours(game) for _ in range(3))
+            row = [game.name, f"{rms:.5f} in {seconds:.2f} s"]
             if has_soda:
-                theirs, their_rms = min(soda(highs, grid) for _ in range(3 if grid > 128 else 1))
+                theirs, their_rms = min(soda(game) for _ in range(3 if game.grid != 128 else 1))
                 row += [
-                    f"{their_rms:.4f} in {theirs:.2f} s (grid {grid})",
+                    f"{their_rms:.4f} in {theirs:.2f} s (grid {game.grid})",
                     f"{seconds / theirs:.2f}",
                 ]
             rows.append(row)

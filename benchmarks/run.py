@@ -9,6 +9,7 @@ import tempfile
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that one thread means one
 
 import first_price
+import random_markets
 import reading
 import scale
 from timing import best_times, table
@@ -43,6 +44,7 @@ def commands() -> list[str]:
 
 SECTIONS = {
     "first-price": first_price.measure,
+    "random-markets": random_markets.measure,
     "kernels": scale.kernels,
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,

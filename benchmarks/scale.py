@@ -119,14 +119,15 @@ def unequal_users() -> list[str]:
         settlement = CachingModel(PayAsBid(market)).settle()
         seconds, mean_type = time.perf_counter() - start, market.priors.means.mean()
         regret = f"{settlement.regret / mean_type:.3%} ± {settlement.regret_stderr / mean_type:.3%}"
-        rows.append(
-            [f"Zipf exponent {exponent:g}", regret, f"{settlement.check_draws:,}", f"{seconds:.0f}"]
-        )
+        verdict = "yes" if settlement.converged else "no"
+        bound = f"{settlement.regret_bound / mean_type:.3%}"
+        rows.append([f"Zipf exponent {exponent:g}", regret, bound, verdict, f"{seconds:.0f}"])
     return table(
         [
             "1,000 unequal users",
             "regret over the mean type, ± standard error",
-            "fresh draws",
+            "its bound",
+            "converged",
             "seconds",
         ],
         rows,

@@ -16,6 +16,7 @@ from ..strategies import Strategy
 _MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
 _MOST_DRAWS = 2**26
 _LARGEST_PART = 0.4  # of the allowance, for one check
+_LARGEST_LOOK = 0.04
 _UNSEEN_AIM = 0.25  # of the tolerance
 _MOST_BLACK_BOX_WORK = 1e-4  # of the allowance, to clear once for each kind of user
 _SAMPLED_USERS = 4
@@ -27,7 +28,7 @@ class Checker:
 
     def __init__(self, game: Game, learning: Ints, allowance: float, rng: np.random.Generator):
         self.game, self.users, self._allowance, self._rng = game, learning, allowance, rng
-        self.is_partial = False
+        self.most_for_a_look, self.is_partial = _LARGEST_LOOK * allowance, False
         if game.way == "black-box":
             kinds = np.unique(game.peers[learning]).size
             self.is_partial = kinds * game.meter.per_auction > _MOST_BLACK_BOX_WORK * allowance

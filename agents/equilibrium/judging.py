@@ -18,6 +18,7 @@ from .verdict import Verdict
 # In units of a user's tolerance:
 _ROOM = 0.8  # for gains and noise, once the slack between reports is counted
 _CLEAR = 0.97  # a user whose bound is below this is not asked again
+_SAMPLE_MUST_BE_BELOW = 0.9  # since the worst of all users will be worse
 _POLISHED_ABOVE = 0.5
 _MOST_POLISHED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
 
@@ -106,7 +107,7 @@ class Judge:
         while True:
             least = checker.least_draws(look)
             most = max(checker.most_draws(look, max(limit - meter.spent, 1)), least)
-            draws = most if wanted > most / 3 else affordable(2 * wanted + 1, 1, most, least)
+            draws = most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
             regret = checker.bound(look, draws)
             first, is_clear = first or regret.survey, regret.bounds <= _CLEAR * look.tolerances
             verdict = Verdict.of(regret, np.arange(is_clear.size)).joined(passed)
@@ -119,9 +120,9 @@ class Judge:
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
             look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
             most = checker.most_draws(look, max(limit - meter.spent, 1))
-            if most < 1.5 * draws or (wanted > 6 * most and not is_last):
+            if most < draws or (wanted > 6 * most and not is_last):
                 return first
-            wanted = max(wanted, 2 * draws)
+            wanted = max(wanted, draws)
 
     def check_most_promising(self, budget: float) -> None:
         look = self._promising
@@ -130,7 +131,7 @@ class Judge:
         self.check(look.survey, budget, look.survey.draws, is_last=look.sure_gain < 1.5)
 
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
-        look = Look.of(self._checker.look(strategies, work / 4))
+        look = Look.of(self._checker.look(strategies, min(work / 4, self._checker.most_for_a_look)))
         self._narrator.note_regret(look.gain)
         if self._promising is None or look.likely_gain < self._promising.likely_gain:
             self._promising = look
@@ -138,10 +139,14 @@ class Judge:
 
     def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey:
         """The closest survey that there then is."""
-        wanted = max(look.draws_to_pass(), look.survey.draws)
-        if look.likely_gain >= goal or wanted > self._checker.most_draws(look.survey, 2 * work):
+        wanted, budget = max(look.draws_to_pass() / 2, look.survey.draws), 2 * work
+        if self._checker.is_sample(look.survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
             return look.survey
-        return self.check(look.survey, 2 * work, wanted / 2)
+        if look.likely_gain >= goal or wanted > self._checker.most_draws(look.survey, work):
+            return look.survey
+        if goal < 1:  # so that noise does not hide how good the play is
+            wanted, budget = np.inf, 3 * work
+        return self.check(look.survey, budget, wanted)
 
     def _polish(self, survey: Survey) -> list[Strategy] | None:
         if self._checker.is_sample(survey):

@@ -37,7 +37,7 @@ class Style:
 
 # No one style settles every market. Users who must cover a cost together creep toward their
 # equilibrium, and need steps so bold that close rivals would chase each other for ever.
-BOLD = Style(2.0, 0.2, memory=15)
+BOLD = Style(2.0, 0.12, memory=15)
 GENTLE = Style(0.12, 0.07, memory=30)
 FAINT = Style(0.04, 0.03, memory=40)
 _OPENING = Style(0.6, 0.1, memory=15)

@@ -12,7 +12,7 @@ from .status import Narrator
 from .training import Training
 
 _REPLAYS = 3
-_PART_OF_WORK = 0.08  # of what settling took, for each replay
+_PART_OF_WORK = 0.06  # of what settling took, for each replay
 
 
 def replays(

@@ -22,8 +22,7 @@ from .verdict import Verdict
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
 _FOR_LEARNING = 0.6  # the rest is kept for the last check
-_FOR_A_LOST_CAUSE = 0.2  # for learning, and as much for the check
-_CHEAP = 0.05  # until so much is spent, play is refined beyond merely passing
+_CHEAP = 0.06  # until so much is spent, play is refined beyond merely passing
 
 _AIM = 0.3  # of the tolerance, for the measured regret while work is cheap
 _NEARLY_THERE = 0.8  # of the tolerance
@@ -128,9 +127,6 @@ class _Settler:
             look = self.judge.consider(training.strategies(), work, goal)
             if is_last or self.judge.has_passed or self._used() > _FOR_LEARNING:
                 return
-            if self._used() > _FOR_A_LOST_CAUSE and self._is_lost_cause(look):
-                self.allowance *= 2 * _FOR_A_LOST_CAUSE
-                return
             if record.has_stalled(look):
                 plan.note_stall(is_unstable=look.sure_mean_gain > 1)
             if record.is_setback(look):
@@ -138,11 +134,6 @@ class _Settler:
                 self.stages.pop()
             else:
                 record.note(look)
-
-    def _is_lost_cause(self, look: Look) -> bool:
-        """Whether noise alone would fail the check, even if all the work went into its draws."""
-        most = self.checker.most_draws(look.survey, self.allowance)
-        return look.noise * np.sqrt(look.survey.draws / most) > 1
 
     def _train(self, training: Training, stage: Stage) -> None:
         training.begin(stage.cells, stage.fit)

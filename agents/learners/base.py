@@ -78,7 +78,7 @@ class Learner(ABC):
 
     def strategies(self) -> list[Schedule]:
         """The average play, by cohort."""
-        weights = self._total_weights / self._counted
+        weights: Floats = self._total_weights / self._counted
         shares, payments = map(self.menus.by_entry, self._total_answers / self._counted)
         if self.refines:
             weights = without_strays(weights, shares, payments, self.cohorts)

@@ -12,6 +12,7 @@ from .responses import smoothed_response_weights, values_between_entries
 _STEP = 10.0
 _CAREFUL_STEP = 1.1
 _LEAST_MARGIN = 0.004  # of the mean value, for types who bid all that they are worth
+_NARROWEST = 0.2  # of the usual cell; narrower ones would only add noise
 _RESCALED_EVERY = 8  # lessons
 
 
@@ -66,7 +67,8 @@ class SmoothedPlay(Learner):
         """For moving the border between two entries: in proportion to what is at stake there.
 
         That is the margin of the type at the border, times how steeply its share rises. A sample
-        cannot tell small shares apart, so unless `careful`, every border also counts the top share.
+        cannot tell small shares apart, so unless `careful`, every border also counts the top share,
+        by its cell's width, so that a pool of bids can slide across many narrow cells.
         """
         shares, payments, bids = (
             np.take_along_axis(curve, self._orders, 1)
@@ -76,13 +78,14 @@ class SmoothedPlay(Learner):
         bids *= self.cohorts.quality
         values = values_between_entries(self.weights, self.cohorts.values, self._orders)
         margins = np.abs(values - bid_weights * bids[:, 1:]) + _LEAST_MARGIN * self._scales
-        rises, cells = np.diff(shares), self.menus.cells
+        rises, cells, gaps = np.diff(shares), self.menus.cells, np.abs(np.diff(bids))
+        widths = gaps / (np.median(gaps, axis=1, keepdims=True) + 1e-300)
         if pace.careful:
             surcharges = np.abs(np.diff(payments) - bids[:, :-1] * rises)
-            gaps = np.abs(np.diff(bids))
-            usual_gap = np.median(gaps, axis=1, keepdims=True) + 1e-300
-            crowding = cells * usual_gap / np.maximum(gaps, usual_gap / 100)
-            stakes = crowding * (margins * (rises + 1e-9 * shares[:, 1:]) + surcharges)
-            return stakes / (_CAREFUL_STEP * pace.step) + 1e-200
+            stakes = margins * (rises + 1e-9 * shares[:, 1:]) + surcharges
+            return cells * stakes / np.maximum(widths, 0.01) / (_CAREFUL_STEP * pace.step) + 1e-200
         top = shares[:, -1:] + 1e-3
-        return margins * (top + np.minimum(cells * rises, 4 * top)) / (_STEP * pace.step) + 1e-200
+        stakes = margins * (
+            top * np.clip(widths, _NARROWEST, 1) + np.minimum(cells * rises, 4 * top)
+        )
+        return stakes / (_STEP * pace.step) + 1e-200

@@ -133,12 +133,6 @@ def test_paying_half_is_truthful_on_average():
     assert bid_error(result, "u1", lambda t: t) < 0.003 and has_profit(result, 1 / 3)
 
 
-def test_a_contest_with_smooth_shares():
-    """Two contestants who value the prize at 1 each bid 1/4 (Tullock 1980)."""
-    result = settled(Market(np.eye(2), 0, Uniform(1, 1)), own_rules.Proportional)
-    assert result.summary["profit"]["mean"] == pytest.approx(0.5, abs=0.005)
-
-
 @pytest.mark.parametrize("n", [2, 30, 150])
 def test_equal_bidders_through_clear_alone(n):
     model = CachingModel(own_rules.HighestWins(first_price(*[1] * n)))

@@ -4,6 +4,7 @@ from markets import first_price, larger_cache, paper_uniform
 
 from cachebid.agents import CachingModel
 from cachebid.mechanism import MECHANISMS, Market, OptimalAuction, PayAsBid, Uniform
+from cachebid.mechanism.auctions import ScoreAuction
 
 
 @pytest.mark.parametrize("way", ["fast", "black-box"])
@@ -35,8 +36,9 @@ def test_a_user_who_is_never_pivotal_has_a_wide_interval_of_best_reports_and_sta
 
 
 def test_a_broken_clear_is_noticed_even_on_the_fast_way(monkeypatch):
-    sound = OptimalAuction.clear
+    sound = ScoreAuction.clear
     monkeypatch.setattr(
-        OptimalAuction, "clear", lambda self, reports: sound(PayAsBid(self.market), reports)
+        ScoreAuction, "clear", lambda self, reports: sound(PayAsBid(self.market), reports)
     )
-    assert not CachingModel(OptimalAuction(paper_uniform())).settle().converged
+    model = CachingModel(OptimalAuction(paper_uniform()))
+    assert model.game().way == "fast" and not model.settle().converged
