@@ -132,18 +132,21 @@ def _play(
     ranks: Floats,
     reports: Floats,
 ) -> None:
-    cells = 1 << int(np.log2(min(max(ranks.shape[1] // 2, 1), 1024)))
+    cells = 1 << int(
+        np.log2(min(max(ranks.shape[1] // 2 * (users.size // offsets.size + 1), 1), 4096))
+    )
     guide = np.empty(cells + 1, np.uint64)  # the piece at each of evenly spaced ranks
     found = np.empty(ranks.shape[1], np.uint64)
-    one = np.uint64(1)
-    for k in range(users.size):
+    one, guided = np.uint64(1), -1
+    for k in np.argsort(which):
         first, last = np.uint64(offsets[which[k]]), np.uint64(offsets[which[k] + 1] - 1)
-        guide[:] = 0
-        for piece in range(first, last):
-            guide[min(int(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
-        guide[0] = first
-        for cell in range(cells):
-            guide[cell + 1] += guide[cell]
+        if which[k] != guided:
+            guide[:], guided = 0, which[k]
+            for piece in range(first, last):
+                guide[min(int(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
+            guide[0] = first
+            for cell in range(cells):
+                guide[cell + 1] += guide[cell]
         own_ranks, own_reports = ranks[users[k]], reports[users[k]]
         for draw in range(own_ranks.size):
             rank = own_ranks[draw]

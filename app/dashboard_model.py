@@ -98,7 +98,7 @@ class LiveModel(CachingModel):
         for number in range(1, _STAGES + 1):
             stage = plan.next_stage()
             training.begin(stage.cells, stage.fit)
-            work = game.draw_work(training.cohorts, stage.cells)
+            work = game.draw_work(training.rows, stage.cells)
             draws = affordable(2e5, work, max(stage.draws, 32))
             for iteration in count() if number == _STAGES else range(_STAGE_REVISIONS):
                 pace = stage.pace(iteration * stage.iterations // _STAGE_REVISIONS)
@@ -118,7 +118,7 @@ class LiveModel(CachingModel):
         panel = Panel.of(np.arange(self.market.n_users), game.cohorts(strategies))
         rows = panel.speakers.size
         detail = 16 if game.way == "fast" and rows <= 20 else 8
-        draws = affordable(2e6, game.draw_work(rows, 5 * detail), 2**15)
+        draws = affordable(2e6, game.draw_work(panel.rows, 5 * detail), 2**15)
         found = survey(game, strategies, panel, draws, detail)
         worst = found.worst
         if worst.gain <= 0:

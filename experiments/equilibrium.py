@@ -192,7 +192,7 @@ def _best_reports(model: CachingModel) -> pd.DataFrame:
     cohorts = game.cohorts(model.strategies(), ties_too=True)
     speakers = Panel.of(np.arange(market.n_users), cohorts).speakers
     speakers = speakers[: _PICTURED_USERS if game.way == "fast" or market.n_users <= 50 else 1]
-    draws = affordable(2e7, game.draw_work(speakers.size, 256), 2**17)
+    draws = affordable(2e7, game.draw_work(Panel.of(speakers, cohorts).rows, 256), 2**17)
     survey = model.survey(speakers, draws, detail=32 if game.way == "fast" else 8)
     return pd.concat(
         [

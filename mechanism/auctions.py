@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import large_cache, single_cache
-from .arrays import Flags, Floats, Ints, by_user
+from .arrays import Floats, Ints, by_user
 from .base import Mechanism, Tally
 from .charge import FIRST_PRICE, SECOND_PRICE
 from .errors import InputError
@@ -102,10 +102,10 @@ class ScoreAuction(Mechanism):
         return _Round(scores, single_cache.surpluses(*self._links, self._costs, scores))
 
     def _critical(
-        self, totals: Floats, scores: Floats, asked: Flags | None = None
+        self, totals: Floats, scores: Floats, like: Ints | None = None
     ) -> tuple[Ints, Floats]:
-        asked = np.ones(len(scores), dtype=bool) if asked is None else asked
-        return single_cache.critical_scores(*self._links, totals, scores, asked)
+        like = self._users if like is None else like
+        return single_cache.critical_scores(*self._links, totals, scores, like)
 
     def _reports_for(self, levels: Floats) -> Floats:
         """In place."""
@@ -126,13 +126,19 @@ class ScoreAuction(Mechanism):
         menu_scores = score_reports(self._table, speakers, np.ascontiguousarray(menus))
         highest = np.where(rows >= 0, menu_scores[rows, -1], -np.inf)
 
+        asked, like = np.flatnonzero(rows >= 0), np.full(rows.size, -1)
+        _, firsts, kinds = np.unique(
+            self.market.alike[asked], return_index=True, return_inverse=True
+        )
+        like[asked] = asked[firsts][kinds]
+
         def find_steps(reports: Floats) -> Steps:
             scores, totals = self._round(by_user(reports))
             draws = len(reports)
             offsets: Ints
             heights: Floats
             if self._single:
-                levels = self._critical(totals, scores, rows >= 0)[1].ravel()
+                levels = self._critical(totals, scores, like)[1].ravel()
                 offsets, heights = np.arange(rows.size + 1) * draws, np.empty(0)
             else:
                 limits = np.repeat(highest, draws).reshape(-1, draws)

@@ -3,9 +3,10 @@
 import numpy as np
 from numba import njit
 
-from .arrays import Flags, Floats, Ints
+from .arrays import Floats, Ints
 
 _NOTHING = -1  # stands before every content, so that it wins the tie at a surplus of zero
+_BAR_RAISED_EVERY = 16  # contents
 _RANKED = 8  # one bit each in a byte
 _FIRST_CLEAR_BIT = np.array(
     [(~byte & (byte + 1)).bit_length() - 1 for byte in range(256)], np.uint64
@@ -33,12 +34,14 @@ def surpluses(starts: Ints, contents: Ints, costs: Floats, scores: Floats) -> Fl
 
 @njit(cache=True, nogil=True)
 def critical_scores(
-    starts: Ints, contents: Ints, totals: Floats, scores: Floats, asked: Flags
+    starts: Ints, contents: Ints, totals: Floats, scores: Floats, like: Ints
 ) -> tuple[Ints, Floats]:
-    """The cached content (Theorem 1), and the least score at which each `asked` user is served.
+    """The cached content (Theorem 1), and the least score at which each user is served.
 
     That score lifts the user's best content over the best that it does not want, or over zero:
     Proposition 3's φ against β, plus one tick where the tie would be lost.
+
+    `like[j]` is j, or an earlier user with the same interests, or −1 if j's score is not needed.
     """
     draws = scores.shape[1]
     ranked, ranked_totals = _rank(totals)
@@ -51,8 +54,11 @@ def critical_scores(
     wanted_ranks = np.empty(draws, np.uint8)
 
     for user in range(scores.shape[0]):
-        if not asked[user]:
+        if like[user] < 0:
             critical[user] = np.inf
+            continue
+        if like[user] < user:
+            _shift(critical[like[user]], scores[like[user]], scores[user], critical[user])
             continue
         own = contents[starts[user] : starts[user + 1]]
         bar, always_wanted = -np.inf, np.uint8(0)
@@ -61,10 +67,14 @@ def critical_scores(
             always_wanted |= rank_bits[np.uint64(content), 0]
         for draw in range(draws):
             best[draw], best_content[draw] = -np.inf, _NOTHING
+        compared = 0
         for content in own:
-            if highest[np.uint64(content)] < bar:  # beaten in every draw by another of its own
+            if highest[np.uint64(content)] < bar:  # beaten in every draw by others of its own
                 continue
             _keep_better(totals[np.uint64(content)], content, best, best_content)
+            compared += 1
+            if compared % _BAR_RAISED_EVERY == 0:
+                bar = max(bar, best.min())
 
         rank = _FIRST_CLEAR_BIT[always_wanted]
         if rank < settled:
@@ -142,6 +152,14 @@ def _subtract(
         counted = scores[draw] if scores[draw] > -np.inf else 0.0
         loses_tie = 1.0 if best_content[draw] > rival_content[draw] else 0.0
         critical[draw] = rival[draw] - (best[draw] - counted) + loses_tie
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _shift(known: Floats, known_scores: Floats, scores: Floats, critical: Floats) -> None:
+    """Two users with the same interests differ only in whose score is already counted."""
+    for draw in range(critical.size):
+        theirs = known_scores[draw] if known_scores[draw] > -np.inf else 0.0
+        critical[draw] = known[draw] - theirs + (scores[draw] if scores[draw] > -np.inf else 0.0)
 
 
 @njit(cache=True, nogil=True)

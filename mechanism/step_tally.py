@@ -64,7 +64,7 @@ class StepTally(Tally):
 
 
 class _Guide(NamedTuple):
-    """For equal cells of each row's scores, an entry at or before the first that reaches the cell.
+    """For equal cells of each row's scores, the first entry that lies in the cell or above it.
 
     Column 0 is the first entry that is counted at all. The last cell holds all that lies above.
     """
@@ -76,7 +76,7 @@ class _Guide(NamedTuple):
 @njit(cache=True, nogil=True)
 def _guide(menu_scores: Floats) -> _Guide:
     rows, size = menu_scores.shape
-    guide = _Guide(np.full((rows, size + 2), size - 1, np.int32), np.zeros(rows))
+    guide = _Guide(np.full((rows, size + 1), size - 1, np.int32), np.zeros(rows))
     for row in range(rows):
         menu, entry = menu_scores[row], 0
         while entry < size - 1 and menu[entry] == -np.inf:
@@ -88,7 +88,7 @@ def _guide(menu_scores: Floats) -> _Guide:
             continue
         guide.cells_per_tick[row] = size / span
         for cell in range(size):
-            while menu[entry] < low + span * (cell - 1e-6) / size:
+            while entry < size - 1 and (menu[entry] - low) * guide.cells_per_tick[row] < cell:
                 entry += 1
             guide.entries[row, cell] = entry
     return guide
@@ -98,47 +98,78 @@ def _guide(menu_scores: Floats) -> _Guide:
 def _file(
     steps: Steps, rows: Ints, menu_scores: Floats, guide: _Guide, shares: Floats, payments: Floats
 ) -> None:
-    size, one = menu_scores.shape[1], np.uint64(1)
-    levels, heights, reports = steps.levels, steps.heights, steps.reports
-    pending, entries, beyonds = np.empty((3, np.diff(steps.offsets).max() + 1), np.uint64)
+    most = np.diff(steps.offsets).max() + 1
+    pending, entries = np.empty(most, np.uint32), np.empty(most, np.uint32)
     for user in range(rows.size):
-        row = rows[user]
+        row, first, last = rows[user], steps.offsets[user], steps.offsets[user + 1]
         if row < 0 or menu_scores[row, -1] == -np.inf:
             continue
-        menu, own_guide = menu_scores[row], guide.entries[row]
-        low, high = menu[own_guide[0]], menu[-1]
+        menu, own_guide, levels = menu_scores[row], guide.entries[row], steps.levels[first:last]
+        low, high, lowest = menu[own_guide[0]], menu[-1], own_guide[0]
         # Most steps lie outside the menu, at random, so set them aside without branching.
-        count, share, payment = np.uint64(0), 0.0, 0.0
-        for k in range(np.uint64(steps.offsets[user]), np.uint64(steps.offsets[user + 1])):
+        count, below = np.uint64(0), 0
+        for k in range(levels.size):
             pending[count] = k
             count += np.uint64((levels[k] > low) & (levels[k] <= high))
-            height = (levels[k] <= low) * (heights[k] if heights.size else 1.0)
-            share += height
-            if reports.size:
-                payment += height * min(reports[k], 1e300)
-        shares[row, own_guide[0]] += share
-        if reports.size:
-            payments[row, own_guide[0]] += payment
+            below += levels[k] <= low
+        _find(levels, pending[:count], menu, own_guide, guide.cells_per_tick[row], entries)
 
-        # Three short loops, so that the processor can wait for many reads of memory at once.
-        for n in range(count):
-            level = levels[pending[n]]
-            cell = np.uint64(np.int64(min((level - low) * guide.cells_per_tick[row], size - 1)))
-            entry = np.uint64(own_guide[cell])
-            entry += np.uint64(menu[entry] < level)
-            entry += np.uint64(menu[entry] < level)
-            entries[n], beyonds[n] = entry, own_guide[cell + one + one]
-        for n in range(count):
-            level, entry = levels[pending[n]], entries[n]
-            if menu[entry] < level:
-                remaining = beyonds[n] - entry
-                while remaining > one:
-                    half = remaining >> one
-                    entry += half * np.uint64(menu[entry + half] < level)
-                    remaining -= half
-                entries[n] = entry + one
-        for n in range(count):
-            height = heights[pending[n]] if heights.size else 1.0
-            shares[row, entries[n]] += height
-            if reports.size:
-                payments[row, entries[n]] += height * reports[pending[n]]
+        own_shares = shares[row]
+        if steps.heights.size == steps.reports.size == 0:
+            own_shares[lowest] += below
+            for n in range(count):
+                own_shares[entries[n]] += 1
+            continue
+        heights = steps.heights[first:last] if steps.heights.size else np.ones(levels.size)
+        _add(levels, heights, low, lowest, pending[:count], entries, own_shares)
+        if steps.reports.size:
+            paid = heights * np.minimum(steps.reports[first:last], 1e300)
+            _add(levels, paid, low, lowest, pending[:count], entries, payments[row])
+
+
+@njit(cache=True, nogil=True)
+def _find(
+    levels: Floats, pending: Ints, menu: Floats, guide: Ints, cells_per_tick: float, entries: Ints
+) -> None:
+    """Writes to `entries` the first entry that reaches each pending level.
+
+    All searches take each halving together. They then neither branch nor wait for each other.
+    """
+    low, last_cell, one = menu[guide[0]], menu.size - 1.0, np.uint32(1)
+    sought, spans = np.empty(pending.size), np.empty(pending.size, np.uint32)
+    open_searches, count = np.empty(pending.size + 1, np.uint32), np.uint64(0)
+    for n in range(pending.size):
+        sought[n] = level = levels[pending[n]]
+        cell = np.uint64(np.int64(min((level - low) * cells_per_tick, last_cell)))
+        entries[n], spans[n] = guide[cell], guide[cell + np.uint64(1)] - guide[cell] + one
+        open_searches[count] = n
+        count += np.uint64(spans[n] > one)
+    while count:
+        still_open = np.uint64(0)
+        for place in range(count):
+            n = open_searches[place]
+            half = np.uint32(spans[n] >> one)
+            is_beyond = menu[np.uint32(entries[n] + half - one)] < sought[n]
+            entries[n] += half * np.uint32(is_beyond)
+            spans[n] -= half
+            open_searches[still_open] = n
+            still_open += np.uint64(spans[n] > one)
+        count = still_open
+
+
+@njit(cache=True, nogil=True)
+def _add(
+    levels: Floats,
+    amounts: Floats,
+    low: float,
+    lowest: int,
+    pending: Ints,
+    entries: Ints,
+    sums: Floats,
+) -> None:
+    below = 0.0
+    for k in range(levels.size):
+        below += amounts[k] * (levels[k] <= low)
+    sums[lowest] += below
+    for n in range(pending.size):
+        sums[entries[n]] += amounts[pending[n]]

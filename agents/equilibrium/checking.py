@@ -51,7 +51,7 @@ class Checker:
         rows = panel.speakers.size
         detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
         detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
-        work = game.draw_work(rows, 6 * detail)
+        work = game.draw_work(panel.rows, 6 * detail)
         least = affordable(0.005 * self._allowance, work, 2**14, least=32)
         draws = affordable(budget, work, _MOST_DRAWS, least)
         is_plain = not budget and game.way == "fast" and game.mechanism._rewards_truth()
@@ -75,7 +75,7 @@ class Checker:
     def most_draws(self, look: Survey, budget: float | None = None) -> int:
         """For one close check."""
         rows = look.panel.speakers.size
-        work = self.game.draw_work(rows, min(self._most_entries(look) // rows, 20_000))
+        work = self.game.draw_work(look.panel.rows, min(self._most_entries(look) // rows, 20_000))
         budget = budget or _LARGEST_PART * self._allowance
         unit = affordable(budget / 4, work, _MOST_DRAWS, least=8 * BATCHES)
         return unit * int(np.clip(budget / work // unit, 1, 7))

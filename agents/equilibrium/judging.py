@@ -16,7 +16,7 @@ from .status import Narrator
 from .verdict import Verdict
 
 # In units of a user's tolerance:
-_ROOM = 0.8  # for gains and noise, once the slack between reports is counted
+_ROOM = 0.85  # for gains and noise, once the slack between reports is counted
 _CLEAR = 0.97  # a user whose bound is below this is not asked again
 _SAMPLE_MUST_BE_BELOW = 0.9  # since the worst of all users will be worse
 _POLISHED_ABOVE = 0.5
@@ -24,6 +24,7 @@ _MOST_POLISHED_MEAN = 0.5  # if the mean type gains more, the trouble is not a f
 
 _NOISE_IN_BOUND = 4  # standard errors
 _MOST_POLISHED = 0.01  # of a user's types; moving more would upset the others' best reports
+_MOST_POLISHES = 4  # in a row, while each helps
 _MOST_FAILED_POLISHES = 2
 
 
@@ -55,10 +56,10 @@ class Look:
         return self.mean_gain - 2 * self.noise
 
     def draws_to_pass(self) -> float:
-        """A hopeful guess; infinity if the gain is surely too large."""
-        if self.sure_gain >= _ROOM:
+        """A guess; infinity if the gain is likely too large."""
+        if self.likely_gain >= _ROOM:
             return np.inf
-        return self.survey.draws * (_NOISE_IN_BOUND * self.noise / (_ROOM - self.sure_gain)) ** 2
+        return self.survey.draws * (_NOISE_IN_BOUND * self.noise / (_ROOM - self.likely_gain)) ** 2
 
 
 class Judge:
@@ -68,11 +69,17 @@ class Judge:
         self._checker, self._narrator, self._polished = checker, narrator, polished
         self.best: Verdict | None = None
         self._promising: Look | None = None
+        self._last_checked: Look | None = None
         self._failed_polishes = 0
 
     @property
     def has_passed(self) -> bool:
         return self.best is not None and self.best.excess <= 1
+
+    @property
+    def least_gain(self) -> float:
+        """Of any play so far, in units of the tolerance."""
+        return self._promising.likely_gain if self._promising else np.inf
 
     def consider(self, strategies: Sequence[Strategy], work: float, goal: float) -> Look:
         """Judges a play, and then that play with its few gaining types moved to a best report.
@@ -80,17 +87,24 @@ class Judge:
         Either is checked closely only if it seems to gain less than `goal`. The checks cost about
         the `work` that learning it took, since more learning may do more.
         """
-        look = self._look(strategies, work)
-        survey = self._check_if_hopeful(look, work, goal)
-        is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
-        if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
-            return look
-        polished = self._polish(survey) if self._failed_polishes < _MOST_FAILED_POLISHES else None
-        if polished is not None:
-            second = self._look(polished, work)
-            self._failed_polishes += second.sure_gain > 1.2 * look.gain
-            self._check_if_hopeful(second, work, goal)
-        return look
+        first = look = self._look(strategies, work)
+        for _ in range(_MOST_POLISHES):
+            survey = self._check_if_hopeful(look, work, goal)
+            is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
+            if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
+                break
+            polished = (
+                self._polish(survey) if self._failed_polishes < _MOST_FAILED_POLISHES else None
+            )
+            if polished is None:
+                break
+            before, look = look, self._look(polished, work)
+            self._failed_polishes += look.sure_gain > 1.2 * before.gain
+            if look.gain > 0.9 * before.sure_gain:
+                break
+        assert self._promising
+        self._check_if_hopeful(self._promising, work, goal)
+        return first
 
     def check(
         self, look: Survey, budget: float, wanted: float = 0, is_last: bool = False
@@ -133,7 +147,7 @@ class Judge:
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
         look = Look.of(self._checker.look(strategies, min(work / 4, self._checker.most_for_a_look)))
         self._narrator.note_regret(look.gain)
-        if self._promising is None or look.likely_gain < self._promising.likely_gain:
+        if look.likely_gain < self.least_gain:
             self._promising = look
         return look
 
@@ -142,10 +156,13 @@ class Judge:
         wanted, budget = max(look.draws_to_pass() / 2, look.survey.draws), 2 * work
         if self._checker.is_sample(look.survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
             return look.survey
-        if look.likely_gain >= goal or wanted > self._checker.most_draws(look.survey, work):
+        if self.has_passed or look is self._last_checked or look.likely_gain >= goal:
+            return look.survey
+        if wanted > self._checker.most_draws(look.survey, work):
             return look.survey
         if goal < 1:  # so that noise does not hide how good the play is
             wanted, budget = np.inf, 3 * work
+        self._last_checked = look
         return self.check(look.survey, budget, wanted)
 
     def _polish(self, survey: Survey) -> list[Strategy] | None:

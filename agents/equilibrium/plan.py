@@ -10,8 +10,8 @@ from ..sampling.budget import affordable
 from ..search.game import Game
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
-_USUAL_WORK = 2.1e9  # about 40 seconds of one core
-_LARGE_MARKET = 150  # in work per draw; past it the allowance grows, up to threefold
+_USUAL_WORK = 2.6e9  # about 40 seconds of one core
+_LARGE_MARKET = 150  # in work per draw; past it the allowance grows, up to twofold
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.008, 1.8, 0.25
@@ -38,6 +38,7 @@ class Style:
 # No one style settles every market. Users who must cover a cost together creep toward their
 # equilibrium, and need steps so bold that close rivals would chase each other for ever.
 BOLD = Style(2.0, 0.12, memory=15)
+BRISK = Style(0.5, 0.1, memory=30)
 GENTLE = Style(0.12, 0.07, memory=30)
 FAINT = Style(0.04, 0.03, memory=40)
 _OPENING = Style(0.6, 0.1, memory=15)
@@ -76,7 +77,7 @@ class Stage:
 
 def allowance(game: Game, effort: float) -> float:
     """The work that settling may spend."""
-    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, 3)
+    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, 2.2)
     return float(effort * _USUAL_WORK * size)
 
 
@@ -103,15 +104,21 @@ class Plan:
         self._number, self._cells, self._starts_over = self._number + 1, stage.cells, False
         return stage
 
-    def note_stall(self, is_unstable: bool) -> None:
-        """After a stage that brought too little. It `is_unstable` if most types still gain."""
+    def note_stall(self, is_unstable: bool, is_near: bool) -> None:
+        """After a stage that brought too little.
+
+        It `is_unstable` if most types still gain, and `is_near` if some stage came close.
+        """
         self._stalls += 1
         if self._careful:
             self._careful = []
-        elif self._style is BOLD and (is_unstable or self._stalls > 1):
+        elif self._style in (BOLD, BRISK) and (is_unstable or self._stalls > 1):
             self._style = GENTLE
         elif self._style is GENTLE and (is_unstable or self._are_rivals):
             self._style = FAINT
+        elif self._style in (GENTLE, FAINT) and is_near:
+            self._style, self._stalls, self._patience = BRISK, 0, 2 * self._patience
+            self._number = max(self._number - 2, 3)  # longer stages, and not larger ones
         elif self._style in (GENTLE, FAINT):
             self._start_over()
 
@@ -128,7 +135,7 @@ class Plan:
         cells = min(cells, max(self._affordable_cells(work / iterations), self._cells))
         draw_work, fewest_draws = self._draw_work(cells), 64 if is_fast else 8
         iterations = int(np.clip(work / (2 * fewest_draws * draw_work), 30, iterations))
-        ideal_draws = 2 ** round((8 if is_fast else 6.4) + 0.6 * number)
+        ideal_draws = 2 ** round((8 if is_fast else 6.4) + 0.6 * number + (number > 5))
         draws = affordable(work / iterations, draw_work, ideal_draws, least=fewest_draws // 4)
 
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
@@ -154,7 +161,4 @@ class Plan:
         return int(_FOR_CELLS * iteration_work / self._training.cohorts / (ENTRY_WORK + PARTS))
 
     def _draw_work(self, cells: int) -> float:
-        """The fast way asks every learner, and the black-box way one for each cohort."""
-        training, is_fast = self._training, self._game.way == "fast"
-        asked = int((training.rows >= 0).sum()) if is_fast else training.cohorts
-        return self._game.draw_work(asked, PARTS * cells)
+        return self._game.draw_work(self._training.rows, PARTS * cells)

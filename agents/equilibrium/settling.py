@@ -25,7 +25,7 @@ _FOR_LEARNING = 0.6  # the rest is kept for the last check
 _CHEAP = 0.06  # until so much is spent, play is refined beyond merely passing
 
 _AIM = 0.3  # of the tolerance, for the measured regret while work is cheap
-_NEARLY_THERE = 0.8  # of the tolerance
+_NEARLY_THERE, _NEAR = 0.8, 3  # of the tolerance
 _ENOUGH_PROGRESS, _SETBACK = 0.6, 1.5  # a stage's regret, over the least before it
 _FIXED_GRID_STAGES = 5  # more would not help learners who keep a coarse grid
 
@@ -128,7 +128,7 @@ class _Settler:
             if is_last or self.judge.has_passed or self._used() > _FOR_LEARNING:
                 return
             if record.has_stalled(look):
-                plan.note_stall(is_unstable=look.sure_mean_gain > 1)
+                plan.note_stall(look.sure_mean_gain > 1, self.judge.least_gain < _NEAR)
             if record.is_setback(look):
                 training.restore(record.state)
                 self.stages.pop()

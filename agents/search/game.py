@@ -24,7 +24,7 @@ Way = Literal["fast", "black-box"]
 Sampler = Callable[[range], Floats]  # everyone's reports in these draws
 
 RELATIVE_TOLERANCE = 1e-3
-_CACHED_ENTRIES = 25_000
+_CACHED_ENTRIES = 20_000
 _BISECTION_ERROR = 0.02  # of the tolerance
 
 
@@ -49,13 +49,6 @@ class Panel:
         rows = np.full(labels.size, -1)
         rows[users] = labels_of(labels[users].tolist())
         return cls(users[np.unique(rows[users], return_index=True)[1]], rows)
-
-    @property
-    def speakers_alone(self) -> Ints:
-        """`rows`, but −1 for all except the speakers."""
-        rows = np.full(self.rows.size, -1)
-        rows[self.speakers] = np.arange(self.speakers.size)
-        return rows
 
 
 class Game:
@@ -119,13 +112,13 @@ class Game:
 
         return sample
 
-    def draw_work(self, rows: int, entries: int) -> float:
-        """What one draw costs, for menus of this shape."""
+    def draw_work(self, rows: Ints, entries: int) -> float:
+        """What one draw costs, if user j counts toward the menu `rows[j]`, or none if −1."""
         if self.way == "fast":  # about half goes to those who are asked, and more on long menus
-            asked = min(rows / self.market.n_interested, 1)
-            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 1)))
+            asked = min(np.count_nonzero(rows >= 0) / self.market.n_interested, 1)
+            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 1.5)))
         auctions = self.steps_per_search * bisection_depth(entries) if self.bisects else entries
-        return rows * min(auctions, entries) * self.meter.per_auction
+        return float(rows.max() + 1) * min(auctions, entries) * self.meter.per_auction
 
     def interim(
         self,
@@ -163,6 +156,9 @@ class Quote:
         self._game, self._rows, self._menus = game, rows, menus
         self._tally, self._thinning = self._open(), 1
         self.draws = 0  # so far
+        # The black-box way counts its auctions as it clears them.
+        is_fast = game.way == "fast"
+        self._work = game.draw_work(rows, menus.shape[1]) if is_fast else game.meter.per_draw
 
     def curves(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
         """The means over these draws; over fewer of them, if bisection has had to be given up."""
@@ -197,14 +193,12 @@ class Quote:
 
     def _average(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
         market, meter, tally = self._game.market, self._game.meter, self._tally
-        least = min(512, len(numbers) // 2)  # each block brings every menu into the CPU's cache
+        # Each block brings every menu into the processor's cache, so long menus want long blocks.
+        least = min(max(self._menus.shape[1] // 2, 512), len(numbers) // 2)
         parts = list(blocks(numbers, market.n_users + market.n_contents, least))
-        work = meter.per_draw
-        if self._game.way == "fast":
-            work = self._game.draw_work(int((self._rows >= 0).sum()), self._menus.shape[1])
         prepared = in_order(lambda part: tally.prepare(sample(part)), parts, parallel=parallel)
         for part, steps in zip(parts, prepared, strict=True):
             tally.add(steps)
-            meter.count(len(part) * work)
+            meter.count(len(part) * self._work)
         meter.count(self._menus.size + CALL_WORK)
         return tally.take()

@@ -199,9 +199,7 @@ class Survey:
             played = [self.strategies[user] for user in panel.speakers]
             bids = ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
             return np.array(SeparateRivals(game.mechanism, panel.rows).curves(bids, menus))[:, None]
-        # Users who are alike meet nearly the same odds in a draw, so asking more adds little.
-        profile = Profile(game.market, self.strategies)
-        quote = Quote(game, panel.speakers_alone, menus)
+        profile, quote = Profile(game.market, self.strategies), Quote(game, panel.rows, menus)
         measured = np.empty((2, batches, *menus.shape))
         for batch in range(batches):
             sample, numbers = game.sampler(profile.reports), range(draws // batches)
