@@ -28,6 +28,7 @@ class Checker:
 
     def __init__(self, game: Game, learning: Ints, allowance: float, rng: np.random.Generator):
         self.game, self.users, self._allowance, self._rng = game, learning, allowance, rng
+        self._longest_menu = 15_000  # a guess, until a close check has been made
         self.most_for_a_look, self.is_partial = _LARGEST_LOOK * allowance, False
         if game.way == "black-box":
             kinds = np.unique(game.peers[learning]).size
@@ -74,8 +75,8 @@ class Checker:
 
     def most_draws(self, look: Survey, budget: float | None = None) -> int:
         """For one close check."""
-        rows = look.panel.speakers.size
-        work = self.game.draw_work(look.panel.rows, min(self._most_entries(look) // rows, 20_000))
+        entries = min(self._most_entries(look) // look.panel.speakers.size, self._longest_menu)
+        work = self.game.draw_work(look.panel.rows, entries)
         budget = budget or _LARGEST_PART * self._allowance
         unit = affordable(budget / 4, work, _MOST_DRAWS, least=8 * BATCHES)
         return unit * int(np.clip(budget / work // unit, 1, 7))
@@ -87,11 +88,14 @@ class Checker:
             return max(most // 16, 8 * BATCHES)
         return affordable(2 * needed, 1, most, least=8 * BATCHES)
 
-    def bound(self, look: Survey, draws: int) -> Regret:
+    def bound(self, look: Survey, draws: int, fineness: float = 1) -> Regret:
         if truth_needs_no_bound(look):
             return Regret(look, look.gains, look.gains)
         rare_too = self._draws_for_rare_profiles(look) <= 4 * self.most_draws(look)
-        return bound_regret(look, draws * (look.draws > 0), self._most_entries(look), rare_too)
+        draws *= look.draws > 0
+        regret = bound_regret(look, draws, self._most_entries(look), rare_too, fineness)
+        self._longest_menu = regret.survey.curves.shape[-1]
+        return regret
 
     def through_clear(self, strategies: Sequence[Strategy]) -> Survey:
         """The fast way assumes what makes a mechanism truthful, so ask the real `clear` too."""

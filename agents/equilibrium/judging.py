@@ -19,10 +19,14 @@ from .verdict import Verdict
 _ROOM = 0.85  # for gains and noise, once the slack between reports is counted
 _CLEAR = 0.97  # a user whose bound is below this is not asked again
 _SAMPLE_MUST_BE_BELOW = 0.9  # since the worst of all users will be worse
+_NEAR_MISS, _FINER = 1.1, 3.0  # below this bound, menus so much finer may tip the verdict
 _POLISHED_ABOVE = 0.5
 _MOST_POLISHED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
 
-_NOISE_IN_BOUND = 4  # standard errors
+# In standard errors:
+_SURE = 2.5  # a larger gain is not noise
+_NOISE_IN_BOUND = 4
+
 _MOST_POLISHED = 0.01  # of a user's types; moving more would upset the others' best reports
 _MOST_POLISHES = 4  # in a row, while each helps
 _MOST_FAILED_POLISHES = 2
@@ -43,7 +47,7 @@ class Look:
         gains = survey.gains / survey.tolerances
         rows = np.argsort(-gains)[:4]
         errors = np.array([survey.stderr(row) for row in rows]) / survey.tolerances[rows]
-        sure_gain = max((gains[rows] - 2.5 * errors).max(), 0)
+        sure_gain = max((gains[rows] - _SURE * errors).max(), 0)
         mean_gain = survey.in_tolerances(survey.mean_gains)
         return cls(survey, gains.max(), sure_gain, mean_gain, errors.max())
 
@@ -93,9 +97,10 @@ class Judge:
             is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
             if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
                 break
-            polished = (
-                self._polish(survey) if self._failed_polishes < _MOST_FAILED_POLISHES else None
-            )
+            if self._failed_polishes >= _MOST_FAILED_POLISHES:
+                break
+            noise = look.noise * np.sqrt(look.survey.draws / max(survey.draws, 1))
+            polished = self._polish(survey, max(_POLISHED_ABOVE, _SURE * noise))
             if polished is None:
                 break
             before, look = look, self._look(polished, work)
@@ -111,30 +116,33 @@ class Judge:
     ) -> Survey:
         """Bounds the regret, first on about `wanted` draws. Returns that first survey.
 
-        Users whom only noise keeps from passing are asked again, on more draws. If this `is_last`,
-        so are all who fail, for a closer figure.
+        Users whom only noise or slack keeps from passing are asked again, more closely. If this
+        `is_last`, so are all who fail, for a closer figure.
         """
         checker, meter = self._checker, look.game.meter
         if checker.is_sample(look):
             look, wanted = checker.look(look.strategies), min(wanted, 2 * look.draws)
-        limit, passed, first = meter.spent + budget, None, None
+        limit, passed, first, fineness = meter.spent + budget, None, None, 1.0
         while True:
             least = checker.least_draws(look)
             most = max(checker.most_draws(look, max(limit - meter.spent, 1)), least)
             draws = most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
-            regret = checker.bound(look, draws)
+            regret = checker.bound(look, draws, fineness)
             first, is_clear = first or regret.survey, regret.bounds <= _CLEAR * look.tolerances
             verdict = Verdict.of(regret, np.arange(is_clear.size)).joined(passed)
             self._narrator.note_regret(verdict.excess)
             if self.best is None or verdict.excess < self.best.excess:
                 self.best = verdict
-            if verdict.excess <= 1 or not regret.survey.draws:
+            if verdict.excess <= 1:
                 return first
+            is_near_miss = fineness == 1 and verdict.excess < _NEAR_MISS
             if is_clear.any():
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
             look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
             most = checker.most_draws(look, max(limit - meter.spent, 1))
-            if most < draws or (wanted > 6 * most and not is_last):
+            if is_near_miss:
+                fineness, wanted = _FINER, min(wanted, 2 * draws)
+            elif not regret.survey.draws or most < draws or (wanted > 6 * most and not is_last):
                 return first
             wanted = max(wanted, draws)
 
@@ -165,11 +173,11 @@ class Judge:
         self._last_checked = look
         return self.check(look.survey, budget, wanted)
 
-    def _polish(self, survey: Survey) -> list[Strategy] | None:
+    def _polish(self, survey: Survey, least_gain: float) -> list[Strategy] | None:
         if self._checker.is_sample(survey):
             return None
         game, rows = survey.game, np.where(self._polished, survey.panel.rows, -1)
-        moved = dict(improved(survey, _POLISHED_ABOVE * survey.tolerances, _MOST_POLISHED))
+        moved = dict(improved(survey, least_gain * survey.tolerances, _MOST_POLISHED))
         if game.way == "black-box":  # a cohort goes on sharing one search
             cohorts = game.cohorts(survey.strategies)
             rows = rows[np.unique(cohorts, return_index=True)[1]][cohorts]

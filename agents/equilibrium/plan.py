@@ -10,12 +10,12 @@ from ..sampling.budget import affordable
 from ..search.game import Game
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
-_USUAL_WORK = 2.6e9  # about 40 seconds of one core
-_LARGE_MARKET = 150  # in work per draw; past it the allowance grows, up to twofold
+_USUAL_WORK = 3.5e9  # about 40 seconds of one core
+_LARGE_MARKET = 300  # in work per draw; past it the allowance grows, up to 1.6 times
 
 # The first stage may take this part of the allowance, and each later one more.
-_FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.008, 1.8, 0.25
-_CROWD_GROWTH, _LARGEST_CROWD_PART = 2.5, 0.3
+_FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
+_FIRST_CROWD_PART, _CROWD_GROWTH, _LARGEST_CROWD_PART = 0.008, 2.5, 0.3
 _FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
 _MOST_CELLS = 512
 _USUAL_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
@@ -77,7 +77,7 @@ class Stage:
 
 def allowance(game: Game, effort: float) -> float:
     """The work that settling may spend."""
-    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, 2.2)
+    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, 1.6)
     return float(effort * _USUAL_WORK * size)
 
 
@@ -146,7 +146,7 @@ class Plan:
     def _crowd_stage(self) -> Stage:
         """Noise sets the pace in a crowd, so stages are few, and spend their work on draws."""
         number = self._number
-        work = self._work * min(_FIRST_PART * _CROWD_GROWTH**number, _LARGEST_CROWD_PART)
+        work = self._work * min(_FIRST_CROWD_PART * _CROWD_GROWTH**number, _LARGEST_CROWD_PART)
         iterations = min(60 * (number + 1), 300)
         cells = min(
             max(self._affordable_cells(work / iterations / 2), self._cells), 16 * (number + 1)

@@ -21,11 +21,11 @@ from .verdict import Verdict
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
-_FOR_LEARNING = 0.6  # the rest is kept for the last check
-_CHEAP = 0.06  # until so much is spent, play is refined beyond merely passing
+_FOR_LEARNING = 0.62  # the rest is kept for the last check
+_CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
 _AIM = 0.3  # of the tolerance, for the measured regret while work is cheap
-_NEARLY_THERE, _NEAR = 0.8, 3  # of the tolerance
+_LITTLE, _NEARLY_THERE, _NEAR = 0.1, 0.8, 3  # of the tolerance
 _ENOUGH_PROGRESS, _SETBACK = 0.6, 1.5  # a stage's regret, over the least before it
 _FIXED_GRID_STAGES = 5  # more would not help learners who keep a coarse grid
 
@@ -59,9 +59,11 @@ class _Record:
         self._gain = self._mean_gain = np.inf
 
     def has_stalled(self, look: Look) -> bool:
-        """By both the largest gain and the mean, since the largest alone is erratic."""
-        before, now = self._gain * self._mean_gain, look.sure_gain * look.mean_gain
-        return look.sure_gain > _NEARLY_THERE and now > _ENOUGH_PROGRESS * before
+        """The largest gain is erratic, so the mean counts too until there is little left of it."""
+        progress = look.sure_gain / max(self._gain, 1e-9)
+        if look.mean_gain > _LITTLE or look.noise > _LITTLE * look.gain:
+            progress *= look.mean_gain / max(self._mean_gain, 1e-9)
+        return look.sure_gain > _NEARLY_THERE and progress > _ENOUGH_PROGRESS
 
     def is_setback(self, look: Look) -> bool:
         return look.sure_mean_gain > max(_SETBACK * self._mean_gain, 1)

@@ -72,7 +72,8 @@ class Learner(ABC):
         borders = values_between_entries(weights, self.cohorts.values, in_order)
         hidden = self.menus.hidden_gains(answers, (borders[:, 1:-1] + borders[:, 2:]) / 2)
         shares = self.menus.by_entry(answers[0])
-        menus = self.menus.refitted(cells, weights, shares, hidden, fit)
+        narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
+        menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest)
         self.weights, self.menus = self.menus.moved_to(menus, weights), menus
         self.lessons = 0
 

@@ -85,7 +85,13 @@ class Menus:
         return counts.reshape(cohorts, entries) / samples.shape[1]
 
     def refitted(
-        self, cells: int, weights: Floats, shares: Floats, hidden: Floats, fit: Fit
+        self,
+        cells: int,
+        weights: Floats,
+        shares: Floats,
+        hidden: Floats,
+        fit: Fit,
+        narrowest: Floats,
     ) -> "Menus":
         """Menus that suit this play, given its shares and its `hidden_gains`."""
         edges, lows = self.edges, self.edges[:, :1]
@@ -106,6 +112,9 @@ class Menus:
         needs = detail / 2 + (beside[:, :-2] + beside[:, 2:]) / 4
         needs += fit.hidden * _as_parts(np.sqrt(hidden))
         needs += in_play / reach + _FOR_WHOLE_RANGE * widths / spans + 1e-12
+        for _ in range(3):  # or cells would close in on a jump until rounding decided who wins
+            most = needs.sum(axis=1, keepdims=True) / cells * widths / narrowest[:, None]
+            needs = np.minimum(needs, most + 1e-12)
         total = np.pad(needs.cumsum(axis=1), ((0, 0), (1, 0)))
         even = np.tile(np.linspace(0, 1, cells + 1), (len(edges), 1))
         return Menus(interpolate_rows(even, total / total[:, -1:], edges))

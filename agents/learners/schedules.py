@@ -72,7 +72,9 @@ def _halves(edges: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     is_last = runs_on[:-1] & (pairs[2, 1:] < run_density / 1000)
     lengths = np.minimum(masses[:, 1] / run_density, widths)
     stops = np.where(is_last, np.minimum(middles + lengths, edges[-1]), edges[1:])
-    starts, ends = np.column_stack([edges[:-1], middles]), np.column_stack([middles, stops])
+    # A run begins just inside its cell, clear of any tie at the edge.
+    firsts = edges[:-1] + widths / 100 * ~runs_on[:-1]
+    starts, ends = np.column_stack([firsts, middles]), np.column_stack([middles, stops])
     return starts.ravel(), ends.ravel(), masses.ravel()
 
 

@@ -24,7 +24,7 @@ Way = Literal["fast", "black-box"]
 Sampler = Callable[[range], Floats]  # everyone's reports in these draws
 
 RELATIVE_TOLERANCE = 1e-3
-_CACHED_ENTRIES = 20_000
+_CACHED_ENTRIES = 12_000
 _BISECTION_ERROR = 0.02  # of the tolerance
 
 
@@ -116,7 +116,7 @@ class Game:
         """What one draw costs, if user j counts toward the menu `rows[j]`, or none if −1."""
         if self.way == "fast":  # about half goes to those who are asked, and more on long menus
             asked = min(np.count_nonzero(rows >= 0) / self.market.n_interested, 1)
-            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 1.5)))
+            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 2.5)))
         auctions = self.steps_per_search * bisection_depth(entries) if self.bisects else entries
         return float(rows.max() + 1) * min(auctions, entries) * self.meter.per_auction
 

@@ -13,6 +13,7 @@ from .envelope import best_utilities
 from .probe import Probe
 from .survey import Survey
 
+_CLEARANCE = 1e-4  # of the tolerance
 _GOOD_ENOUGH = 0.6  # of the least gain that makes a type move
 
 
@@ -48,11 +49,14 @@ def _moved(survey: Survey, probe: Probe, row: int, cells: Ints, allowed_loss: fl
     nearest = nearest_good(shares, payments, values, least_utilities(values), own)
     first, last = nearest.reshape(-1, 2).T
     starts, ends = probe.reports.T.copy()
-    starts[cells], ends[cells] = probe.menu[first], probe.menu[last]
+    # Clear of any tie, so that rounding cannot decide who wins. The lowest report stays exact.
+    clearance = _CLEARANCE * survey.tolerances[row] / quality
+    offered = np.append(probe.menu[:2], np.minimum(probe.menu[2:] + clearance, probe.menu[-1]))
+    starts[cells], ends[cells] = offered[first], offered[last]
 
     # Where the reports between the two ends are bad, jump at the type that is indifferent.
     lower, upper = probe.edges[cells], probe.edges[cells + 1]
-    between = probe.entries_at((starts[cells] + ends[cells]) / 2)
+    between = probe.entries_at((probe.menu[first] + probe.menu[last]) / 2)
     values = quality * types_at(probe.prior, (lower + upper) / 2)
     is_bad = values * shares[between] - payments[between] < least_utilities(values)
     jumps = (first != last) & (is_bad | (between == 0) | _hides_step(shares, first, last))

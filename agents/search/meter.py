@@ -7,6 +7,7 @@ from cachebid.mechanism import Market
 from ..sampling.budget import work_per_draw
 
 CALL_WORK = 10_000  # Python's own part in a round of array operations, however small the arrays
+_DRAW_WORK = 5  # however few the users
 
 
 class Meter:
@@ -15,8 +16,8 @@ class Meter:
     def __init__(self, market: Market) -> None:
         self.spent = 0.0
         self.auctions = 0  # cleared by the black-box way
-        self.per_draw = work_per_draw(market)
-        self.per_auction = self.per_draw + 10
+        self.per_draw = work_per_draw(market) + _DRAW_WORK
+        self.per_auction = self.per_draw + _DRAW_WORK
         self.on_change: Callable[[], None] = lambda: None
 
     def count(self, work: float) -> None:

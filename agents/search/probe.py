@@ -12,7 +12,7 @@ from ..sampling.ranks import type_changes, types_at
 from ..strategies import Schedule, Strategy
 
 _INSIDE = 1e-11  # how far inside a cell its ends are tested
-_NARROWEST = 1e-9
+_NARROWEST = 1e-9  # a cell with less of the types is not tested
 
 
 class Probe:
@@ -26,10 +26,11 @@ class Probe:
         self, strategy: Strategy, prior: Prior, edges: Floats, others: Floats, mixes: bool
     ) -> None:
         self.strategy, self.prior, self.mixes = strategy, prior, mixes
-        self.edges = edges[np.append(np.diff(edges) > _NARROWEST, True)]
-        self.edges[0] = 0
+        is_wide = np.diff(edges) > _NARROWEST
+        lower, upper = edges[:-1][is_wide], edges[1:][is_wide]
+        self._all_edges, self.edges = edges, np.concatenate([[0], lower[1:], [1]])
         self.masses = np.diff(self.edges)
-        ranks = np.column_stack([self.edges[:-1] + _INSIDE, self.edges[1:] - _INSIDE])
+        ranks = np.column_stack([lower + _INSIDE, upper - _INSIDE])
         self.types = types_at(prior, ranks)
         reports = np.array(strategy.play(self.types.ravel(), ranks.ravel()), dtype=float)
         self.reports = _joined(reports.reshape(ranks.shape))
@@ -67,6 +68,7 @@ class Probe:
     def refined(self, cell_parts: Ints, gap_parts: Ints) -> "Probe":
         """With each cell, and each gap between two reports of the menu, cut into equal parts."""
         edges, others = _cut(self.edges, cell_parts), _cut(self.menu[1:], gap_parts)
+        edges = np.union1d(edges, self._all_edges)
         return Probe(self.strategy, self.prior, edges, others, self.mixes)
 
     @property

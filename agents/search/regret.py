@@ -71,10 +71,15 @@ def unseen_gains(game: Game, users: Ints, draws: int) -> Floats:
     return (values * market.largest_shares)[users] * -np.log(1 - CONFIDENCE) / draws
 
 
-def bound_regret(first_look: Survey, draws: int, most_entries: int, rare_too: bool) -> Regret:
-    """Surveys again on fresh draws (or exactly, if `draws` is 0), closely where it matters."""
+def bound_regret(
+    first_look: Survey, draws: int, most_entries: int, rare_too: bool, fineness: float
+) -> Regret:
+    """Surveys again on fresh draws (or exactly, if `draws` is 0), closely where it matters.
+
+    `fineness` divides the slack that is aimed at.
+    """
     game, panel = first_look.game, first_look.panel
-    groups, is_fine = _finer_probes(first_look, most_entries)
+    groups, is_fine = _finer_probes(first_look, most_entries, fineness)
     survey = Survey(game, first_look.strategies, panel, groups, draws, BATCHES if draws else 0)
     bounds, noiseless = np.zeros((2, panel.speakers.size))
     for probe, rows in survey.chunks():
@@ -138,7 +143,7 @@ def _bounds(survey: Survey, probe: Probe, rows: Ints, with_slack: bool) -> Float
     return np.where(bounds > ROUNDING * np.abs(values).max(), bounds, 0)
 
 
-def _finer_probes(survey: Survey, most_entries: int) -> tuple[Groups, bool]:
+def _finer_probes(survey: Survey, most_entries: int, fineness: float) -> tuple[Groups, bool]:
     """Probes whose slack is small wherever a report is played or nearly best, if they fit."""
     wishes = [_parts_wanted(survey, probe, rows) for probe, rows in survey.groups]
     longest = max(sum(parts.sum() for parts in wish) for wish in wishes)
@@ -147,7 +152,7 @@ def _finer_probes(survey: Survey, most_entries: int) -> tuple[Groups, bool]:
     )
     if longest * _SLACK_AIM / _MOST_SLACK > max(room, 0):
         return survey.groups, False
-    thinning = max(longest / max(room, 1), 1)
+    thinning = max(longest / max(room, 1), 1 / fineness)
     groups = [
         (probe.refined(*(np.ceil(parts / thinning).astype(int).clip(1) for parts in wish)), rows)
         for (probe, rows), wish in zip(survey.groups, wishes, strict=True)
