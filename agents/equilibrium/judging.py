@@ -29,7 +29,7 @@ _NOISE_IN_BOUND = 4
 
 _MOST_POLISHED = 0.01  # of a user's types; moving more would upset the others' best reports
 _MOST_POLISHES = 4  # in a row, while each helps
-_MOST_FAILED_POLISHES = 2
+_MOST_HARM = 3.0  # polishing stops once it has multiplied the regret by this, over all its tries
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Judge:
         self.best: Verdict | None = None
         self._promising: Look | None = None
         self._last_checked: Look | None = None
-        self._failed_polishes = 0
+        self._harm = 1.0
 
     @property
     def has_passed(self) -> bool:
@@ -97,14 +97,14 @@ class Judge:
             is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
             if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
                 break
-            if self._failed_polishes >= _MOST_FAILED_POLISHES:
+            if self._harm > _MOST_HARM:
                 break
             noise = look.noise * np.sqrt(look.survey.draws / max(survey.draws, 1))
             polished = self._polish(survey, max(_POLISHED_ABOVE, _SURE * noise))
             if polished is None:
                 break
             before, look = look, self._look(polished, work)
-            self._failed_polishes += look.sure_gain > 1.2 * before.gain
+            self._harm *= max(look.sure_gain / before.gain, 1)
             if look.gain > 0.9 * before.sure_gain:
                 break
         assert self._promising
@@ -168,8 +168,10 @@ class Judge:
             return look.survey
         if wanted > self._checker.most_draws(look.survey, work):
             return look.survey
-        if goal < 1:  # so that noise does not hide how good the play is
-            wanted, budget = np.inf, 3 * work
+        if (
+            goal < 1 and look.survey.game.way == "fast"
+        ):  # so that noise does not hide how good the play is
+            wanted, budget = np.inf, 2 * work
         self._last_checked = look
         return self.check(look.survey, budget, wanted)
 

@@ -23,7 +23,7 @@ def replays(
     settlement: Settlement,
     progress: Callable[[str], None],
 ) -> Iterator[list[Strategy]]:
-    """Each stops at a rougher stage than settling did, so their spread errs on the wide side."""
+    """Each is shorter and rougher than settling was, so their spread errs on the wide side."""
     narrator, last_style = (
         Narrator(progress, game.meter, settlement.work),
         settlement.stages[-1].style,
@@ -32,13 +32,14 @@ def replays(
         narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
         training, first = Training(game, starts, rules, rng), game.meter.spent
         for position, planned in enumerate(settlement.stages):
-            stage = replace(planned, style=last_style) if position else planned
+            style = last_style if position else planned.style
+            stage = replace(planned, style=style, iterations=planned.iterations // 2)
             before = game.meter.spent
             training.begin(stage.cells, stage.fit)
             for iteration in range(stage.iterations):
                 training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
             after_next = game.meter.spent - first + 2 * (game.meter.spent - before)
-            if position >= 1 + training.exact and after_next > _PART_OF_WORK * settlement.work:
+            if position >= 2 + training.exact and after_next > _PART_OF_WORK * settlement.work:
                 break
         yield training.strategies()
         if training.exact:  # nothing was drawn, so every replay would be the same

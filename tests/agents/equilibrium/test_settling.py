@@ -24,6 +24,8 @@ def test_the_stated_regret_holds_through_clear_on_other_draws():
 def test_only_trembles_lead_from_the_lowest_reports_to_the_truth():
     stuck = cachebid.equilibrium("paper-uniform", "optimal", start="truthful,low")
     assert [round(found["profit"]["mean"], 1) for found in stuck.summary["equilibria"]] == [7.6, 0]
+    assert [round(end["mean"], 1) for end in stuck.summary["profit_range"]] == [0, 7.6]
+    assert any(line.startswith("Profit ranges from 0 to 7.5") for line in stuck.findings)
     assert stuck.table.distance_from_truth[1] > 1.5 and stuck.table.best_interval_width[
         1
     ] == pytest.approx(3)
@@ -124,3 +126,20 @@ def test_only_learned_play_has_a_solvers_error():
     learned = summary["pay-as-bid"]
     assert summary["optimal"]["profit_solver_stderr"] == 0
     assert 0 < learned["profit_solver_stderr"] < learned["profit"]["stderr"]
+
+
+def test_bids_that_pool_on_a_cost_stay_clear_of_it():
+    """Within rounding of the cost, whether a bid wins would depend on how the sum is taken."""
+    model = CachingModel(
+        PayAsBid(Market([[1]], 0.26, Uniform(0, 1))), trembles=0.01, tolerance=1e-4
+    )
+    assert model.settle().converged
+    bids = model.users[0].strategy.report(np.linspace(0.27, 1, 2000))
+    assert 0.26 + 2e-9 < bids.min() <= bids.max() < 0.2601
+
+
+def test_a_sweep_with_another_effort_is_another_study(tmp_path):
+    study = "two-bidders", {"quality": [1]}, "vcg"
+    cachebid.sweep(*study, effort=2, workers=1, out=tmp_path)
+    with pytest.raises(InputError, match="differs in effort"):
+        cachebid.sweep(*study, workers=1, out=tmp_path)
