@@ -12,7 +12,8 @@ from .status import Narrator
 from .training import Training
 
 _REPLAYS = 3
-_PART_OF_WORK = 0.06  # of what settling took, for each replay
+# A replay may take this part of what settling took, or in a small market this much work.
+_PART_OF_WORK, _LITTLE_WORK = 0.03, 3e7
 
 
 def replays(
@@ -28,6 +29,7 @@ def replays(
         Narrator(progress, game.meter, settlement.work),
         settlement.stages[-1].style,
     )
+    budget = max(_PART_OF_WORK * settlement.work, _LITTLE_WORK)
     for number in range(1, _REPLAYS + 1):
         narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
         training, first = Training(game, starts, rules, rng), game.meter.spent
@@ -39,7 +41,7 @@ def replays(
             for iteration in range(stage.iterations):
                 training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
             after_next = game.meter.spent - first + 2 * (game.meter.spent - before)
-            if position >= 2 + training.exact and after_next > _PART_OF_WORK * settlement.work:
+            if position >= 1 and after_next > budget:
                 break
         yield training.strategies()
         if training.exact:  # nothing was drawn, so every replay would be the same
