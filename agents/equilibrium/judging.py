@@ -104,7 +104,7 @@ class Judge:
             if polished is None:
                 break
             before, look = look, self._look(polished, work)
-            self._harm *= max(look.sure_gain / before.gain, 1)
+            self._harm *= max(look.sure_gain / max(before.gain, _POLISHED_ABOVE), 1)
             if look.gain > 0.9 * before.sure_gain:
                 break
         assert self._promising
@@ -140,9 +140,10 @@ class Judge:
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
             look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
             most = checker.most_draws(look, max(limit - meter.spent, 1))
+            can_draw_more = regret.survey.draws and most >= draws and meter.spent < limit
             if is_near_miss:
                 fineness, wanted = _FINER, min(wanted, 2 * draws)
-            elif not regret.survey.draws or most < draws or (wanted > 6 * most and not is_last):
+            elif not can_draw_more or (wanted > 6 * most and not is_last):
                 return first
             wanted = max(wanted, draws)
 
@@ -161,19 +162,17 @@ class Judge:
 
     def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey:
         """The closest survey that there then is."""
-        wanted, budget = max(look.draws_to_pass() / 2, look.survey.draws), 2 * work
-        if self._checker.is_sample(look.survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
-            return look.survey
+        survey, wanted = look.survey, max(look.draws_to_pass() / 2, look.survey.draws)
         if self.has_passed or look is self._last_checked or look.likely_gain >= goal:
-            return look.survey
-        if wanted > self._checker.most_draws(look.survey, work):
-            return look.survey
-        if (
-            goal < 1 and look.survey.game.way == "fast"
-        ):  # so that noise does not hide how good the play is
-            wanted, budget = np.inf, 2 * work
+            return survey
+        if self._checker.is_sample(survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
+            return survey
+        if wanted > self._checker.most_draws(survey, work):
+            return survey
+        if goal < 1 and survey.game.way == "fast":
+            wanted = np.inf  # so that noise does not hide how good the play is
         self._last_checked = look
-        return self.check(look.survey, budget, wanted)
+        return self.check(survey, 2 * work, wanted)
 
     def _polish(self, survey: Survey, least_gain: float) -> list[Strategy] | None:
         if self._checker.is_sample(survey):

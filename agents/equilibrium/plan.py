@@ -11,7 +11,7 @@ from ..search.game import Game
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
 _USUAL_WORK = 3.5e9  # about 40 seconds of one core
-_LARGE_MARKET = 300  # in work per draw; past it the allowance grows, up to 1.6 times
+_LARGE_MARKET, _MOST_GROWTH = 300, 1.6  # past this work per draw, the allowance grows
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
@@ -77,7 +77,7 @@ class Stage:
 
 def allowance(game: Game, effort: float) -> float:
     """The work that settling may spend."""
-    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, 1.6)
+    size = np.clip(np.sqrt(game.meter.per_draw / _LARGE_MARKET), 1, _MOST_GROWTH)
     return float(effort * _USUAL_WORK * size)
 
 
@@ -91,6 +91,8 @@ class Plan:
         self._are_rivals = game.market.has_rivals_only
         self._is_crowd = training.cohorts > _CROWD
         self._style = GENTLE if self._are_rivals else _STEADY if self._is_crowd else BOLD
+        if self._style is BOLD and game.way != "fast":  # on few draws, bold steps bunch the reports
+            self._style = BRISK
         if not training.has_styles:
             self._style = _PLAIN
         self._stalls, self._patience, self._cells = 0, 1.0, FIRST_CELLS
@@ -140,7 +142,8 @@ class Plan:
 
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
         memory = iterations / 8 if game.market.n_interested > _FEW_USERS else 0
-        is_checked = number >= 1 and not self._starts_over
+        # Through `clear`, a check costs as much as the early stages together.
+        is_checked = number >= (1 if is_fast else 3) and not self._starts_over
         return Stage(cells, iterations, draws, style, is_checked, memory, self._starts_over)
 
     def _crowd_stage(self) -> Stage:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import count
+from numbers import Real
 
 import numpy as np
 
@@ -24,14 +25,18 @@ _FOR_FIRST_CHECK = 0.05
 _FOR_LEARNING = 0.62  # the rest is kept for the last check
 _CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
-_AIM = 0.3  # of the tolerance, for the measured regret while work is cheap
-_LITTLE, _NEARLY_THERE, _NEAR = 0.1, 0.8, 3  # of the tolerance
+# In units of the tolerance:
+_LITTLE = 0.1  # a mean gain that no longer tells stages apart
+_AIM = 0.3  # for the measured regret, while work is cheap
+_NEARLY_THERE = 0.8
+_NEAR = 3.0  # too close to be worth starting over
+
 _ENOUGH_PROGRESS, _SETBACK = 0.6, 1.5  # a stage's regret, over the least before it
 _FIXED_GRID_STAGES = 5  # more would not help learners who keep a coarse grid
 
 
 def check_effort(effort: float) -> None:
-    if isinstance(effort, bool) or not isinstance(effort, int | float) or not 0 < effort <= 1000:
+    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < float(effort) <= 1000:
         raise InputError(f"effort: should be a number above 0, up to 1,000 (found {effort!r})")
 
 
@@ -98,7 +103,7 @@ class _Settler:
         self.narrator.begin("searching for gains")
         look = Look.of(self.checker.look(self.starts))
         self.narrator.note_regret(look.gain)
-        if self.checker.is_partial or look.sure_gain <= 0.8:
+        if self.checker.is_partial or look.sure_gain <= _NEARLY_THERE:
             self.judge.check(look.survey, _FOR_FIRST_CHECK * self.allowance)
         if not (self.checker.is_partial or self.judge.has_passed):
             self._learn()
