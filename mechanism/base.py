@@ -31,6 +31,17 @@ class Tally(ABC):
         """The mean shares and payments, shaped like the menus. The tally starts afresh."""
 
 
+class RecombiningTally(Tally):
+    """It can also meet each user's report from one draw with the others' from other draws."""
+
+    @abstractmethod
+    def recombine(self, reports: Floats, rounds: int) -> tuple[float, int]:
+        """Counts so many recombinations of one block of draws; on any thread.
+
+        Returns the work of clearing them, and the number of steps in users' shares that it found.
+        """
+
+
 class Mechanism(ABC):
     """A rule from reports to what is cached, served and charged. Subclasses write `clear`."""
 
@@ -76,6 +87,10 @@ class Mechanism(ABC):
     def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
         """A tally that needs no `clear`. User j counts toward `menus[rows[j]]`, or not if −1."""
         raise NotImplementedError
+
+    def _recombines(self) -> bool:
+        """Whether that tally is a `RecombiningTally`."""
+        return False
 
     def _rewards_truth(self) -> bool:
         """For the fast way: whether the form of the rule makes the truth a best report."""

@@ -25,7 +25,7 @@ from .players import Players
 FIRST_CELLS = 16
 # In units of the tolerance. Rivals answer every move of each other's, so they should move less.
 _SMALL_LOSS, _SMALL_LOSS_OF_RIVALS = 0.1, 0.3
-ENTRY_WORK = 10  # of revising one entry of one menu
+ENTRY_WORK = 6  # of revising one entry of one menu
 
 
 def is_crowded(market: Market) -> bool:
@@ -59,7 +59,6 @@ class Training:
             and SeparateRivals.fits(game.mechanism, self.rows)
         )
         self._rivals = SeparateRivals(game.mechanism, self.rows) if self.exact else None
-        self._sample, self._drawn = game.sampler(self.reports_at), 0
         self._rounds = game.streams.fresh(sobol=False)
         self._bandit_rounds = affordable(3e4, game.meter.per_draw, 2048)  # between revisions
         self.iterations = 0
@@ -158,6 +157,7 @@ class Training:
             [np.pad(own, ((0, 0), (0, size - own.shape[1])), "edge") for own in asked]
         )
         self._quote = Quote(self._game, self.rows, menus)
+        self._sample = self._game.sampler(self.reports_at)
         self._latest = (np.zeros(menus.shape),) * 2
 
     def reports_at(self, ranks: Floats) -> Floats:
@@ -172,10 +172,10 @@ class Training:
             menus, weights = self.learners[0].menus, self.learners[0].weights
             self._game.meter.count(self.cohorts * menus.asked.size)
             return self._rivals.curves(menus.stack(weights), menus.asked)
-        self._drawn += draws
         self._quote.change_speakers()
         parallel = (self._fixed is None or self._fixed.thread_safe) and not self._bandits
-        return self._quote.curves(self._sample, range(self._drawn - draws, self._drawn), parallel)
+        drawn = self._quote.fresh_draws
+        return self._quote.curves(self._sample, range(drawn, drawn + draws), parallel)
 
     def _play_bandits(self) -> None:
         if not self._bandits:

@@ -9,11 +9,12 @@ import numpy as np
 
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.base import Tally, has_fast_way, search_range
+from cachebid.mechanism.base import RecombiningTally, Tally, has_fast_way, search_range
 
 from ..sampling.draws import REPLICATES, Streams, blocks
 from ..sampling.estimates import Sums
 from ..sampling.profile import Profile
+from ..sampling.reuse import Reuse
 from ..sampling.threads import in_order
 from .bisection import BisectingTally, BisectionFailed
 from .black_box import BlackBoxTally, own_outcomes
@@ -76,6 +77,7 @@ class Game:
         self.meter = Meter(self.market)
         self.bisects = True  # until that is found not to suit the mechanism
         self.steps_per_search = 1.0  # as the latest bisections found
+        self.reuse = Reuse(self.market) if self.way == "fast" and mechanism._recombines() else None
 
     @cached_property
     def peers(self) -> Ints:
@@ -114,6 +116,9 @@ class Game:
 
     def draw_work(self, rows: Ints, entries: int) -> float:
         """What one draw costs, if user j counts toward the menu `rows[j]`, or none if −1."""
+        if self.reuse:
+            asked = np.count_nonzero(self.reuse.without_twins(rows) >= 0)
+            return self.reuse.draw_work(asked, (rows.max() + 1) * entries)
         if self.way == "fast":  # about half goes to those who are asked, and more on long menus
             asked = min(np.count_nonzero(rows >= 0) / self.market.n_interested, 1)
             return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 2.5)))
@@ -151,13 +156,15 @@ def bisection_depth(entries: int) -> float:
 class Quote:
     """Interim shares and payments at `menus` [rows, entries], which ascend after a first NaN.
 
-    User j counts toward `menus[rows[j]]`, or not if −1.
+    User j counts toward `menus[rows[j]]`, or not if −1. Where reports can be used again, each
+    estimate still rests on `least_fresh` draws of them, or on none that is used twice.
     """
 
-    def __init__(self, game: Game, rows: Ints, menus: Floats) -> None:
-        self._game, self._rows, self._menus = game, rows, menus
+    def __init__(self, game: Game, rows: Ints, menus: Floats, least_fresh: float = 64) -> None:
+        self._game, self._menus, self._least_fresh = game, menus, least_fresh
+        self._rows = game.reuse.without_twins(rows) if game.reuse else rows
         self._tally, self._thinning = self._open(), 1
-        self.draws = 0  # so far
+        self.draws = self.fresh_draws = 0  # so far
         # The black-box way counts its auctions as it clears them.
         is_fast = game.way == "fast"
         self._work = game.draw_work(rows, menus.shape[1]) if is_fast else game.meter.per_draw
@@ -167,6 +174,8 @@ class Quote:
         game, (rows, entries) = self._game, self._menus.shape
         numbers = numbers[: max(len(numbers) // self._thinning, 1)]
         cleared = game.meter.auctions
+        if game.reuse:
+            return self._recombined(sample, numbers, parallel)
         try:
             curves = self._average(sample, numbers, parallel and game.way == "fast")
         except BisectionFailed:
@@ -176,7 +185,7 @@ class Quote:
         if isinstance(self._tally, BisectingTally):
             per_search = (game.meter.auctions - cleared) / len(numbers) / rows
             game.steps_per_search = max(per_search / bisection_depth(entries), 0.5)
-        self.draws += len(numbers)
+        self.draws = self.fresh_draws = self.draws + len(numbers)
         return curves
 
     def change_speakers(self) -> None:
@@ -192,6 +201,26 @@ class Quote:
             return BlackBoxTally(game.mechanism, *asked, game.meter, game.streams)
         precision = _BISECTION_ERROR * game.tolerances[self._rows >= 0].min()
         return BisectingTally(game.mechanism, *asked, game.meter, game.streams, precision)
+
+    def _recombined(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
+        game, reuse, tally, entries = self._game, self._game.reuse, self._tally, self._menus.size
+        assert reuse and isinstance(tally, RecombiningTally)
+        asked = np.count_nonzero(self._rows >= 0)
+        rounds = reuse.rounds(asked, entries, len(numbers) / self._least_fresh)
+        fresh = numbers[: len(numbers) // rounds]
+        parts = list(blocks(fresh, 2 * game.market.n_users))
+        counted = in_order(
+            lambda part: tally.recombine(sample(part), rounds), parts, parallel=parallel
+        )
+        all_work, all_steps = 0.0, 0
+        for part, (work, steps) in zip(parts, counted, strict=True):
+            game.meter.count(work + reuse.other_work(len(part), steps, entries))
+            all_work, all_steps = all_work + work, all_steps + steps
+        reuse.note(asked, rounds * len(fresh), all_work, all_steps)
+        self.draws += rounds * len(fresh)
+        self.fresh_draws += len(fresh)
+        game.meter.count(entries + 2 * CALL_WORK)
+        return tally.take()
 
     def _average(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
         market, meter, tally = self._game.market, self._game.meter, self._tally

@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, by_user
+from ..base import Tally
 from ..charge import Charge
 from ..market import Market
 from ..priors.ironing import ScoreCurve
 from . import large_cache, single_cache
+from .recombining import RecombinedSteps
 from .step_tally import Steps, StepTally
 from .ticks import build_table, lowest_reports, score_reports
 
@@ -32,7 +34,7 @@ class Scorer:
         is_single = self.market.holds_one_content and len(reports) > 0
         return (SingleCacheAuction if is_single else LargeCacheAuction)(self, reports)
 
-    def tally(self, rows: Ints, menus: Floats, charge: Charge) -> StepTally:
+    def tally(self, rows: Ints, menus: Floats, charge: Charge) -> Tally:
         """User j counts toward `menus[rows[j]]`, or not if −1."""
         asked, speakers = np.flatnonzero(rows >= 0), np.zeros(len(menus), dtype=np.int64)
         speakers[rows[asked]] = asked
@@ -50,7 +52,17 @@ class Scorer:
                 paid = lowest_reports(self.table, offsets, levels.copy())
             return Steps(len(reports), offsets, levels, heights, paid)
 
-        return StepTally(find_steps, rows, menus, menu_scores, self.market.quality, charge)
+        tally = StepTally(find_steps, rows, menus, menu_scores, self.market.quality, charge)
+        if not self.recombines(charge):
+            return tally
+        return RecombinedSteps(tally, self.scores, self.market, self.costs)
+
+    def recombines(self, charge: Charge) -> bool:
+        return self.market.holds_one_content and not charge.critical
+
+    def scores(self, reports: Floats) -> Floats:
+        """As [users, draws]."""
+        return score_reports(self.table, self.users, by_user(reports))
 
 
 class Auction(ABC):

@@ -10,7 +10,8 @@ from ..base import Tally
 from ..charge import Charge
 from ..compiling import kernel
 
-_SPARSE_PART = 16  # menus crowd where users bid, and spread this part thinly over all the rest
+_ENTRIES_PER_ZONE, _SLOTS_PER_ENTRY = 4, 2
+_RUN = 1024  # steps that are looked up together
 
 
 class Steps(NamedTuple):
@@ -19,8 +20,10 @@ class Steps(NamedTuple):
     draws: int
     offsets: Ints
     levels: Floats  # the score at which it rises
-    heights: Floats  # empty if all are 1
-    reports: Floats  # the lowest report with that score; empty if users pay their bids
+    heights: Floats = np.empty(0)  # empty if all are 1
+    reports: Floats = np.empty(
+        0
+    )  # the lowest report with that score; empty if users pay their bids
 
 
 class StepTally(Tally):
@@ -39,11 +42,11 @@ class StepTally(Tally):
         charge: Charge,
     ) -> None:
         self._find_steps, self._rows, self._quality = find_steps, rows, quality
-        self._bids, self._menu_scores, self._charge = np.nan_to_num(menus), menu_scores, charge
+        self._bids, self._charge = np.nan_to_num(menus), charge
         self._members = np.bincount(rows[rows >= 0], minlength=len(menu_scores))[:, None]
         self._guide = _guide(menu_scores)
         self._shares = np.zeros(menu_scores.shape)
-        self._payments = np.zeros(menu_scores.shape if charge.critical else (0, 0))
+        self._payments = np.zeros(self._shares.shape if charge.critical else (0, 0))
         self._draws = 0
 
     def prepare(self, reports: Floats) -> Steps:
@@ -51,112 +54,164 @@ class StepTally(Tally):
 
     def add(self, prepared: Steps) -> None:
         self._draws += prepared.draws
-        _file(prepared, self._rows, self._menu_scores, self._guide, self._shares, self._payments)
+        self.count(prepared, self._shares)
+
+    def score_ranges(self) -> tuple[Floats, Floats]:
+        """By user, the lowest and highest score on its menu; ∞ and −∞ if it has none."""
+        highest = np.where(self._rows >= 0, self._guide.scores[self._rows, -2], -np.inf)
+        return np.where(highest > -np.inf, self._guide.frames[self._rows, 0], np.inf), highest
+
+    def no_counts(self) -> Floats:
+        return np.zeros(self._shares.shape)
+
+    def count(self, steps: Steps, counts: Floats) -> int:
+        """Adds the steps to `counts`, and returns how many belonged to users with a menu."""
+        return _file(*steps[1:], self._rows, *self._guide, counts, self._payments)
+
+    def add_counts(self, counts: Floats, draws: int) -> None:
+        """`counts` is cleared."""
+        self._shares += counts
+        self._draws += draws
+        counts[:] = 0
 
     def take(self) -> tuple[Floats, Floats]:
-        samples = self._members * self._draws
-        shares = self._shares.cumsum(axis=1) / samples
+        samples = self._members * float(self._draws)
+        shares = _running_means(self._shares, samples)
         payments = self._charge.for_bids(self._bids, shares)
         if self._charge.critical:
-            payments += self._charge.critical * self._payments.cumsum(axis=1) / samples
-        self._shares[:], self._payments[:], self._draws = 0, 0, 0
+            payments += self._charge.critical * _running_means(self._payments, samples)
+        self._draws = 0
         return shares, self._quality * payments
 
 
 class _Guide(NamedTuple):
-    """For equal cells of each row's scores, the first entry that lies in the cell or above it.
+    """Leads from a score to its entry in a few steps, however the entries crowd.
 
-    Column 0 is the first entry that is counted at all. The last cell holds all that lies above.
+    Each row's scores are cut into equal zones, and each zone into slots by the entries that it has.
     """
 
-    entries: Ints
-    cells_per_tick: Floats
+    scores: Floats  # the menus, each ended by ∞
+    frames: Floats  # [rows, 2]: the lowest score that counts, and the zones in a tick
+    zones: Ints  # the first slot of each; the last zone lies above the menu
+    slots: Ints  # the first entry in each slot or beyond it
 
 
 @kernel()
 def _guide(menu_scores: Floats) -> _Guide:
     rows, size = menu_scores.shape
-    guide = _Guide(np.full((rows, size + 1), size - 1, np.int32), np.zeros(rows))
+    count = size // _ENTRIES_PER_ZONE + 1
+    scores, frames = np.full((rows, size + 1), np.inf), np.zeros((rows, 2))
+    zones = np.zeros((rows, count + 2), np.uint32)
+    slots = np.full((rows, count + _SLOTS_PER_ENTRY * size + 2), size, np.uint32)
     for row in range(rows):
-        menu, entry = menu_scores[row], 0
-        while entry < size - 1 and menu[entry] == -np.inf:
-            entry += 1
-        last = np.searchsorted(menu, menu[-1])
-        low, span = menu[entry], menu[last - (last - entry) // _SPARSE_PART] - menu[entry]
-        guide.entries[row, 0] = entry
-        if not span > 0:
-            continue
-        guide.cells_per_tick[row] = size / span
-        for cell in range(size):
-            while entry < size - 1 and (menu[entry] - low) * guide.cells_per_tick[row] < cell:
-                entry += 1
-            guide.entries[row, cell] = entry
-    return guide
+        menu, own_zones, first = menu_scores[row], zones[row], 0
+        for entry in range(size):
+            scores[row, entry] = menu[entry]
+            first += menu[entry] == -np.inf
+        low = menu[first] if first < size else 0.0
+        per_tick = 2**16 * (count - 0.01) / max(menu[-1] - low, 1.0)
+        frames[row, 0], frames[row, 1] = low, per_tick
+        for entry in range(first, size):
+            own_zones[(int((menu[entry] - low) * per_tick) >> 16) + 1] += _SLOTS_PER_ENTRY
+        for zone in range(count + 1):
+            own_zones[zone + 1] += own_zones[zone] + 1
+        filled = 0
+        for entry in range(first, size):
+            while filled <= _slot(own_zones, (menu[entry] - low) * per_tick):
+                slots[row, filled] = entry
+                filled += 1
+    return _Guide(scores, frames, zones, slots)
+
+
+@kernel(inline="always")
+def _slot(zones: Ints, place: float) -> np.uint32:
+    """`place` is in zones, times 2¹⁶."""
+    whole = np.uint64(np.int64(place))
+    zone, along = whole >> np.uint64(16), whole & np.uint64(0xFFFF)
+    width = np.uint64(zones[zone + np.uint64(1)] - zones[zone])
+    return np.uint32(zones[zone] + (along * width >> np.uint64(16)))
 
 
 @kernel()
 def _file(
-    steps: Steps, rows: Ints, menu_scores: Floats, guide: _Guide, shares: Floats, payments: Floats
-) -> None:
-    most = 1
-    for user in range(rows.size):  # a loop compiles far sooner than np.diff
-        most = max(most, steps.offsets[user + 1] - steps.offsets[user] + 1)
-    pending, entries = np.empty(most, np.uint32), np.empty(most, np.uint32)
+    offsets: Ints,
+    levels: Floats,
+    heights: Floats,
+    reports: Floats,
+    rows: Ints,
+    scores: Floats,
+    frames: Floats,
+    zones: Ints,
+    slots: Ints,
+    shares: Floats,
+    payments: Floats,
+) -> int:
+    pending, entries, filed = np.empty(_RUN + 1, np.uint32), np.empty(_RUN, np.uint32), 0
     for user in range(rows.size):
-        row, first, last = rows[user], steps.offsets[user], steps.offsets[user + 1]
-        if row < 0 or menu_scores[row, -1] == -np.inf:
+        row, end = rows[user], offsets[user + 1]
+        if row < 0 or offsets[user] == end or scores[row, -2] == -np.inf:
             continue
-        menu, own_guide, levels = menu_scores[row], guide.entries[row], steps.levels[first:last]
-        low, high, lowest = menu[own_guide[0]], menu[-1], own_guide[0]
-        # Most steps lie outside the menu, at random, so set them aside without branching.
-        count, below = np.uint64(0), 0
-        for k in range(levels.size):
-            pending[count] = k
-            count += np.uint64((levels[k] > low) & (levels[k] <= high))
-            below += levels[k] <= low
-        _find(levels, pending[:count], menu, own_guide, guide.cells_per_tick[row], entries)
-
-        own_shares = shares[row]
-        if steps.heights.size == steps.reports.size == 0:
-            own_shares[lowest] += below
-            for n in range(count):
-                own_shares[entries[n]] += 1
-            continue
-        heights = steps.heights[first:last] if steps.heights.size else np.ones(levels.size)
-        _add(levels, heights, low, lowest, pending[:count], entries, own_shares)
-        if steps.reports.size:
-            paid = heights * np.minimum(steps.reports[first:last], 1e300)
-            _add(levels, paid, low, lowest, pending[:count], entries, payments[row])
+        menu, own_shares, lowest = scores[row], shares[row], slots[row, 0]
+        filed += end - offsets[user]
+        for first in range(offsets[user], end, _RUN):
+            run = levels[first : min(first + _RUN, end)]
+            count, below = _inside(run, frames[row, 0], menu[-2], pending)
+            _find(run, pending[:count], menu, frames[row], zones[row], slots[row], entries)
+            if heights.size == reports.size == 0:
+                own_shares[lowest] += below
+                for k in range(count):
+                    own_shares[entries[k]] += 1
+                continue
+            rises = heights[first : first + run.size] if heights.size else np.ones(run.size)
+            _add(run, rises, frames[row, 0], lowest, pending[:count], entries, own_shares)
+            if reports.size:
+                paid = rises * np.minimum(reports[first : first + run.size], 1e300)
+                _add(run, paid, frames[row, 0], lowest, pending[:count], entries, payments[row])
+    return filed
 
 
-@kernel()
-def _find(
-    levels: Floats, pending: Ints, menu: Floats, guide: Ints, cells_per_tick: float, entries: Ints
-) -> None:
-    """Writes to `entries` the first entry that reaches each pending level.
+@kernel(inline="always")
+def _inside(levels: Floats, low: float, high: float, pending: Ints) -> tuple[int, int]:
+    """Lists the levels inside a menu's range. Returns their number, and that of those below.
 
-    All searches take each halving together. They then neither branch nor wait for each other.
+    Most lie outside, at random, so it does not branch.
     """
-    low, last_cell, one = menu[guide[0]], menu.size - 1.0, np.uint32(1)
-    sought, spans = np.empty(pending.size), np.empty(pending.size, np.uint32)
-    open_searches, count = np.empty(pending.size + 1, np.uint32), np.uint64(0)
-    for n in range(pending.size):
-        sought[n] = level = levels[pending[n]]
-        cell = np.uint64(np.int64(min((level - low) * cells_per_tick, last_cell)))
-        entries[n], spans[n] = guide[cell], guide[cell + np.uint64(1)] - guide[cell] + one
-        open_searches[count] = n
-        count += np.uint64(spans[n] > one)
-    while count:
-        still_open = np.uint64(0)
-        for place in range(count):
-            n = open_searches[place]
-            half = np.uint32(spans[n] >> one)
-            is_beyond = menu[np.uint32(entries[n] + half - one)] < sought[n]
-            entries[n] += half * np.uint32(is_beyond)
-            spans[n] -= half
-            open_searches[still_open] = n
-            still_open += np.uint64(spans[n] > one)
-        count = still_open
+    count, below = np.uint64(0), 0
+    for k in range(levels.size):
+        below += levels[k] <= low
+    for k in range(levels.size):
+        pending[count] = k
+        count += np.uint64((levels[k] > low) & (levels[k] <= high))
+    return np.int64(count), below
+
+
+@kernel(inline="always")
+def _find(
+    levels: Floats,
+    pending: Ints,
+    menu: Floats,
+    frame: Floats,
+    zones: Ints,
+    slots: Ints,
+    entries: Ints,
+) -> None:
+    """Writes to `entries` the first entry that reaches each pending level."""
+    low, per_tick, one = frame[0], frame[1], np.uint32(1)
+    for k in range(pending.size):
+        entries[k] = _slot(zones, (levels[pending[k]] - low) * per_tick)
+    for k in range(pending.size):
+        level, slot = levels[pending[k]], entries[k]
+        entry = slots[slot]
+        entry += np.uint32(menu[entry] < level)
+        entry += np.uint32(menu[entry] < level)
+        if menu[entry] < level:
+            remaining = np.uint32(slots[slot + one] - entry)
+            while remaining > one:
+                half = np.uint32(remaining >> one)
+                entry += half * np.uint32(menu[entry + half] < level)
+                remaining -= half
+            entry += one
+        entries[k] = entry
 
 
 @kernel()
@@ -173,5 +228,17 @@ def _add(
     for k in range(levels.size):
         below += amounts[k] * (levels[k] <= low)
     sums[lowest] += below
-    for n in range(pending.size):
-        sums[entries[n]] += amounts[pending[n]]
+    for k in range(pending.size):
+        sums[entries[k]] += amounts[pending[k]]
+
+
+@kernel()
+def _running_means(sums: Floats, samples: Floats) -> Floats:
+    """`sums` is cleared."""
+    means = np.empty(sums.shape)
+    for row in range(len(sums)):
+        total = 0.0
+        for entry in range(means.shape[1]):
+            total += sums[row, entry]
+            means[row, entry], sums[row, entry] = total / samples[row, 0], 0
+    return means

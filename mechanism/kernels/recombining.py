@@ -1,0 +1,164 @@
+"""More auctions from the same reports, for a cache of one content.
+
+Users report independently, so one user's report from one draw may meet another's from another.
+Each such round is as fair a sample as the first, and spares drawing types and playing strategies.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Floats, Ints
+from ..base import RecombiningTally
+from ..market import Market
+from ..priors.population import members_of
+from . import few_contents, many_contents, single_cache
+from .step_tally import Steps, StepTally
+
+_FEW_CONTENTS = 20
+_BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
+_LEVELS_AT_ONCE = 2**15
+
+# In the units of a search's work:
+_SCORE_WORK, _TOTAL_WORK, _USER_WORK = 0.07, 0.02, 0.3  # over many draws at once
+_LEVEL_WORK, _DEPARTURE_WORK, _LINK_WORK, _CONTENT_WORK = 0.8, 0.6, 0.1, 0.1  # one at a time
+
+Parts = Iterator[tuple[Steps, float]]  # each with the work that it took
+
+
+class Recombiner(ABC):
+    """Finds the critical scores of the users whose menus run from `lowest` to `highest` scores.
+
+    Those are ∞ and −∞ for a user who is not asked.
+    """
+
+    def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
+        self._market, self._costs, self._lowest, self._highest = market, costs, lowest, highest
+
+    @abstractmethod
+    def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
+        """A part for each of `shifts` [rounds, users], on the scores `counted` [users, draws]."""
+
+
+class AmongFew(Recombiner):
+    def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
+        super().__init__(market, costs, lowest, highest)
+        codes = market.interests @ 2.0 ** np.arange(market.n_contents)
+        circles = members_of(np.unique(codes, return_inverse=True)[1])
+        wants = market.interests[[members[0] for members in circles]].toarray() > 0
+        self._circles = few_contents.Circles(
+            wants=np.pad(wants, ((0, 0), (0, 1))),
+            starts=np.cumsum([0, *map(len, circles)]),
+            members=np.concatenate(circles),
+            is_asked=np.array([highest[members].max() > -np.inf for members in circles]),
+        )
+        lifted = self._circles.is_asked.sum()
+        self._work = _SCORE_WORK * market.n_users + _TOTAL_WORK * wants.sum()
+        self._work += _TOTAL_WORK * (lifted + 4) * (market.n_contents + 2)
+
+    def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
+        users, draws = counted.shape
+        wrapped = np.hstack([counted, counted[:, : few_contents.TILE]])
+        for part in shifts:
+            levels = few_contents.critical_scores(self._circles, self._costs, wrapped, draws, part)
+            size = levels.shape[1]
+            yield Steps(size, np.arange(users + 1) * size, levels.ravel()), self._work * size
+
+
+class AmongMany(Recombiner):
+    def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
+        super().__init__(market, costs, lowest, highest)
+        by_user, by_content = market.interests, market.interests.tocsc()
+        arrays = by_user.indptr, by_user.indices, by_content.indptr, by_content.indices
+        self._links = many_contents.Links(*(array.astype(np.uint32) for array in arrays))
+
+    def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
+        moves = many_contents.departures(self._links, self._costs, counted)
+        links = np.diff(self._links.user_starts)[moves.users].sum() / counted.shape[1]
+        if links + self._costs.size > _BUSY * self._links.contents.size:
+            return self._all_at_once(counted, shifts)
+        return self._one_by_one(counted, shifts, moves)
+
+    def _all_at_once(self, counted: Floats, shifts: list[Ints]) -> Parts:
+        market, (users, draws) = self._market, counted.shape
+        links = market.interests.indptr, market.interests.indices
+        like = np.where(self._highest > -np.inf, np.arange(users), -1)
+        work = _USER_WORK * users + 2 * _TOTAL_WORK * (market.interests.nnz + 4 * market.n_contents)
+        windows = sliding_window_view(np.hstack([counted, counted]), draws, axis=1)
+        for shift in np.concatenate(shifts):
+            scores = windows[np.arange(users), shift]
+            totals = single_cache.surpluses(*links, self._costs, scores)
+            levels = single_cache.critical_scores(*links, totals, scores, like)[1]
+            yield Steps(draws, np.arange(users + 1) * draws, levels.ravel()), work * draws
+
+    def _one_by_one(
+        self, counted: Floats, shifts: list[Ints], moves: many_contents.Departures
+    ) -> Parts:
+        highest = np.maximum(self._highest, counted.max(axis=1))
+        reach = float((highest - np.minimum(self._lowest, counted.min(axis=1))).max())
+        for part in shifts:
+            offsets, levels, visits = many_contents.critical_scores(
+                self._links, moves, counted.shape[1], part, self._highest, reach
+            )
+            draws = len(part) * counted.shape[1]
+            work = _LEVEL_WORK * levels.size + _DEPARTURE_WORK * len(part) * moves.users.size
+            work += _LINK_WORK * visits + _CONTENT_WORK * draws * self._costs.size
+            yield Steps(draws, offsets, levels), work
+
+
+class RecombinedSteps(RecombiningTally):
+    """A `StepTally` whose steps are all of height 1, and whose charge needs no critical report."""
+
+    def __init__(
+        self,
+        tally: StepTally,
+        score: Callable[[Floats], Floats],
+        market: Market,
+        costs: Floats,
+    ) -> None:
+        self._tally, self._score = tally, score
+        kind = AmongFew if market.n_contents <= _FEW_CONTENTS else AmongMany
+        self._recombiner = kind(market, costs, *tally.score_ranges())
+        # Each thread borrows one. Counts are whole, so their sum does not depend on which.
+        self._spare_counts: list[Floats] = []
+        self._draws: list[int] = []
+
+    def prepare(self, reports: Floats) -> Steps:
+        return self._tally.prepare(reports)
+
+    def add(self, prepared: Steps) -> None:
+        self._tally.add(prepared)
+
+    def recombine(self, reports: Floats, rounds: int) -> tuple[float, int]:
+        try:
+            counts = self._spare_counts.pop()
+        except IndexError:
+            counts = self._tally.no_counts()
+        scores = self._score(reports)
+        shifts = _shifts(rounds, *scores.shape)
+        # Each part brings every menu into the processor's cache, so long menus want long parts.
+        at_once = max(_LEVELS_AT_ONCE // scores.size, counts.shape[1] // len(reports), 1)
+        parts = [shifts[first : first + at_once] for first in range(0, rounds, at_once)]
+        work, found = 0.0, 0
+        for steps, cost in self._recombiner.steps(np.where(scores > -np.inf, scores, 0), parts):
+            work, found = work + cost, found + self._tally.count(steps, counts)
+        self._spare_counts.append(counts)
+        self._draws.append(rounds * len(reports))
+        return work, found
+
+    def take(self) -> tuple[Floats, Floats]:
+        for counts in self._spare_counts:
+            self._tally.add_counts(counts, sum(self._draws))
+            self._draws.clear()
+        return self._tally.take()
+
+
+@lru_cache(maxsize=8)
+def _shifts(rounds: int, users: int, draws: int) -> Ints:
+    """[rounds, users]: by how many draws each user's reports are moved on. Any would be fair."""
+    shifts = np.random.default_rng(0).integers(draws, size=(users, rounds), dtype=np.uint32)
+    shifts[:, 0] = 0
+    return np.ascontiguousarray(shifts.T)
