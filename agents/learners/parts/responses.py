@@ -50,7 +50,7 @@ def _best_responses(
         for vertex in range(counts[row]):
             upper = 1.0
             if vertex < counts[row] - 1:
-                upper = _solve_rank(ranks, amounts, 0.0, 1.0, switches[row, vertex])
+                upper = _rank_of(ranks, amounts, switches[row, vertex])
             if upper <= lower:
                 continue
             position = vertices[row, vertex]
@@ -86,27 +86,38 @@ def smoothed_response_weights(
     rows, size = shares.shape
     response, lengths = np.zeros((rows, size)), np.empty(size, np.int64)
     stiff, rise, pull, solved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    knots = np.empty(size, np.uint64)  # below each solution
     for row in range(rows):
         ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
         order, pools, rank = orders[row], 0, 0.0
         for position in range(size - 1):
             entry, following = order[position], order[position + 1]
             rank += anchor[row, entry]
-            stiff[pools] = stiffness[row, position]
-            rise[pools] = shares[row, following] - shares[row, entry]
-            pull[pools] = stiff[pools] * rank + payments[row, following] - payments[row, entry]
-            if rise[pools] < 0:  # out of order in this sample: keep the equation increasing
-                pull[pools] -= rise[pools] * _value_at(ranks, amounts, rank)
-                rise[pools] = 0.0
-            lengths[pools] = 1
-            solved[pools] = _solve_rank(ranks, amounts, stiff[pools], rise[pools], pull[pools])
-            while pools > 0 and solved[pools] < solved[pools - 1]:
+            stiff[position] = stiffness[row, position]
+            rise[position] = shares[row, following] - shares[row, entry]
+            pull[position] = (
+                stiff[position] * rank + payments[row, following] - payments[row, entry]
+            )
+            if rise[position] < 0:  # out of order in this sample: keep the equation increasing
+                pull[position] -= rise[position] * _value_at(ranks, amounts, rank)
+                rise[position] = 0.0
+        _find_knots(ranks, amounts, stiff[:-1], rise, pull, knots)
+
+        for position in range(size - 1):
+            own_stiff, own_rise, own_pull = stiff[position], rise[position], pull[position]
+            knot, length = knots[position], 1
+            rank = _rank_after(ranks, amounts, knot, own_stiff, own_rise, own_pull)
+            while pools > 0 and rank < solved[pools - 1]:
                 pools -= 1
-                stiff[pools] += stiff[pools + 1]
-                rise[pools] += rise[pools + 1]
-                pull[pools] += pull[pools + 1]
-                lengths[pools] += lengths[pools + 1]
-                solved[pools] = _solve_rank(ranks, amounts, stiff[pools], rise[pools], pull[pools])
+                own_stiff, own_rise = own_stiff + stiff[pools], own_rise + rise[pools]
+                own_pull, length = own_pull + pull[pools], length + lengths[pools]
+                # The joint solution lies between the two.
+                knot = _knot_up_to(
+                    ranks, amounts, knot, knots[pools], own_stiff, own_rise, own_pull
+                )
+                rank = _rank_after(ranks, amounts, knot, own_stiff, own_rise, own_pull)
+            stiff[pools], rise[pools], pull[pools] = own_stiff, own_rise, own_pull
+            knots[pools], lengths[pools], solved[pools] = knot, length, rank
             pools += 1
 
         position, rank = 0, 0.0
@@ -152,25 +163,58 @@ def _mean_value(ranks: Floats, amounts: Floats, lower: float, upper: float) -> f
     return total / points
 
 
-@kernel(inline="always")
-def _solve_rank(
-    ranks: Floats, amounts: Floats, stiffness: float, rise: float, pull: float
-) -> float:
-    """The rank G in [0, 1] at which stiffness·G + rise·v(G) = pull."""
-    if pull >= stiffness + rise * amounts[-1]:
-        return 1.0
-    if pull <= rise * amounts[0]:
-        return 0.0
-    if rise == 0:
-        return pull / stiffness
-    knot, remaining = np.uint64(0), np.uint64(ranks.size - 1)
+@kernel()
+def _rank_of(ranks: Floats, amounts: Floats, value: float) -> float:
+    if value <= amounts[0] or value >= amounts[-1]:
+        return 1.0 if value >= amounts[-1] else 0.0
+    knot = _knot_up_to(ranks, amounts, np.uint64(0), np.uint64(ranks.size - 2), 0.0, 1.0, value)
+    return _rank_after(ranks, amounts, knot, 0.0, 1.0, value)
+
+
+# The rest solve stiffness·G + rise·v(G) = pull for the rank G: first the knot below it, then G.
+
+
+@kernel()
+def _find_knots(
+    ranks: Floats, amounts: Floats, stiffness: Floats, rise: Floats, pull: Floats, knots: Ints
+) -> None:
+    """All searches take each halving together, so that none waits for its last step."""
+    knots[:] = 0
+    remaining = np.uint64(ranks.size - 1)
+    while remaining > 1:
+        half = remaining >> np.uint64(1)
+        for k in range(stiffness.size):
+            tried = knots[k] + half
+            is_reached = stiffness[k] * ranks[tried] + rise[k] * amounts[tried] <= pull[k]
+            knots[k] += half * np.uint64(is_reached)
+        remaining -= half
+
+
+@kernel()
+def _knot_up_to(
+    ranks: Floats,
+    amounts: Floats,
+    knot: np.uint64,
+    last: np.uint64,
+    stiffness: float,
+    rise: float,
+    pull: float,
+) -> np.uint64:
+    remaining = max(last, knot) - knot + np.uint64(1)
     while remaining > 1:
         half = remaining >> np.uint64(1)
         is_reached = stiffness * ranks[knot + half] + rise * amounts[knot + half] <= pull
         knot += half * np.uint64(is_reached)
         remaining -= half
+    return knot
+
+
+@kernel(error_model="numpy")
+def _rank_after(
+    ranks: Floats, amounts: Floats, knot: np.uint64, stiffness: float, rise: float, pull: float
+) -> float:
     following = knot + np.uint64(1)
     below = stiffness * ranks[knot] + rise * amounts[knot]
     above = stiffness * ranks[following] + rise * amounts[following]
-    along = (pull - below) / (above - below + 1e-300)
+    along = min(max((pull - below) / (above - below + 1e-300), 0.0), 1.0)
     return ranks[knot] + (ranks[following] - ranks[knot]) * along
