@@ -14,7 +14,7 @@ from ..search.survey import Survey, has_exact_curves, survey
 from ..strategies import Strategy
 
 _MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
-_MOST_DRAWS = 2**26
+_MOST_DRAWS = 2**28
 _LARGEST_PART = 0.4  # of the allowance, for one check
 _LARGEST_LOOK = 0.04
 _UNSEEN_AIM = 0.25  # of the tolerance
@@ -91,9 +91,10 @@ class Checker:
     def bound(self, look: Survey, draws: int, fineness: float = 1) -> Regret:
         if truth_needs_no_bound(look):
             return Regret(look, look.gains, look.gains)
-        rare_too = self._draws_for_rare_profiles(look) <= 4 * self.most_draws(look)
+        for_rare = 2 * self._draws_for_rare_profiles(look)
+        for_rare *= for_rare <= 8 * self.most_draws(look)
         draws *= look.draws > 0
-        regret = bound_regret(look, draws, self._most_entries(look), rare_too, fineness)
+        regret = bound_regret(look, draws, self._most_entries(look), for_rare, fineness)
         self._longest_menu = regret.survey.curves.shape[-1]
         return regret
 

@@ -8,7 +8,7 @@ import numpy as np
 from cachebid.mechanism.arrays import Flags
 
 from ..sampling.budget import affordable
-from ..search.improve import improved
+from ..search.improve import eased
 from ..search.survey import Survey
 from ..strategies import Strategy
 from .checking import Checker
@@ -20,16 +20,18 @@ _ROOM = 0.85  # for gains and noise, once the slack between reports is counted
 _CLEAR = 0.97  # a user whose bound is below this is not asked again
 _SAMPLE_MUST_BE_BELOW = 0.9  # since the worst of all users will be worse
 _NEAR_MISS, _FINER = 1.1, 3.0  # below this bound, menus so much finer may tip the verdict
-_POLISHED_ABOVE = 0.5
-_MOST_POLISHED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
+_EASED_ABOVE = 0.5
+_MOST_EASED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
+_WORTH_KNOWING = 0.1  # of a failed bound: a smaller margin for noise is not worth more draws
 
 # In standard errors:
 _SURE = 2.5  # a larger gain is not noise
 _NOISE_IN_BOUND = 4
 
-_MOST_POLISHED = 0.01  # of a user's types; moving more would upset the others' best reports
-_MOST_POLISHES = 4  # in a row, while each helps
-_MOST_HARM = 3.0  # polishing stops once it has multiplied the regret by this, over all its tries
+# One step of easing lowers the regret to this part, and moves so many more of a user's types.
+_EASING, _SLIVER, _MIXED_SLIVER = 0.8, 0.002, 0.01
+_MOST_EASINGS, _MOST_IN_VAIN, _UPSET = 12, 2, 1.5  # an upset multiplies the least regret by this
+_FOR_ONE_PASS = 0.55  # of what is left for a check; those who must be asked again need the rest
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,14 @@ class Look:
     def sure_mean_gain(self) -> float:
         return self.mean_gain - 2 * self.noise
 
+    @property
+    def draw_noise(self) -> float:
+        """The noise that a single draw would have."""
+        return self.noise * float(np.sqrt(self.survey.draws))
+
     def margin_at(self, draws: int) -> float:
         """What noise would add to a bound from so many draws."""
-        return _NOISE_IN_BOUND * self.noise * float(np.sqrt(self.survey.draws / draws))
+        return _NOISE_IN_BOUND * self.draw_noise / float(np.sqrt(draws))
 
     def draws_to_resolve(self) -> float:
         """So many that noise adds far less to the bound than the sure gain, or the tolerance."""
@@ -71,18 +78,17 @@ class Look:
         """A guess; infinity if the gain is likely too large."""
         if self.likely_gain >= _ROOM:
             return np.inf
-        return self.survey.draws * (_NOISE_IN_BOUND * self.noise / (_ROOM - self.likely_gain)) ** 2
+        return (self.margin_at(1) / (_ROOM - self.likely_gain)) ** 2
 
 
 class Judge:
-    """`best` is the play with the least bound so far. It may polish the users in `polished`."""
+    """`best` is the play with the least bound so far. It may ease the users in `movable`."""
 
-    def __init__(self, checker: Checker, narrator: Narrator, polished: Flags) -> None:
-        self._checker, self._narrator, self._polished = checker, narrator, polished
+    def __init__(self, checker: Checker, narrator: Narrator, movable: Flags) -> None:
+        self._checker, self._narrator, self._movable = checker, narrator, movable
+        self._meter = checker.game.meter
         self.best: Verdict | None = None
         self._promising: Look | None = None
-        self._last_checked: Look | None = None
-        self._harm = 1.0
 
     @property
     def has_passed(self) -> bool:
@@ -94,29 +100,16 @@ class Judge:
         return self._promising.likely_gain if self._promising else np.inf
 
     def consider(self, strategies: Sequence[Strategy], work: float, goal: float) -> Look:
-        """Judges a play, and then that play with its few gaining types moved to a best report.
+        """Judges a play, after moving its few gaining types to better reports.
 
-        Either is checked closely only if it seems to gain less than `goal`. The checks cost about
-        the `work` that learning it took, since more learning may do more.
+        It is checked closely only if it seems to gain less than `goal`. All this costs about the
+        `work` that learning it took, since more learning may do more.
         """
-        first = look = self._look(strategies, work)
-        for _ in range(_MOST_POLISHES):
-            survey = self._check_if_hopeful(look, work, goal)
-            is_polishable = look.sure_gain > _POLISHED_ABOVE or survey is not look.survey
-            if self.has_passed or not is_polishable or look.mean_gain > _MOST_POLISHED_MEAN:
-                break
-            if self._harm > _MOST_HARM:
-                break
-            noise = look.noise * np.sqrt(look.survey.draws / max(survey.draws, 1))
-            polished = self._polish(survey, max(_POLISHED_ABOVE, _SURE * noise))
-            if polished is None:
-                break
-            before, look = look, self._look(polished, work)
-            self._harm *= max(look.sure_gain / max(before.gain, _POLISHED_ABOVE), 1)
-            if look.gain > 0.9 * before.sure_gain:
-                break
-        assert self._promising
-        self._check_if_hopeful(self._promising, work, goal)
+        first = self._look(strategies, work)
+        look = self._ease(first, work)
+        survey = self._check_if_hopeful(look, work, goal)
+        if survey and not self.has_passed and (moved := self._eased(Look.of(survey))):
+            self._check_if_hopeful(self._look(moved, work), work, goal)
         return first
 
     def check(
@@ -127,13 +120,14 @@ class Judge:
         Users whom only noise or slack keeps from passing are asked again, more closely. If this
         `is_last`, so are all who fail, for a closer figure.
         """
-        checker, meter = self._checker, look.game.meter
+        checker, meter = self._checker, self._meter
         if checker.is_sample(look):
             look = checker.look(look.strategies)
         limit, passed, first, fineness = meter.spent + budget, None, None, 1.0
+        part = _FOR_ONE_PASS if look.gains.size > 2 else 1
         while True:
             least = checker.least_draws(look)
-            most = max(checker.most_draws(look, max(limit - meter.spent, 1)), least)
+            most = max(checker.most_draws(look, max(part * (limit - meter.spent), 1)), least)
             draws = most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
             regret = checker.bound(look, draws, fineness)
             first, is_clear = first or regret.survey, regret.bounds <= _CLEAR * look.tolerances
@@ -141,26 +135,44 @@ class Judge:
             self._narrator.note_regret(verdict.excess)
             if self.best is None or verdict.excess < self.best.excess:
                 self.best = verdict
-            if verdict.excess <= 1:
+            if verdict.excess <= 1 or meter.spent > limit:
                 return first
-            is_near_miss = fineness == 1 and verdict.excess < _NEAR_MISS
             if is_clear.any():
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
             look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
             most = checker.most_draws(look, max(limit - meter.spent, 1))
-            can_draw_more = regret.survey.draws and most >= draws and meter.spent < limit
-            if is_near_miss:
-                fineness, wanted = _FINER, min(wanted, 2 * draws)
-            elif not can_draw_more or (wanted > 6 * most and not is_last):
+            is_vague = regret.margin > _WORTH_KNOWING * verdict.excess
+            if regret.survey.draws and most < draws / 2:
                 return first
-            wanted = max(wanted, draws)
+            if fineness == 1 and verdict.excess < _NEAR_MISS:
+                fineness, wanted = _FINER, min(wanted, 2 * draws)
+            elif not regret.survey.draws or most < draws:
+                return first
+            elif wanted > 6 * most and not (is_last and is_vague):
+                return first
+            wanted, part = max(wanted, draws), _FOR_ONE_PASS if most > 4 * draws else 1
 
     def check_most_promising(self, budget: float) -> None:
-        look = self._promising
-        if look is None or self.has_passed or (self.best and self.best.excess < look.likely_gain):
+        """The last word. A near miss is eased by what its check found, while the budget lasts."""
+        look, limit = self._promising, self._meter.spent + budget
+        if look is None or self.has_passed:
             return
-        wanted = max(look.survey.draws, look.draws_to_resolve())
-        self.check(look.survey, budget, wanted, is_last=look.sure_gain < 1.5)
+        if self.best and self.best.excess < look.likely_gain:
+            return
+        while True:
+            before = self._meter.spent
+            wanted = max(look.survey.draws, look.draws_to_resolve())
+            if look.likely_gain < _ROOM:
+                wanted = max(wanted, look.draws_to_pass())
+            closer = Look.of(self.check(look.survey, limit - before, wanted, look.sure_gain < 1.5))
+            spent = self._meter.spent - before
+            if self.has_passed or self._meter.spent + spent > limit:
+                return
+            if (moved := self._eased(closer)) is None:
+                return
+            look = self._look(moved, spent)
+            if look.sure_gain > closer.gain:
+                return
 
     def is_lost_in_noise(self, look: Look, budget: float) -> bool:
         """Whether a check on this budget could neither pass, nor show much of a better play."""
@@ -174,30 +186,41 @@ class Judge:
             self._promising = look
         return look
 
-    def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey:
-        """The closest survey that there then is."""
-        survey, wanted = look.survey, max(look.draws_to_pass() / 2, look.survey.draws)
-        if self.has_passed or look is self._last_checked or look.likely_gain >= goal:
-            return survey
-        if self._checker.is_sample(survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
-            return survey
-        if wanted > self._checker.most_draws(survey, work):
-            return survey
-        if goal < 1 and survey.game.way == "fast":
-            wanted = np.inf  # so that noise does not hide how good the play is
-        if self._checker.is_sample(survey):
-            wanted = min(wanted, 2 * survey.draws)
-        self._last_checked = look
-        return self.check(survey, 2 * work, wanted)
+    def _ease(self, look: Look, work: float) -> Look:
+        """The best play on a path of small steps, each of which moves the types that gain most."""
+        best, in_vain, limit = look, 0, self._meter.spent + work
+        for _ in range(_MOST_EASINGS):
+            if self._meter.spent > limit or (moved := self._eased(look)) is None:
+                break
+            look = self._look(moved, work)
+            in_vain = 0 if look.likely_gain < best.likely_gain else in_vain + 1
+            best = best if in_vain else look
+            if in_vain == _MOST_IN_VAIN or look.sure_gain > _UPSET * best.gain:
+                break
+        return best
 
-    def _polish(self, survey: Survey, least_gain: float) -> list[Strategy] | None:
-        if self._checker.is_sample(survey):
+    def _eased(self, look: Look) -> list[Strategy] | None:
+        survey, game = look.survey, look.survey.game
+        if self._checker.is_sample(survey) or look.mean_gain > _MOST_EASED_MEAN:
             return None
-        game, rows = survey.game, np.where(self._polished, survey.panel.rows, -1)
-        moved = dict(improved(survey, least_gain * survey.tolerances, _MOST_POLISHED))
+        least, most = _EASED_ABOVE * survey.tolerances, _EASING * look.gain * survey.tolerances
+        moved = dict(eased(survey, least, most, _SLIVER, _MIXED_SLIVER))
+        rows = np.where(self._movable, survey.panel.rows, -1)
         if game.way == "black-box":  # a cohort goes on sharing one search
             cohorts = game.cohorts(survey.strategies)
             rows = rows[np.unique(cohorts, return_index=True)[1]][cohorts]
         if not moved.keys() & set(rows.tolist()):
             return None
         return [moved.get(row, own) for row, own in zip(rows, survey.strategies, strict=True)]
+
+    def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey | None:
+        survey, wanted = look.survey, max(look.draws_to_pass() / 2, look.survey.draws)
+        if look.likely_gain >= goal or wanted > self._checker.most_draws(survey, work):
+            return None
+        if self._checker.is_sample(survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
+            return None
+        if goal < 1 and survey.game.way == "fast":
+            wanted = np.inf  # so that noise does not hide how good the play is
+        if self._checker.is_sample(survey):
+            wanted = min(wanted, 2 * survey.draws)
+        return self.check(survey, 2 * work, wanted)

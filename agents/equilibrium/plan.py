@@ -16,8 +16,12 @@ _LARGE_MARKET, _MOST_GROWTH = 300, 2.4  # past this work per draw, the allowance
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
 _FIRST_CROWD_PART, _CROWD_GROWTH, _LARGEST_CROWD_PART = 0.008, 3.0, 0.3
+FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
+_FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
+_FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800
+_NOISE_AIM = 0.1  # of the tolerance, in a stage's average curves
 _FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
-_MOST_CELLS = 512
+_MOST_CELLS, _MOST_FINE_CELLS = 512, 1024
 _USUAL_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 _FEW_USERS = 8
 _CROWD = 100  # cohorts; so many answer each bold step at once that play only swings
@@ -41,6 +45,8 @@ BOLD = Style(2.0, 0.12, memory=15)
 BRISK = Style(0.5, 0.1, memory=30)
 GENTLE = Style(0.12, 0.07, memory=30)
 FAINT = Style(0.04, 0.03, memory=40)
+# Once only noise and a few types are left, a bold start would undo more than it mends.
+_FINE = Style(0.3, 0.1, memory=30, averaged=0.8)
 _OPENING = Style(0.6, 0.1, memory=15)
 # In a crowd the curves are smooth, and whatever seems to hide in a cell is noise.
 _STEADY = Style(0.3, 0.3, memory=15, averaged=0.75, fit=Fit(weight=0.2, rise=1, high_tail=0.3))
@@ -97,14 +103,27 @@ class Plan:
         if not training.has_styles:
             self._style = _PLAIN
         self._stalls, self._patience, self._cells = 0, 1.0, FIRST_CELLS
-        self._starts_over = False
+        self._starts_over = self._was_fine = False
+        self._draw_noise, self._is_calm, self._last_work = 0.0, False, 0.0
+
+    def note_look(self, draw_noise: float, is_calm: bool) -> None:
+        """The noise in a gain from one draw, in tolerances; and whether few types still gain."""
+        self._draw_noise = max(draw_noise, 0.7 * self._draw_noise)
+        self._is_calm = is_calm and self._number > 4 and self._game.reuse is not None
 
     def next_stage(self) -> Stage:
         if self._careful:
             cells, iterations = self._careful.pop(0)
             return Stage(cells, iterations, 0, _CAREFUL, is_checked=len(self._careful) < 2)
-        stage = self._crowd_stage() if self._is_crowd else self._sampled_stage()
+        if self._is_crowd:
+            stage = self._crowd_stage()
+        elif self._is_calm and not self._are_rivals and self._training.has_styles:
+            stage = self._fine_stage()
+        else:
+            stage = self._sampled_stage()
+        self._last_work = stage.iterations * self._iteration_work(stage.cells, stage.draws)
         self._number, self._cells, self._starts_over = self._number + 1, stage.cells, False
+        self._was_fine = stage.style is _FINE
         return stage
 
     def note_stall(self, is_unstable: bool, is_near: bool) -> None:
@@ -112,7 +131,7 @@ class Plan:
 
         It `is_unstable` if most types still gain, and `is_near` if some stage came close.
         """
-        self._stalls += 1
+        self._stalls, self._is_calm = self._stalls + 1, self._is_calm and not self._was_fine
         if self._careful:
             self._careful = []
         elif self._style in (BOLD, BRISK) and (is_unstable or self._stalls > 1):
@@ -144,11 +163,34 @@ class Plan:
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
         is_noisy = game.market.n_interested > _FEW_USERS
         memory = iterations / 8 if is_noisy else 0
-        smooths = is_noisy and number >= 3 and not self._are_rivals
+        smooths = False
         # Through `clear`, a check costs as much as the early stages together.
         is_checked = number >= (1 if is_fast else 3) and not self._starts_over
         return Stage(
             cells, iterations, draws, style, is_checked, memory, self._starts_over, smooths
+        )
+
+    def _fine_stage(self) -> Stage:
+        """As long as the noise calls for; and all that is left, if a longer one could not follow."""
+        left = (FOR_LEARNING * self._work - self._game.meter.spent) / _FOR_LOOKS
+        needed = (
+            (self._draw_noise / _NOISE_AIM) ** 2 / _FINE.averaged * self._draw_work(self._cells)
+        )
+        work = np.clip(needed, self._last_work, _FINE_GROWTH * self._last_work)
+        if needed > work and work * (1 + _FINE_GROWTH / 2) > left:
+            work = left
+        work = max(min(work, left), self._last_work / 2)
+        cells = self._affordable_cells(work / _FINE_ITERATIONS)
+        cells = int(
+            np.clip(cells, self._cells, max(min(2 * self._cells, _MOST_FINE_CELLS), self._cells))
+        )
+        draws = affordable(work / _FINE_ITERATIONS, self._draw_work(cells), 2**20, least=64)
+        iterations = int(work / self._iteration_work(cells, draws))
+        return Stage(cells, iterations, draws, _FINE, is_checked=True, memory=iterations / 10)
+
+    def _iteration_work(self, cells: int, draws: int) -> float:
+        return draws * self._draw_work(cells) + self._training.cohorts * cells * (
+            ENTRY_WORK + PARTS
         )
 
     def _crowd_stage(self) -> Stage:

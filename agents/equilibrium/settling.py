@@ -13,7 +13,7 @@ from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .checking import Checker
 from .judging import Judge, Look
-from .plan import Plan, Stage, allowance
+from .plan import FOR_LEARNING, Plan, Stage, allowance
 from .players import Players
 from .settlement import LearningPoint, Settlement
 from .status import Narrator, Progress
@@ -22,12 +22,12 @@ from .verdict import Verdict
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
-_FOR_LEARNING = 0.62  # the rest is kept for the last check
 _LEAST_FOR_LEARNING = 0.2  # even if checks are too noisy to show what more would bring
 _CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
 # In units of the tolerance:
 _LITTLE = 0.1  # a mean gain that no longer tells stages apart
+_CALM = 0.15  # a mean gain that leaves only noise and a few types to mend
 _AIM = 0.3  # for the measured regret, while work is cheap
 _NEARLY_THERE = 0.8
 _NEAR = 3.0  # too close to be worth starting over
@@ -112,7 +112,7 @@ class _Settler:
             stage, before = plan.next_stage(), meter.spent
             self._train(training, stage)
             work = meter.spent - before
-            is_last = meter.spent + 1.2 * work > _FOR_LEARNING * self.allowance
+            is_last = meter.spent + 1.2 * work > FOR_LEARNING * self.allowance
             is_last |= number >= _FIXED_GRID_STAGES and not self.refiners.any()
             if stage.starts_over:
                 record = _Record(training)
@@ -121,11 +121,16 @@ class _Settler:
             # While work is cheap, aim well below the tolerance.
             goal = 0 if is_last else _AIM if self._used() < _CHEAP else np.inf
             look = self.judge.consider(training.strategies(), work, goal)
-            if is_last or self.judge.has_passed or self._used() > _FOR_LEARNING:
+            if is_last or self.judge.has_passed or self._used() > FOR_LEARNING:
                 return
             left = (1 - self._used()) * self.allowance
-            if self._used() > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
+            if (
+                self._used() > _LEAST_FOR_LEARNING
+                and not self.game.reuse
+                and self.judge.is_lost_in_noise(look, left)
+            ):
                 return
+            plan.note_look(look.draw_noise, look.mean_gain < _CALM)
             if record.has_stalled(look):
                 plan.note_stall(look.sure_mean_gain > 1, self.judge.least_gain < _NEAR)
             if record.is_setback(look):

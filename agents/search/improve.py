@@ -14,25 +14,39 @@ from .probe import Probe
 from .survey import Survey
 
 _CLEARANCE = 1e-4  # of the tolerance
-_GOOD_ENOUGH = 0.6  # of the least gain that makes a type move
+_GOOD_ENOUGH = 0.7  # of the least gain that makes a type move
+_SURE = 2.5  # standard errors
 
 
-def improved(
-    survey: Survey, least_gains: Floats, most_mass: float = 1.0
+def improved(survey: Survey, least_gains: Floats) -> Iterator[tuple[int, Schedule]]:
+    """New strategies by row, in which the types that gain more than `least_gains` have moved."""
+    return eased(survey, least_gains, least_gains, most_mass=1, most_mixed_mass=1)
+
+
+def eased(
+    survey: Survey,
+    least_gains: Floats,
+    most_gains: Floats,
+    most_mass: float,
+    most_mixed_mass: float,
 ) -> Iterator[tuple[int, Schedule]]:
-    """New strategies by row, in which the types that gain more than `least_gains` have moved.
+    """As `improved`, but gently, since every move changes what is best for the others.
 
-    At most `most_mass` of the types move, the greatest gainers first, and only as far as needed.
+    Gains that may be noise move nobody. Of the rest, those above `most_gains` move, and then the
+    next greatest while that makes at most `most_mass` of the types. Each goes only as far as needed.
+    The parts of a mix would all go to one report, so they are held to `most_mixed_mass` alone.
     """
     for probe, rows in survey.chunks():
-        rows = rows[survey.gains[rows] > least_gains[rows]]
-        for row in rows.tolist():
-            (gains,), _ = survey.cell_gains(probe, np.array([row]))
+        for row in rows[survey.gains[rows] > least_gains[rows]].tolist():
+            (gains,), (best,) = survey.cell_gains(probe, np.array([row]))
             of_type = survey.type_gains(probe, gains)[probe.type_of_cell]
             by_cell = np.where(of_type > least_gains[row], gains.max(axis=1), 0)
+            sure = (gains - _SURE * survey.cell_stderrs(probe, row, best)).max(axis=1)
+            by_cell[sure < _GOOD_ENOUGH * least_gains[row]] = 0
             order = np.argsort(-by_cell, kind="stable")
-            staying = order[probe.masses[order].cumsum() > most_mass + 1e-9]
-            bar = max(least_gains[row], by_cell[staying].max(initial=0))
+            mass = most_mixed_mass if probe.mixes else most_mass
+            bar = by_cell[order[probe.masses[order].cumsum() > mass + 1e-9]].max(initial=0)
+            bar = max(least_gains[row], bar if probe.mixes else min(bar, most_gains[row]))
             cells = np.flatnonzero(by_cell > bar)
             if cells.size:
                 yield row, _moved(survey, probe, row, cells, _GOOD_ENOUGH * bar)

@@ -45,6 +45,11 @@ class Regret:
     noiseless: Floats  # what the bounds would be if the sampled curves were the true ones
     unchecked: tuple[str, ...] = ()  # what they leave out
 
+    @property
+    def margin(self) -> float:
+        """The most that noise adds to a bound, in units of its user's tolerance."""
+        return self.survey.in_tolerances(self.bounds - self.noiseless)
+
     def draws_to_pass(self) -> float:
         """A guess at how many would shrink the noise enough; infinity if noise is not the cause."""
         tolerances, margins = self.survey.tolerances, self.bounds - self.noiseless
@@ -72,24 +77,27 @@ def unseen_gains(game: Game, users: Ints, draws: int) -> Floats:
 
 
 def bound_regret(
-    first_look: Survey, draws: int, most_entries: int, rare_too: bool, fineness: float
+    first_look: Survey, draws: int, most_entries: int, for_rare: float, fineness: float
 ) -> Regret:
     """Surveys again on fresh draws (or exactly, if `draws` is 0), closely where it matters.
 
-    `fineness` divides the slack that is aimed at.
+    Rare profiles are covered if `for_rare`, the fresh draws that they need, is not 0. `fineness`
+    divides the slack that is aimed at.
     """
     game, panel = first_look.game, first_look.panel
     groups, is_fine = _finer_probes(first_look, most_entries, fineness)
-    survey = Survey(game, first_look.strategies, panel, groups, draws, BATCHES if draws else 0)
+    batches = BATCHES if draws else 0
+    survey = Survey(game, first_look.strategies, panel, groups, draws, batches, for_rare)
     bounds, noiseless = np.zeros((2, panel.speakers.size))
     for probe, rows in survey.chunks():
         by_variant = _bounds(survey, probe, rows, with_slack=is_fine)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
         game.meter.count(4 * by_variant.size * probe.menu.size + 5 * CALL_WORK)
-    if draws and rare_too:
-        bounds = np.maximum(bounds, noiseless + unseen_gains(game, panel.speakers, survey.draws))
+    if draws and for_rare:
+        unseen = unseen_gains(game, panel.speakers, survey.fresh_draws)
+        bounds = np.maximum(bounds, noiseless + unseen)
     unchecked = ("reports between those of a grid",) * (not is_fine)
-    unchecked += ("profiles too rare to be drawn",) * (draws > 0 and not rare_too)
+    unchecked += ("profiles too rare to be drawn",) * (draws > 0 and not for_rare)
     return Regret(survey, bounds, noiseless, unchecked)
 
 

@@ -18,6 +18,7 @@ from .rivals import SeparateRivals
 
 Groups = list[tuple[Probe, Ints]]  # each probe, and the rows of the panel that it tests
 _ENTRIES_AT_ONCE = 2**17
+_LEAST_FRESH = 128  # draws in a batch
 ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 
 
@@ -74,7 +75,7 @@ class Survey:
 
     A gain is the best sample mean less the mean at the user's own report. The best of many noisy
     means errs upward. The draws are split into independent `batches`; with none, the curves are
-    exact, which `has_exact_curves` must allow.
+    exact, which `has_exact_curves` must allow. `least_fresh` is as for a `Quote`, over all batches.
     """
 
     def __init__(
@@ -85,11 +86,13 @@ class Survey:
         groups: Groups,
         draws: int,
         batches: int = 1,
+        least_fresh: float = 0,
     ) -> None:
         self.game, self.strategies, self.panel, self.groups = game, strategies, panel, groups
-        self.tolerances, self.draws = game.tolerances[panel.speakers], 0
+        self.tolerances = game.tolerances[panel.speakers]
+        self.draws = self.fresh_draws = 0
         #: [shares or payments, batches, rows, entries], and their means over the batches.
-        self.batches = self._measure(self._menus(), draws, batches)
+        self.batches = self._measure(self._menus(), draws, batches, least_fresh)
         self.curves = self.batches.mean(axis=1) if batches > 1 else self.batches[:, 0]
 
         #: By row: the largest gain over types, and the mean.
@@ -156,11 +159,14 @@ class Survey:
         if count < 2 or self.gains[row] == 0:
             return 0.0
         weights = probe.masses[cells, None] * (np.ones(2) if probe.mixes else gains == gains.max())
-        shares, payments = self.batches[:, :, row]
-        values, own = self.game.market.quality * probe.types[cells], probe.entries[cells]
-        sampled = values * (shares[:, best] - shares[:, own]) - payments[:, best] + payments[:, own]
+        sampled = self._gains_by_batch(probe, row, cells, best)
         by_batch = (sampled * weights).sum(axis=(1, 2)) / weights.sum()
         return float(by_batch.std(ddof=1) / np.sqrt(count))
+
+    def cell_stderrs(self, probe: Probe, row: int, best: Ints) -> Floats:
+        """Of the `cell_gains` from these `best` entries [cells, 2]; 0 without batches."""
+        sampled = self._gains_by_batch(probe, row, np.arange(len(best)), best)
+        return sampled.std(axis=0) / np.sqrt(max(len(sampled) - 1, 1))
 
     def best_reports(self, row: int) -> BestReports:
         probe = self.probe_of(row)
@@ -185,6 +191,11 @@ class Survey:
         cells = np.flatnonzero(probe.type_of_cell == self.type_gains(probe, gains).argmax())
         return probe, cells, gains[cells], best[cells]
 
+    def _gains_by_batch(self, probe: Probe, row: int, cells: Ints, best: Ints) -> Floats:
+        shares, payments = self.batches[:, :, row]
+        values, own = self.game.market.quality * probe.types[cells], probe.entries[cells]
+        return values * (shares[:, best] - shares[:, own]) - payments[:, best] + payments[:, own]
+
     def _menus(self) -> Floats:
         """Shorter menus are padded with their last report."""
         size = max(probe.menu.size for probe, _ in self.groups)
@@ -193,18 +204,19 @@ class Survey:
             menus[rows] = np.append(probe.menu, np.full(size - probe.menu.size, probe.menu[-1]))
         return menus
 
-    def _measure(self, menus: Floats, draws: int, batches: int) -> Floats:
+    def _measure(self, menus: Floats, draws: int, batches: int, least_fresh: float) -> Floats:
         game, panel = self.game, self.panel
         if batches == 0:
             played = [self.strategies[user] for user in panel.speakers]
             bids = ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
             return np.array(SeparateRivals(game.mechanism, panel.rows).curves(bids, menus))[:, None]
-        profile, quote = Profile(game.market, self.strategies), Quote(game, panel.rows, menus)
+        profile = Profile(game.market, self.strategies)
+        quote = Quote(game, panel.rows, menus, max(least_fresh / batches, _LEAST_FRESH))
         measured = np.empty((2, batches, *menus.shape))
         for batch in range(batches):
             sample, numbers = game.sampler(profile.reports), range(draws // batches)
             measured[:, batch] = quote.curves(sample, numbers, profile.thread_safe)
-        self.draws = quote.draws
+        self.draws, self.fresh_draws = quote.draws, quote.fresh_draws
         return measured
 
 
