@@ -14,7 +14,7 @@ from ..strategies import Schedule
 from .parts.cohorts import Cohorts
 from .parts.menus import Fit, Menus, interpolate_rows
 from .parts.responses import best_response_weights, values_between_entries
-from .parts.schedules import schedule_for, without_strays
+from .parts.schedules import schedules_for, without_strays
 
 
 @dataclass(frozen=True)
@@ -112,5 +112,4 @@ class Learner(ABC):
             weights = without_strays(weights, shares, payments, self.cohorts)
         else:  # traces of exploring are not what a user has learned
             weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
-        by_cohort = zip(self.cohorts.priors, self.menus.edges, weights, shares, strict=True)
-        return [schedule_for(*own) for own in by_cohort]
+        return schedules_for(self.cohorts.priors, self.menus.edges, weights, shares)

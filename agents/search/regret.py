@@ -132,34 +132,33 @@ def _bounds(survey: Survey, probe: Probe, rows: Ints, with_slack: bool) -> Float
     means = survey.curves[:, rows, :size]
     shifts = MARGIN * (survey.batches[:, :, rows, :size] - means[:, None]).swapaxes(0, 1)
     variants = [means, *(means + shifts), *(means - shifts)] if len(shifts) > 1 else [means]
+    shares, payments = np.stack(variants, axis=1)  # each is [variants, rows, entries]
     own_slack, gap_slack = (slack * with_slack for slack in _slacks(survey, probe, rows))
-    discount = np.pad(gap_slack, ((0, 0), (2, 0)))
+    least_payments = payments - np.pad(gap_slack, ((0, 0), (2, 0)))
     values = survey.game.market.quality * probe.types
-    all_values = np.tile(values.ravel(), (rows.size, 1))
-
-    def bound(shares: Floats, payments: Floats) -> Floats:
-        best = best_utilities(shares, payments - discount, all_values).reshape(rows.size, -1, 2)
-        own = [(shares[:, entries], payments[:, entries]) for entries in probe.entries.T]
-        gains = [
-            best[..., end] - (values[:, end] * share - payment)
-            for end in range(2)
-            for share, payment in own
-        ]
-        return probe.by_type(np.maximum.reduce(gains) + own_slack).max(axis=1)
-
-    bounds = np.array([bound(*variant) for variant in variants])
+    all_values = np.tile(values.ravel(), (len(variants) * rows.size, 1))
+    best = best_utilities(shares.reshape(-1, size), least_payments.reshape(-1, size), all_values)
+    best = best.reshape(len(variants), rows.size, -1, 2)
+    own = [(shares[..., entries], payments[..., entries]) for entries in probe.entries.T]
+    gains = [
+        best[..., end] - (values[:, end] * share - payment)
+        for end in range(2)
+        for share, payment in own
+    ]
+    bounds = probe.by_type(np.maximum.reduce(gains) + own_slack).max(axis=-1)
     return np.where(bounds > ROUNDING * np.abs(values).max(), bounds, 0)
 
 
 def _finer_probes(survey: Survey, most_entries: int, fineness: float) -> tuple[Groups, bool]:
     """Probes whose slack is small wherever a report is played or nearly best, if they fit."""
-    wishes = [_parts_wanted(survey, probe, rows) for probe, rows in survey.groups]
-    longest = max(sum(parts.sum() for parts in wish) for wish in wishes)
-    room = most_entries / survey.tolerances.size - max(
-        probe.menu.size for probe, _ in survey.groups
-    )
-    if longest * _SLACK_AIM / _MOST_SLACK > max(room, 0):
-        return survey.groups, False
+    present = max(probe.menu.size for probe, _ in survey.groups)
+    room = most_entries / survey.tolerances.size - present
+    wishes, longest = [], 0.0
+    for probe, rows in survey.groups:
+        wishes.append(_parts_wanted(survey, probe, rows))
+        longest = max(longest, sum(parts.sum() for parts in wishes[-1]))
+        if longest * _SLACK_AIM / _MOST_SLACK > max(room, 0):
+            return survey.groups, False
     thinning = max(longest / max(room, 1), 1 / fineness)
     groups = [
         (probe.refined(*(np.ceil(parts / thinning).astype(int).clip(1) for parts in wish)), rows)

@@ -17,7 +17,7 @@ from .probe import Probe
 from .rivals import SeparateRivals
 
 Groups = list[tuple[Probe, Ints]]  # each probe, and the rows of the panel that it tests
-_ENTRIES_AT_ONCE = 2**17
+_ENTRIES_AT_ONCE = 2**14
 _LEAST_FRESH = 128  # draws in a batch
 ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 

@@ -8,6 +8,7 @@ from cachebid.agents.search.improve import nearest_good
 from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.priors.population import Priors
 
 from .cohorts import MOST_EXACT_TYPES, Cohorts
 from .menus import CELLS
@@ -16,6 +17,17 @@ from .menus import CELLS
 _NEGLIGIBLE = 1e-7
 _TRACE = 0.002
 _TOP_TYPES = 0.01
+
+
+def schedules_for(priors: Priors, edges: Floats, weights: Floats, shares: Floats) -> list[Schedule]:
+    """By cohort. Those who only ever make the lowest report share one, which speeds up checks."""
+    is_lowest = np.delete(weights, 1, axis=1).max(axis=1) <= _NEGLIGIBLE
+    keys = [(priors.kind[row], edges[row, 0]) if low else row for row, low in enumerate(is_lowest)]
+    made = {
+        key: schedule_for(priors[row], edges[row], weights[row], shares[row])
+        for key, row in {key: row for row, key in enumerate(keys)}.items()
+    }
+    return [made[key] for key in keys]
 
 
 def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -> Schedule:
