@@ -66,7 +66,6 @@ class Stage:
     is_checked: bool
     memory: float = 0  # where sampling noise needs a longer one than the style's
     starts_over: bool = False
-    smooths: bool = False
 
     @property
     def fit(self) -> Fit:
@@ -163,12 +162,9 @@ class Plan:
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
         is_noisy = game.market.n_interested > _FEW_USERS
         memory = iterations / 8 if is_noisy else 0
-        smooths = False
         # Through `clear`, a check costs as much as the early stages together.
         is_checked = number >= (1 if is_fast else 3) and not self._starts_over
-        return Stage(
-            cells, iterations, draws, style, is_checked, memory, self._starts_over, smooths
-        )
+        return Stage(cells, iterations, draws, style, is_checked, memory, self._starts_over)
 
     def _fine_stage(self) -> Stage:
         """As long as the noise calls for; and all that is left, if a longer one could not follow."""
@@ -205,10 +201,7 @@ class Plan:
         iterations = int(np.clip(work / draws / self._draw_work(cells), 30, 2 * iterations))
         if number == 0:
             return Stage(cells, iterations, draws, _OPENING, is_checked=False)
-        is_checked, smooths = number >= 2, not self._are_rivals
-        return Stage(
-            cells, iterations, draws, self._style, is_checked, iterations / 2, smooths=smooths
-        )
+        return Stage(cells, iterations, draws, self._style, number >= 2, iterations / 2)
 
     def _affordable_cells(self, iteration_work: float) -> int:
         return int(_FOR_CELLS * iteration_work / self._training.cohorts / (ENTRY_WORK + PARTS))

@@ -28,7 +28,7 @@ def replays(
             style = last_style if position else planned.style
             stage = replace(planned, style=style, iterations=planned.iterations // 2)
             before = meter.spent
-            training.begin(stage.cells, stage.fit, stage.smooths)
+            training.begin(stage.cells, stage.fit)
             for iteration in range(stage.iterations):
                 training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
             after_next = meter.spent - first + 2 * (meter.spent - before)

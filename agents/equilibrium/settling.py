@@ -140,7 +140,7 @@ class _Settler:
                 record.note(look)
 
     def _train(self, training: Training, stage: Stage) -> None:
-        training.begin(stage.cells, stage.fit, stage.smooths)
+        training.begin(stage.cells, stage.fit)
         self.stages.append(stage)
         every = max(stage.iterations // 12, 1)
         draws = affordable(1e5, self.game.meter.per_draw, 512, least=8)

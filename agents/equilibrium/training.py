@@ -64,13 +64,13 @@ class Training:
         self.iterations = 0
         self._ask_about_menus()
 
-    def begin(self, cells: int, fit: Fit, smooths: bool) -> None:
+    def begin(self, cells: int, fit: Fit) -> None:
         """A new stage, which goes on from the last one's average play on so many cells."""
         if self.iterations == 0:
             return
         for learner in self.learners:
             if learner.refines:
-                learner.refine(cells, fit, smooths)
+                learner.refine(cells, fit)
         self.forget()
         self._ask_about_menus()
 

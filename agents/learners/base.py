@@ -9,10 +9,9 @@ import numpy as np
 from cachebid.mechanism.arrays import Floats
 
 from ..sampling.ranks import midpoints
-from ..sampling.smoothing import Smoother, suitable_bandwidths
 from ..strategies import Schedule
 from .parts.cohorts import Cohorts
-from .parts.menus import Fit, Menus, interpolate_rows
+from .parts.menus import Fit, Menus
 from .parts.responses import best_response_weights, values_between_entries
 from .parts.schedules import schedules_for, without_strays
 
@@ -42,7 +41,6 @@ class Learner(ABC):
         ranks = midpoints(1024 if len(cohorts.lows) <= 2000 else 64)
         self.weights = self.menus.weights_of(cohorts.starting_reports(ranks))
         self.lessons = 0  # on the present menus
-        self._smoother: Smoother | None = None
         self.forget()
 
     @abstractmethod
@@ -59,30 +57,21 @@ class Learner(ABC):
 
     def curves(self, answers: Iterable[Floats]) -> Floats:
         """Shares and payments by entry, from those at `menus.asked`."""
-        curves = np.array([self.menus.by_entry(answer) for answer in answers])
-        if self._smoother:
-            curves[:, :, 1:] = self._smoother(curves[:, :, 1:])
-        return curves
+        return np.array([self.menus.by_entry(answer) for answer in answers])
 
     def remember(self, shares: Floats, payments: Floats) -> None:
         """Count the present play toward the averages, and the curves at `menus.asked`."""
         self._total_weights += self.weights
         self._total_answers[0] += shares
         self._total_answers[1] += payments
-        if self._counted % 2:
-            self._odd_shares += shares
         self._counted += 1
 
     def forget(self) -> None:
         self._total_weights = np.zeros(self.weights.shape)
         self._total_answers, self._counted = np.zeros((2, *self.menus.asked.shape)), 0
-        self._odd_shares = np.zeros(self.menus.asked.shape)  # of every second lesson
 
-    def refine(self, cells: int, fit: Fit, smooths: bool) -> None:
-        """Go on from the average play, on menus that are fitted to it.
-
-        If it `smooths`, it will rid the curves of noise wherever they have been found smooth.
-        """
+    def refine(self, cells: int, fit: Fit) -> None:
+        """Go on from the average play, on menus that are fitted to it."""
         weights, answers = self._total_weights / self._counted, self._total_answers / self._counted
         in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
         borders = values_between_entries(weights, self.cohorts.values, in_order)
@@ -90,19 +79,8 @@ class Learner(ABC):
         shares = self.menus.by_entry(answers[0])
         narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
         menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest)
-        self._smoother = self._smoother_for(menus, weights) if smooths else None
         self.weights, self.menus = self.menus.moved_to(menus, weights), menus
         self.lessons = 0
-
-    def _smoother_for(self, menus: Menus, weights: Floats) -> Smoother:
-        """For new menus, as far as the curves on the present ones have proved smooth."""
-        odd_lessons = self._counted // 2
-        odd = self._odd_shares / odd_lessons
-        even = (self._total_answers[0] - self._odd_shares) / (self._counted - odd_lessons)
-        halves = np.array([self.menus.by_entry(half)[:, 1:] for half in (odd, even)])
-        old, new = self.menus.reports[:, 1:].copy(), menus.reports[:, 1:].copy()
-        bandwidths = suitable_bandwidths(old, halves, self.menus.reach(weights))
-        return Smoother(new, interpolate_rows(new, old, bandwidths))
 
     def strategies(self) -> list[Schedule]:
         """The average play, by cohort."""

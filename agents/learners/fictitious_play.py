@@ -33,9 +33,9 @@ class FictitiousPlay(Learner):
         response = self.best_response(*self._curves)[0]
         self.weights = response if crowded else self.weights + step * (response - self.weights)
 
-    def refine(self, cells: int, fit: Fit, smooths: bool) -> None:
+    def refine(self, cells: int, fit: Fit) -> None:
         old_reports, old_curves = self.menus.reports[:, 1:].copy(), self._curves
-        super().refine(cells, fit, smooths)
+        super().refine(cells, fit)
         reports = self.menus.reports[:, 1:].copy()
         self._curves = np.array(
             [

@@ -97,7 +97,7 @@ class LiveModel(CachingModel):
         plan = Plan(game, training, allowance(game, 1))
         for number in range(1, _STAGES + 1):
             stage = plan.next_stage()
-            training.begin(stage.cells, stage.fit, smooths=False)
+            training.begin(stage.cells, stage.fit)
             work = game.draw_work(training.rows, stage.cells)
             draws = affordable(2e5, work, max(stage.draws, 32))
             for iteration in count() if number == _STAGES else range(_STAGE_REVISIONS):

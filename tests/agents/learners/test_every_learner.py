@@ -28,7 +28,7 @@ def test_every_learner_keeps_a_distribution_and_depends_only_on_the_seed(learner
         model = CachingModel(PayAsBid(first_price(1, 2)), seed=seed, trembles=0.01)
         training = Training(replace(model.players(), rules=[learner] * 2))
         for cells in (16, 32):
-            training.begin(cells, GENTLE.fit, smooths=True)
+            training.begin(cells, GENTLE.fit)
             for _ in range(20):
                 training.iterate(Pace(0.2), 64, remember=True)
         return training.learners[0].weights
