@@ -20,7 +20,7 @@ _LARGEST_LOOK = 0.04
 _UNSEEN_AIM = 0.25  # of the tolerance
 _MOST_BLACK_BOX_WORK = 1e-4  # of the allowance, to clear once for each kind of user
 _SAMPLED_USERS = 4
-_GUIDING_USERS = 128
+_HIGHEST_BIDDERS, _OTHER_BIDDERS = 1024, 128  # who guide learning in a large crowd
 
 
 class Checker:
@@ -47,7 +47,7 @@ class Checker:
             if has_exact_curves(game, strategies, peers):
                 return survey(game, strategies, peers, draws=0, detail=64, batches=0)
         panel = self._panel(strategies)
-        if budget and panel.speakers.size > 2 * _GUIDING_USERS:
+        if budget and panel.speakers.size > 2 * _HIGHEST_BIDDERS:
             panel = self._guiding_sample(strategies, panel)
         rows = panel.speakers.size
         detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
@@ -65,12 +65,12 @@ class Checker:
         return Panel.of(self.users, self.game.cohorts(strategies, ties_too=True))
 
     def _guiding_sample(self, strategies: Sequence[Strategy], panel: Panel) -> Panel:
-        """The highest bidders, who have most at stake, and as many others at random."""
+        """The highest bidders, who have most at stake, and a few others at random."""
         market = self.game.market
         reports = Profile(market, strategies).reports(np.full((1, market.n_users), 0.99))[0]
         by_bid = panel.speakers[np.argsort(-np.nan_to_num(reports[panel.speakers]), kind="stable")]
-        half = _GUIDING_USERS // 2
-        chosen = np.append(by_bid[:half], self._rng.choice(by_bid[half:], half, replace=False))
+        highest, others = np.split(by_bid, [_HIGHEST_BIDDERS])
+        chosen = np.append(highest, self._rng.choice(others, _OTHER_BIDDERS, replace=False))
         return Panel.of(np.sort(chosen), panel.rows)
 
     def most_draws(self, look: Survey, budget: float | None = None) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Flags
+from cachebid.mechanism.arrays import Flags, Floats
 
 from ..sampling.budget import affordable
 from ..search.improve import eased
@@ -31,6 +31,7 @@ _NOISE_IN_BOUND = 4
 # One step of easing lowers the regret to this part, and moves so many more of a user's types.
 _EASING, _SLIVER, _MIXED_SLIVER = 0.8, 0.002, 0.01
 _MOST_EASINGS, _MOST_IN_VAIN, _UPSET = 12, 2, 1.5  # an upset multiplies the least regret by this
+_CROWD, _ASKED_AGAIN = 100, 0.1
 _FOR_ONE_PASS = 0.55  # of what is left for a check; those who must be asked again need the rest
 
 
@@ -49,6 +50,8 @@ class Look:
         gains = survey.gains / survey.tolerances
         rows = np.argsort(-gains)[:4]
         errors = np.array([survey.stderr(row) for row in rows]) / survey.tolerances[rows]
+        if gains.size > _CROWD:  # among so many, some user's batches agree by luck
+            errors[:] = errors.max()
         sure_gain = max((gains[rows] - _SURE * errors).max(), 0)
         mean_gain = survey.in_tolerances(survey.mean_gains)
         return cls(survey, gains.max(), sure_gain, mean_gain, errors.max())
@@ -130,7 +133,8 @@ class Judge:
             most = max(checker.most_draws(look, max(part * (limit - meter.spent), 1)), least)
             draws = most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
             regret = checker.bound(look, draws, fineness)
-            first, is_clear = first or regret.survey, regret.bounds <= _CLEAR * look.tolerances
+            first, excesses = first or regret.survey, regret.bounds / look.tolerances
+            is_clear = excesses <= max(_CLEAR, _usual_failure(excesses))
             verdict = Verdict.of(regret, np.arange(is_clear.size)).joined(passed)
             self._narrator.note_regret(verdict.excess)
             if self.best is None or verdict.excess < self.best.excess:
@@ -164,7 +168,8 @@ class Judge:
             wanted = max(look.survey.draws, look.draws_to_resolve())
             if look.likely_gain < _ROOM:
                 wanted = max(wanted, look.draws_to_pass())
-            closer = Look.of(self.check(look.survey, limit - before, wanted, look.sure_gain < 1.5))
+            is_noisy = look.sure_gain < max(1.5, 0.6 * look.gain)
+            closer = Look.of(self.check(look.survey, limit - before, wanted, is_noisy))
             spent = self._meter.spent - before
             if self.has_passed or self._meter.spent + spent > limit:
                 return
@@ -201,7 +206,7 @@ class Judge:
 
     def _eased(self, look: Look) -> list[Strategy] | None:
         survey, game = look.survey, look.survey.game
-        if self._checker.is_sample(survey) or look.mean_gain > _MOST_EASED_MEAN:
+        if look.mean_gain > _MOST_EASED_MEAN or look.sure_gain < look.gain / 2:
             return None
         least, most = _EASED_ABOVE * survey.tolerances, _EASING * look.gain * survey.tolerances
         moved = dict(eased(survey, least, most, _SLIVER, _MIXED_SLIVER))
@@ -224,3 +229,10 @@ class Judge:
         if self._checker.is_sample(survey):
             wanted = min(wanted, 2 * survey.draws)
         return self.check(survey, 2 * work, wanted)
+
+
+def _usual_failure(excesses: Floats) -> float:
+    """If most of a crowd fails, only the worst are worth asking again: those above this."""
+    if excesses.size < _CROWD or np.median(excesses) < _NEAR_MISS:
+        return 0.0
+    return float(np.quantile(excesses, 1 - _ASKED_AGAIN))

@@ -15,7 +15,7 @@ _LARGE_MARKET, _MOST_GROWTH = 300, 2.4  # past this work per draw, the allowance
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
-_FIRST_CROWD_PART, _CROWD_GROWTH, _LARGEST_CROWD_PART = 0.008, 3.0, 0.3
+_FIRST_CROWD_PART, _CROWD_GROWTH, _LARGEST_CROWD_PART = 0.01, 4.0, 0.24
 FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
 _FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
 _FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800

@@ -1,7 +1,6 @@
 """Revision until no user can gain: learn, check on fresh draws, and refine if the check fails."""
 
 from collections.abc import Sequence
-from itertools import count
 from numbers import Real
 
 import numpy as np
@@ -22,6 +21,7 @@ from .verdict import Verdict
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
+_FOR_VAIN_CHECK = 0.3  # which noise will keep from passing
 _LEAST_FOR_LEARNING = 0.2  # even if checks are too noisy to show what more would bring
 _CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
@@ -95,19 +95,22 @@ class _Settler:
         if self.checker.is_partial or look.sure_gain <= _NEARLY_THERE:
             self.judge.check(look.survey, _FOR_FIRST_CHECK * self.allowance)
         if not (self.checker.is_partial or self.judge.has_passed):
-            self._learn()
+            part = min(self._learn(), max(0.95 - self._used(), 0.1))
             self.narrator.begin("checking regret")
-            self.judge.check_most_promising(max(0.95 - self._used(), 0.1) * self.allowance)
+            self.judge.check_most_promising(part * self.allowance)
         assert self.judge.best
         return self.judge.best.strategies, self._settlement(self.judge.best)
 
     def _used(self) -> float:
         return self.game.meter.spent / self.allowance
 
-    def _learn(self) -> None:
+    def _learn(self) -> float:
+        """Returns the most that the last check is worth, as a part of the allowance."""
         training, meter = Training(self.players), self.game.meter
         plan, record = Plan(self.game, training, self.allowance), _Record(training)
-        for number in count(1):
+        number = 0
+        while True:
+            number += 1
             self.narrator.begin(f"learning, stage {number}")
             stage, before = plan.next_stage(), meter.spent
             self._train(training, stage)
@@ -121,15 +124,13 @@ class _Settler:
             # While work is cheap, aim well below the tolerance.
             goal = 0 if is_last else _AIM if self._used() < _CHEAP else np.inf
             look = self.judge.consider(training.strategies(), work, goal)
-            if is_last or self.judge.has_passed or self._used() > FOR_LEARNING:
-                return
-            left = (1 - self._used()) * self.allowance
-            if (
-                self._used() > _LEAST_FOR_LEARNING
-                and not self.game.reuse
-                and self.judge.is_lost_in_noise(look, left)
-            ):
-                return
+            if self.judge.has_passed:
+                return 0
+            left = max(1 - self._used(), 0.1) * self.allowance
+            if self._used() > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
+                return _FOR_VAIN_CHECK
+            if is_last or self._used() > FOR_LEARNING:
+                return 1
             plan.note_look(look.draw_noise, look.mean_gain < _CALM)
             if record.has_stalled(look):
                 plan.note_stall(look.sure_mean_gain > 1, self.judge.least_gain < _NEAR)

@@ -68,9 +68,11 @@ class Training:
         """A new stage, which goes on from the last one's average play on so many cells."""
         if self.iterations == 0:
             return
-        for learner in self.learners:
+        for learner, moved in zip(self.learners, self._moved, strict=True):
             if learner.refines:
+                lowest = learner.weights[:, 1]
                 learner.refine(cells, fit)
+                moved |= np.abs(learner.weights[:, 1] - lowest) > 1e-9
         self.forget()
         self._ask_about_menus()
 

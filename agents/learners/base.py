@@ -13,7 +13,7 @@ from ..strategies import Schedule
 from .parts.cohorts import Cohorts
 from .parts.menus import Fit, Menus
 from .parts.responses import best_response_weights, values_between_entries
-from .parts.schedules import schedules_for, without_strays
+from .parts.schedules import schedules_for, without_idle_bids, without_strays
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,8 @@ class Learner(ABC):
         shares = self.menus.by_entry(answers[0])
         narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
         menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest)
+        if self.cohorts.crowded:
+            weights = without_idle_bids(weights, shares)
         self.weights, self.menus = self.menus.moved_to(menus, weights), menus
         self.lessons = 0
 

@@ -10,6 +10,7 @@ from .budget import affordable
 _FRESH_WORK = 0.85  # of drawing one user's report
 _FRESH_PART = 0.12  # of all work; less would save little
 _MOST_ROUNDS = 64
+_FOR_ASKED = 0.45  # the part of clearing that goes to those who are asked
 _FILING_WORK, _MOST_FILING_WORK = 0.32, 1.0  # of one step; the second, out of the cache
 _CACHED_ENTRIES = 1_000_000
 
@@ -21,8 +22,9 @@ class Reuse:
         self._alike, self._fresh_work = market.alike, _FRESH_WORK * market.n_users
         # Among very few users, the first round of a Sobol sample already meets every combination.
         self._most_rounds = min(2 ** max(market.n_interested - 3, 0), _MOST_ROUNDS)
-        self._clearing_work = 0.2 * market.n_users + 0.05 * market.interests.nnz  # of one draw
-        self._steps = 1.0  # of one user in one draw
+        # By the number of users asked: the work of clearing one draw, and one user's steps in it.
+        self._found: dict[int, tuple[float, float]] = {}
+        self._guess = 0.2 * market.n_users + 0.05 * market.interests.nnz, 1.0
 
     def without_twins(self, rows: Ints) -> Ints:
         """`rows`, with one user of each kind in a row. Another's steps would be much the same."""
@@ -41,14 +43,17 @@ class Reuse:
 
     def note(self, asked: int, draws: int, clearing_work: float, steps: int) -> None:
         """What so many draws took."""
-        self._clearing_work, self._steps = clearing_work / draws, steps / draws / max(asked, 1)
+        self._found[asked] = clearing_work / draws, steps / draws / max(asked, 1)
 
     def other_work(self, fresh_draws: int, steps: int, entries: int) -> float:
         """Beside clearing."""
         return self._fresh_work * fresh_draws + steps * _filing_work(entries)
 
     def _reused_work(self, asked: int, entries: int) -> float:
-        return self._clearing_work + asked * self._steps * _filing_work(entries)
+        nearest = min(self._found, key=lambda known: abs(known - asked), default=asked)
+        clearing_work, steps = self._found.get(nearest, self._guess)
+        clearing_work *= 1 - _FOR_ASKED * max(1 - asked / max(nearest, 1), 0)
+        return clearing_work + asked * steps * _filing_work(entries)
 
 
 def _filing_work(entries: int) -> float:

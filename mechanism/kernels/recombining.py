@@ -20,7 +20,6 @@ from .step_tally import Steps, StepTally
 
 _FEW_CONTENTS = 20
 _BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
-_LEVELS_AT_ONCE = 2**15
 
 # In the units of a search's work:
 _SCORE_WORK, _TOTAL_WORK, _USER_WORK = 0.07, 0.02, 0.3  # over many draws at once
@@ -35,6 +34,8 @@ class Recombiner(ABC):
     Those are ∞ and −∞ for a user who is not asked.
     """
 
+    levels_at_once: int  # for all users together
+
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         self._market, self._costs, self._lowest, self._highest = market, costs, lowest, highest
 
@@ -44,6 +45,8 @@ class Recombiner(ABC):
 
 
 class AmongFew(Recombiner):
+    levels_at_once = 2**15
+
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         super().__init__(market, costs, lowest, highest)
         codes = market.interests @ 2.0 ** np.arange(market.n_contents)
@@ -69,6 +72,8 @@ class AmongFew(Recombiner):
 
 
 class AmongMany(Recombiner):
+    levels_at_once = 2**20
+
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         super().__init__(market, costs, lowest, highest)
         by_user, by_content = market.interests, market.interests.tocsc()
@@ -140,7 +145,8 @@ class RecombinedSteps(RecombiningTally):
         scores = self._score(reports)
         shifts = _shifts(rounds, *scores.shape)
         # Each part brings every menu into the processor's cache, so long menus want long parts.
-        at_once = max(_LEVELS_AT_ONCE // scores.size, counts.shape[1] // len(reports), 1)
+        at_once = self._recombiner.levels_at_once // scores.size
+        at_once = max(at_once, counts.shape[1] // len(reports), 1)
         parts = [shifts[first : first + at_once] for first in range(0, rounds, at_once)]
         work, found = 0.0, 0
         for steps, cost in self._recombiner.steps(np.where(scores > -np.inf, scores, 0), parts):
