@@ -4,11 +4,13 @@ Against given reports of the others, a user's share and payment are mostly strai
 own report, with a few steps between. A stretch of the menu is taken as straight if its ends have
 the same share and payment (or payment per unit of report), or if its middle lies on the line.
 Every draw also clears one random entry, and the shortcut is given up if that disagrees.
+
+The first cut is where plain bids would have their step. A wrong guess only costs two auctions.
 """
 
 import numpy as np
 
-from cachebid.mechanism import Mechanism
+from cachebid.mechanism import Mechanism, PayAsBid
 from cachebid.mechanism.arrays import Flags, Floats, Ints, by_user
 from cachebid.mechanism.compiling import kernel
 
@@ -42,13 +44,16 @@ class BisectingTally(BlackBoxTally):
         self._values = mechanism.market.quality * np.abs(menus[:, 1:]).max(axis=1)
         self._precision = precision
         self._searches, self._missed = 0, 0.0
+        self._plain = PayAsBid(mechanism.market) if mechanism.market.holds_one_content else None
 
     def prepare(self, reports: Floats) -> tuple[int, Floats]:
         columns, (count, size) = by_user(reports), self._menus.shape
         lines = np.zeros((count, size + 1, 2, 2))  # changes in intercept and slope, by entry
+        guesses = self._guesses(reports)
         for block in blocks(range(len(reports)), 16 * count):
             draws, rows = np.tile(block, count), np.arange(count).repeat(len(block))
-            self._search(Searches(columns, draws, rows, self._streams.luck()), lines)
+            batch = Searches(columns, draws, rows, self._streams.luck())
+            self._search(batch, guesses[:, rows, draws], lines)
         intercepts, slopes = lines[:, :-1].cumsum(axis=1).transpose(3, 2, 0, 1)
         return len(reports), intercepts + slopes * np.nan_to_num(self._menus)
 
@@ -57,19 +62,28 @@ class BisectingTally(BlackBoxTally):
         dust = 10.0**-_DIGITS * np.abs(payments).max()
         return shares.round(_DIGITS), np.where(np.abs(payments) > dust, payments, 0)
 
-    def _search(self, batch: Searches, lines: Floats) -> None:
-        rows = batch.rows
-        menus, last, first = self._menus, self._last[rows], np.ones_like(rows)
-        witnesses = self._rng.integers(first, last + 1)
-        opening = menus[np.tile(rows, 4), np.concatenate([0 * first, first, last, witnesses])]
-        answers = self._ask(batch, np.tile(np.arange(rows.size), 4), opening)
-        absent, lowest, highest, witnessed = answers.reshape(4, -1, 2)
-        _add_ends(lines, rows, last, absent, highest)
+    def _guesses(self, reports: Floats) -> Ints:
+        """[cuts, rows, draws]: the entries on both sides of the step under pay-as-bid."""
+        if self._plain is None:
+            return np.empty((0, len(self._menus), len(reports)), np.int64)
+        critical = by_user(self._plain.critical_reports(reports))[self._members[self._firsts]]
+        above = _entries_reaching(self._menus, self._last, critical)
+        return np.array([np.maximum(above - 1, 1), above])
 
-        stretches = np.column_stack([np.arange(rows.size), first, last])
-        ends = np.stack([lowest, highest], axis=1)
+    def _search(self, batch: Searches, guesses: Ints, lines: Floats) -> None:
+        rows, everyone = batch.rows, np.arange(batch.rows.size)
+        menus, last, first = self._menus, self._last[rows], np.ones_like(rows)
+        witnesses, cuts = self._rng.integers(first, last + 1), np.vstack([first, guesses, last])
+        opening = menus[rows, np.vstack([0 * first, witnesses, cuts])]
+        answers = self._ask(batch, np.tile(everyone, len(opening)), opening.ravel())
+        absent, witnessed, *at_cuts = answers.reshape(len(opening), -1, 2)
+        _add_ends(lines, rows, last, absent, at_cuts[-1])
+
+        owners = np.tile(everyone, len(cuts) - 1)
+        stretches = np.column_stack([owners, cuts[:-1].ravel(), cuts[1:].ravel()])
+        ends = np.stack([np.concatenate(at_cuts[:-1]), np.concatenate(at_cuts[1:])], axis=1)
         fixed = (menus, rows, self._values, witnesses, witnessed, self._precision, lines)
-        straight = np.zeros(rows.size, dtype=bool)
+        straight = np.zeros(len(stretches), dtype=bool)
         self._searches += rows.size
         while len(stretches):
             stretches, ends, missed = _close_straight(stretches, ends, straight, *fixed)
@@ -81,6 +95,16 @@ class BisectingTally(BlackBoxTally):
             stretches, ends, straight = _halve(
                 stretches, ends, found, menus, rows, self._values, self._precision
             )
+
+
+@kernel()
+def _entries_reaching(menus: Floats, last: Ints, reports: Floats) -> Ints:
+    """[rows, draws]: the first entry at or above each report, or else the last."""
+    entries = np.empty(reports.shape, np.int64)
+    for row in range(len(menus)):
+        for draw in range(reports.shape[1]):
+            entries[row, draw] = 1 + np.searchsorted(menus[row, 1 : last[row]], reports[row, draw])
+    return entries
 
 
 @kernel()

@@ -184,7 +184,7 @@ class Quote:
             return self.curves(sample, numbers, parallel)
         if isinstance(self._tally, BisectingTally):
             per_search = (game.meter.auctions - cleared) / len(numbers) / rows
-            game.steps_per_search = max(per_search / bisection_depth(entries), 0.5)
+            game.steps_per_search = max(per_search / bisection_depth(entries), 0.3)
         self.draws = self.fresh_draws = self.draws + len(numbers)
         return curves
 
