@@ -109,7 +109,7 @@ class Judge:
         `work` that learning it took, since more learning may do more.
         """
         first = self._look(strategies, work)
-        look = self._ease(first, work)
+        look = first if 0 < goal < _EASED_ABOVE else self._ease(first, work)
         survey = self._check_if_hopeful(look, work, goal)
         if survey and not self.has_passed and (moved := self._eased(Look.of(survey))):
             self._check_if_hopeful(self._look(moved, work), work, goal)

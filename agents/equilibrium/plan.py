@@ -10,12 +10,12 @@ from ..sampling.budget import affordable
 from ..search.game import Game
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
-_USUAL_WORK = 3.5e9  # about 35 seconds of one core
-_LARGE_MARKET, _MOST_GROWTH = 300, 2.4  # past this work per draw, the allowance grows
+_USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
+_LARGE_MARKET, _MOST_GROWTH = 160, 2.8  # past this work per draw, the allowance grows
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
-_FIRST_CROWD_PART, _CROWD_GROWTH, _LARGEST_CROWD_PART = 0.01, 4.0, 0.24
+_CROWD_PARTS = (0.008, 0.016, 0.035, 0.18, 0.24)
 FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
 _FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
 _FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800
@@ -46,7 +46,7 @@ BRISK = Style(0.5, 0.1, memory=30)
 GENTLE = Style(0.12, 0.07, memory=30)
 FAINT = Style(0.04, 0.03, memory=40)
 # Once only noise and a few types are left, a bold start would undo more than it mends.
-_FINE = Style(0.3, 0.1, memory=30, averaged=0.8)
+FINE = Style(0.3, 0.1, memory=30, averaged=0.8)
 _OPENING = Style(0.6, 0.1, memory=15)
 # In a crowd the curves are smooth, and whatever seems to hide in a cell is noise.
 _STEADY = Style(0.3, 0.3, memory=15, averaged=0.75, fit=Fit(weight=0.2, rise=1, high_tail=0.3))
@@ -122,7 +122,7 @@ class Plan:
             stage = self._sampled_stage()
         self._last_work = stage.iterations * self._iteration_work(stage.cells, stage.draws)
         self._number, self._cells, self._starts_over = self._number + 1, stage.cells, False
-        self._was_fine = stage.style is _FINE
+        self._was_fine = stage.style is FINE
         return stage
 
     def note_stall(self, is_unstable: bool, is_near: bool) -> None:
@@ -156,7 +156,9 @@ class Plan:
         cells = min(cells, max(self._affordable_cells(work / iterations), self._cells))
         draw_work, fewest_draws = self._draw_work(cells), 64 if is_fast else 8
         iterations = int(np.clip(work / (2 * fewest_draws * draw_work), 30, iterations))
-        ideal_draws = 2 ** round((8 if is_fast else 6.4) + 0.6 * number + (number > 5))
+        ideal_draws = 2 ** round(
+            (10 if game.reuse else 8 if is_fast else 6.4) + 0.6 * number + (number > 5)
+        )
         draws = affordable(work / iterations, draw_work, ideal_draws, least=fewest_draws // 4)
 
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
@@ -169,9 +171,7 @@ class Plan:
     def _fine_stage(self) -> Stage:
         """As long as the noise calls for; and all that is left, if a longer one could not follow."""
         left = (FOR_LEARNING * self._work - self._game.meter.spent) / _FOR_LOOKS
-        needed = (
-            (self._draw_noise / _NOISE_AIM) ** 2 / _FINE.averaged * self._draw_work(self._cells)
-        )
+        needed = (self._draw_noise / _NOISE_AIM) ** 2 / FINE.averaged * self._draw_work(self._cells)
         work = np.clip(needed, self._last_work, _FINE_GROWTH * self._last_work)
         if needed > work and work * (1 + _FINE_GROWTH / 2) > left:
             work = left
@@ -182,7 +182,7 @@ class Plan:
         )
         draws = affordable(work / _FINE_ITERATIONS, self._draw_work(cells), 2**20, least=64)
         iterations = int(work / self._iteration_work(cells, draws))
-        return Stage(cells, iterations, draws, _FINE, is_checked=True, memory=iterations / 10)
+        return Stage(cells, iterations, draws, FINE, is_checked=True, memory=iterations / 10)
 
     def _iteration_work(self, cells: int, draws: int) -> float:
         return draws * self._draw_work(cells) + self._training.cohorts * cells * (
@@ -192,11 +192,10 @@ class Plan:
     def _crowd_stage(self) -> Stage:
         """Noise sets the pace in a crowd, so stages are few, and spend their work on draws."""
         number = self._number
-        work = self._work * min(_FIRST_CROWD_PART * _CROWD_GROWTH**number, _LARGEST_CROWD_PART)
+        work = self._work * _CROWD_PARTS[min(number, len(_CROWD_PARTS) - 1)]
         iterations = min(60 * (number + 1), 300)
-        cells = min(
-            max(self._affordable_cells(work / iterations / 2), self._cells), 16 * (number + 1)
-        )
+        cells = max(self._affordable_cells(work / iterations / 2), self._cells)
+        cells = min(cells, FIRST_CELLS * (number + 1))
         draws = affordable(1.3 * work / iterations, self._draw_work(cells), 2**14, least=8)
         iterations = int(np.clip(work / draws / self._draw_work(cells), 30, 2 * iterations))
         if number == 0:

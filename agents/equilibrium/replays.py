@@ -4,23 +4,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..strategies import Strategy
+from .plan import FINE
 from .players import Players
 from .settlement import Settlement
 from .status import Narrator, Progress
 from .training import Training
 
 _REPLAYS = 3
-# A replay may take this part of what settling took, or in a small market this much work.
-_PART_OF_WORK, _LITTLE_WORK = 0.03, 3e7
+# A replay may take this part of what settling took, within these limits of work.
+_PART_OF_WORK, _LEAST_WORK, _MOST_WORK = 0.15, 3e7, 1.3e8
 
 
 def replays(
     players: Players, settlement: Settlement, progress: Progress
 ) -> Iterator[list[Strategy]]:
     """Each is shorter and rougher than settling was, so their spread errs on the wide side."""
-    meter, last_style = players.game.meter, settlement.stages[-1].style
+    meter = players.game.meter
+    last_style = [stage.style for stage in settlement.stages if stage.style is not FINE][-1]
     narrator = Narrator(progress, meter, settlement.work)
-    budget = max(_PART_OF_WORK * settlement.work, _LITTLE_WORK)
+    budget = min(max(_PART_OF_WORK * settlement.work, _LEAST_WORK), _MOST_WORK)
     for number in range(1, _REPLAYS + 1):
         narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
         training, first = Training(players), meter.spent

@@ -22,7 +22,7 @@ from .verdict import Verdict
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
 _FOR_VAIN_CHECK = 0.3  # which noise will keep from passing
-_LEAST_FOR_LEARNING = 0.2  # even if checks are too noisy to show what more would bring
+_LEAST_FOR_LEARNING = 0.18  # even if checks are too noisy to show what more would bring
 _CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
 # In units of the tolerance:
@@ -122,7 +122,8 @@ class _Settler:
             if not (stage.is_checked or is_last):
                 continue
             # While work is cheap, aim well below the tolerance.
-            goal = 0 if is_last else _AIM if self._used() < _CHEAP else np.inf
+            is_cheap = self._used() < (_CHEAP if self.game.way == "fast" else _CHEAP / 2)
+            goal = 0 if is_last else _AIM if is_cheap else np.inf
             look = self.judge.consider(training.strategies(), work, goal)
             if self.judge.has_passed:
                 return 0

@@ -11,7 +11,7 @@ _FRESH_WORK = 0.85  # of drawing one user's report
 _FRESH_PART = 0.12  # of all work; less would save little
 _MOST_ROUNDS = 64
 _FOR_ASKED = 0.45  # the part of clearing that goes to those who are asked
-_FILING_WORK, _MOST_FILING_WORK = 0.32, 1.0  # of one step; the second, out of the cache
+_FILING_WORK, _UNCACHED_WORK = 0.4, 0.8  # of one step, and what is added outside the cache
 _CACHED_ENTRIES = 1_000_000
 
 
@@ -57,4 +57,4 @@ class Reuse:
 
 
 def _filing_work(entries: int) -> float:
-    return float(np.interp(entries, [0, _CACHED_ENTRIES], [_FILING_WORK, _MOST_FILING_WORK]))
+    return _FILING_WORK + _UNCACHED_WORK * min(entries / _CACHED_ENTRIES, 1)
