@@ -240,8 +240,10 @@ def survey_of(
     draws: int,
     detail: int | None = None,
 ) -> Survey:
-    """A first look for just these users, in their order."""
+    """A first look for just these users, in their order. Both ways use the very same draws."""
     speakers, rows = np.array(users, dtype=np.int64), np.full(game.market.n_users, -1)
     rows[speakers] = np.arange(speakers.size)
     detail = detail or (128 if game.way == "fast" else 32)
-    return survey(game, strategies, Panel(speakers, rows), draws, detail)
+    panel = Panel(speakers, rows)
+    groups = probes_for(game, strategies, panel, detail)
+    return Survey(game, strategies, panel, groups, draws, least_fresh=draws)
