@@ -14,7 +14,7 @@ from ..search.survey import Survey, has_exact_curves, survey
 from ..strategies import Strategy
 
 _MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
-_MOST_DRAWS = 2**28
+_MOST_DRAWS, _QUIET_DRAWS = 2**28, 2**20
 _LARGEST_PART = 0.4  # of the allowance, for one check
 _LARGEST_LOOK = 0.04
 _UNSEEN_AIM = 0.25  # of the tolerance
@@ -36,10 +36,13 @@ class Checker:
         if self.is_partial:
             self.users = likeliest_users(game, learning, _SAMPLED_USERS, rng)
 
-    def look(self, strategies: Sequence[Strategy], budget: float = 0) -> Survey:
+    def look(
+        self, strategies: Sequence[Strategy], budget: float = 0, is_quiet: bool = False
+    ) -> Survey:
         """A survey on coarse menus, which shows large gains and guides a closer check.
 
-        Given a `budget`, it is a guide to learning, and in a crowd asks only a sample.
+        Given a `budget`, it is a guide to learning, and in a crowd asks only a sample. If
+        noise has proved small, it `is_quiet`, and spends the budget on longer menus.
         """
         game = self.game
         if game.way == "fast" and game.market.has_rivals_only:
@@ -51,10 +54,12 @@ class Checker:
             panel = self._guiding_sample(strategies, panel)
         rows = panel.speakers.size
         detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
+        is_quiet &= game.reuse is not None and rows <= 100
+        detail *= 4 if is_quiet else 1
         detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
         work = game.draw_work(panel.rows, 6 * detail)
         least = affordable(0.005 * self._allowance, work, 2**14, least=32)
-        draws = affordable(budget, work, _MOST_DRAWS, least)
+        draws = affordable(budget, work, _QUIET_DRAWS if is_quiet else _MOST_DRAWS, least)
         is_plain = not budget and game.way == "fast" and game.mechanism._rewards_truth()
         return survey(game, strategies, panel, draws, detail, 1 if is_plain else BATCHES)
 

@@ -1,7 +1,6 @@
 """Deciding which plays deserve a close check, and keeping the best one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from ..search.improve import eased
 from ..search.survey import Survey
 from ..strategies import Strategy
 from .checking import Checker
+from .looks import CROWD, QUIET, ROOM, Look
 from .status import Narrator
 from .verdict import Verdict
 
 # In units of a user's tolerance:
-_ROOM = 0.85  # for gains and noise, once the slack between reports is counted
 _CLEAR = 0.97  # a user whose bound is below this is not asked again
 _SAMPLE_MUST_BE_BELOW = 0.9  # since the worst of all users will be worse
 _NEAR_MISS, _FINER = 1.1, 3.0  # below this bound, menus so much finer may tip the verdict
@@ -24,64 +23,12 @@ _EASED_ABOVE = 0.5
 _MOST_EASED_MEAN = 0.5  # if the mean type gains more, the trouble is not a few types'
 _WORTH_KNOWING = 0.1  # of a failed bound: a smaller margin for noise is not worth more draws
 
-# In standard errors:
-_SURE = 2.5  # a larger gain is not noise
-_NOISE_IN_BOUND = 4
-
 # One step of easing lowers the regret to this part, and moves so many more of a user's types.
 _EASING, _SLIVER, _MIXED_SLIVER = 0.8, 0.002, 0.01
 _MOST_EASINGS, _MOST_IN_VAIN, _UPSET = 12, 2, 1.5  # an upset multiplies the least regret by this
-_CROWD, _ASKED_AGAIN = 100, 0.1
+_ASKED_AGAIN = 0.1  # of a crowd in which most fail
+_FADING = 0.7  # of the noise in one look, by the next
 _FOR_ONE_PASS = 0.55  # of what is left for a check; those who must be asked again need the rest
-
-
-@dataclass(frozen=True)
-class Look:
-    """A survey on coarse menus, summed up in units of the tolerance."""
-
-    survey: Survey
-    gain: float
-    sure_gain: float  # less what noise may have added to it
-    mean_gain: float
-    noise: float
-
-    @classmethod
-    def of(cls, survey: Survey) -> "Look":
-        gains = survey.gains / survey.tolerances
-        rows = np.argsort(-gains)[:4]
-        errors = np.array([survey.stderr(row) for row in rows]) / survey.tolerances[rows]
-        if gains.size > _CROWD:  # among so many, some user's batches agree by luck
-            errors[:] = errors.max()
-        sure_gain = max((gains[rows] - _SURE * errors).max(), 0)
-        mean_gain = survey.in_tolerances(survey.mean_gains)
-        return cls(survey, gains.max(), sure_gain, mean_gain, errors.max())
-
-    @property
-    def likely_gain(self) -> float:
-        return (self.gain + self.sure_gain) / 2
-
-    @property
-    def sure_mean_gain(self) -> float:
-        return self.mean_gain - 2 * self.noise
-
-    @property
-    def draw_noise(self) -> float:
-        """The noise that a single draw would have."""
-        return self.noise * float(np.sqrt(self.survey.draws))
-
-    def margin_at(self, draws: int) -> float:
-        """What noise would add to a bound from so many draws."""
-        return _NOISE_IN_BOUND * self.draw_noise / float(np.sqrt(draws))
-
-    def draws_to_resolve(self) -> float:
-        """So many that noise adds far less to the bound than the sure gain, or the tolerance."""
-        return (self.margin_at(1) / max(self.sure_gain / 2, 1)) ** 2
-
-    def draws_to_pass(self) -> float:
-        """A guess; infinity if the gain is likely too large."""
-        if self.likely_gain >= _ROOM:
-            return np.inf
-        return (self.margin_at(1) / (_ROOM - self.likely_gain)) ** 2
 
 
 class Judge:
@@ -92,6 +39,7 @@ class Judge:
         self._meter = checker.game.meter
         self.best: Verdict | None = None
         self._promising: Look | None = None
+        self.draw_noise = np.inf  # as in a `Look`, and the worst of the latest few
 
     @property
     def has_passed(self) -> bool:
@@ -145,16 +93,18 @@ class Judge:
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
             look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
             most = checker.most_draws(look, max(limit - meter.spent, 1))
-            is_vague = regret.margin > _WORTH_KNOWING * verdict.excess
             if regret.survey.draws and most < draws / 2:
                 return first
+            is_vague = is_last and regret.margin > _WORTH_KNOWING * verdict.excess
+            can_draw_more = regret.survey.draws and most >= draws
             if fineness == 1 and verdict.excess < _NEAR_MISS:
-                fineness, wanted = _FINER, min(wanted, 2 * draws)
-            elif not regret.survey.draws or most < draws:
+                more = 2 if regret.margin > verdict.excess - 1 else 0.5
+                fineness, wanted = _FINER, min(wanted, more * draws)
+            elif not (can_draw_more and (wanted <= 6 * most or is_vague)):
                 return first
-            elif wanted > 6 * most and not (is_last and is_vague):
-                return first
-            wanted, part = max(wanted, draws), _FOR_ONE_PASS if most > 4 * draws else 1
+            else:
+                wanted = max(wanted, draws)
+            part = _FOR_ONE_PASS if most > 4 * draws else 1
 
     def check_most_promising(self, budget: float) -> None:
         """The last word. A near miss is eased by what its check found, while the budget lasts."""
@@ -166,7 +116,7 @@ class Judge:
         while True:
             before = self._meter.spent
             wanted = max(look.survey.draws, look.draws_to_resolve())
-            if look.likely_gain < _ROOM:
+            if look.likely_gain < ROOM:
                 wanted = max(wanted, look.draws_to_pass())
             is_noisy = look.sure_gain < max(1.5, 0.6 * look.gain)
             closer = Look.of(self.check(look.survey, limit - before, wanted, is_noisy))
@@ -185,7 +135,10 @@ class Judge:
         return look.margin_at(draws) > max(look.sure_gain / 2, 1)
 
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
-        look = Look.of(self._checker.look(strategies, min(work / 4, self._checker.most_for_a_look)))
+        budget = min(work / 4, self._checker.most_for_a_look)
+        look = Look.of(self._checker.look(strategies, budget, is_quiet=self.draw_noise < QUIET))
+        earlier = _FADING * self.draw_noise if self.draw_noise < np.inf else 0
+        self.draw_noise = max(look.draw_noise, earlier)
         self._narrator.note_regret(look.gain)
         if look.likely_gain < self.least_gain:
             self._promising = look
@@ -220,11 +173,13 @@ class Judge:
 
     def _check_if_hopeful(self, look: Look, work: float, goal: float) -> Survey | None:
         survey, wanted = look.survey, max(look.draws_to_pass() / 2, look.survey.draws)
+        if self.draw_noise < QUIET and look.gain < _CLEAR:
+            wanted = min(wanted, 4 * survey.draws)
         if look.likely_gain >= goal or wanted > self._checker.most_draws(survey, work):
             return None
         if self._checker.is_sample(survey) and look.gain > _SAMPLE_MUST_BE_BELOW:
             return None
-        if goal < 1 and survey.game.way == "fast":
+        if goal < 1 and survey.game.way == "fast" and self.draw_noise >= QUIET:
             wanted = np.inf  # so that noise does not hide how good the play is
         if self._checker.is_sample(survey):
             wanted = min(wanted, 2 * survey.draws)
@@ -233,6 +188,6 @@ class Judge:
 
 def _usual_failure(excesses: Floats) -> float:
     """If most of a crowd fails, only the worst are worth asking again: those above this."""
-    if excesses.size < _CROWD or np.median(excesses) < _NEAR_MISS:
+    if excesses.size < CROWD or np.median(excesses) < _NEAR_MISS:
         return 0.0
     return float(np.quantile(excesses, 1 - _ASKED_AGAIN))

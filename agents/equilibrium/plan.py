@@ -8,6 +8,8 @@ from ..learners.base import Pace
 from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..search.game import Game
+from ..search.meter import CALL_WORK
+from .looks import QUIET
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
 _USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
@@ -19,6 +21,7 @@ _CROWD_PARTS = (0.008, 0.016, 0.035, 0.18, 0.24)
 FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
 _FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
 _FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800
+_QUIET_DRAWS, _MOST_LENGTHENING = 2048, 4
 _NOISE_AIM = 0.1  # of the tolerance, in a stage's average curves
 _FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
 _MOST_CELLS, _MOST_FINE_CELLS = 512, 1024
@@ -103,12 +106,11 @@ class Plan:
             self._style = _PLAIN
         self._stalls, self._patience, self._cells = 0, 1.0, FIRST_CELLS
         self._starts_over = self._was_fine = False
-        self._draw_noise, self._is_calm, self._last_work = 0.0, False, 0.0
+        self._draw_noise, self._is_calm, self._last_work = np.inf, False, 0.0
 
     def note_look(self, draw_noise: float, is_calm: bool) -> None:
         """The noise in a gain from one draw, in tolerances; and whether few types still gain."""
-        self._draw_noise = max(draw_noise, 0.7 * self._draw_noise)
-        self._is_calm = is_calm and self._number > 4 and self._game.reuse is not None
+        self._draw_noise, self._is_calm = draw_noise, is_calm
 
     def next_stage(self) -> Stage:
         if self._careful:
@@ -116,7 +118,7 @@ class Plan:
             return Stage(cells, iterations, 0, _CAREFUL, is_checked=len(self._careful) < 2)
         if self._is_crowd:
             stage = self._crowd_stage()
-        elif self._is_calm and not self._are_rivals and self._training.has_styles:
+        elif self._is_noise_left():
             stage = self._fine_stage()
         else:
             stage = self._sampled_stage()
@@ -156,10 +158,12 @@ class Plan:
         cells = min(cells, max(self._affordable_cells(work / iterations), self._cells))
         draw_work, fewest_draws = self._draw_work(cells), 64 if is_fast else 8
         iterations = int(np.clip(work / (2 * fewest_draws * draw_work), 30, iterations))
-        ideal_draws = 2 ** round(
-            (10 if game.reuse else 8 if is_fast else 6.4) + 0.6 * number + (number > 5)
-        )
-        draws = affordable(work / iterations, draw_work, ideal_draws, least=fewest_draws // 4)
+        doublings = (10 if game.reuse else 8 if is_fast else 6.4) + 0.6 * number + (number > 5)
+        draws = affordable(work / iterations, draw_work, 2 ** round(doublings), fewest_draws // 4)
+        if self._is_quiet() and self._stalls:  # play goes round slowly, so average over more turns
+            draws = min(draws, _QUIET_DRAWS)
+            longer = int(work / self._iteration_work(cells, draws))
+            iterations = min(max(longer, iterations), _MOST_LENGTHENING * iterations)
 
         style = _OPENING if number == 0 and self._style is GENTLE else self._style
         is_noisy = game.market.n_interested > _FEW_USERS
@@ -168,26 +172,31 @@ class Plan:
         is_checked = number >= (1 if is_fast else 3) and not self._starts_over
         return Stage(cells, iterations, draws, style, is_checked, memory, self._starts_over)
 
+    def _is_quiet(self) -> bool:
+        return self._game.reuse is not None and self._draw_noise < QUIET
+
+    def _is_noise_left(self) -> bool:
+        """Whether little else keeps play from passing."""
+        can_refine = self._game.reuse and self._training.has_styles and self._number > 4
+        return bool(can_refine and self._is_calm and not (self._are_rivals or self._is_quiet()))
+
     def _fine_stage(self) -> Stage:
-        """As long as the noise calls for; and all that is left, if a longer one could not follow."""
+        """As long as the noise calls for; or all that is left, if no longer one could follow."""
         left = (FOR_LEARNING * self._work - self._game.meter.spent) / _FOR_LOOKS
         needed = (self._draw_noise / _NOISE_AIM) ** 2 / FINE.averaged * self._draw_work(self._cells)
-        work = np.clip(needed, self._last_work, _FINE_GROWTH * self._last_work)
+        work = min(max(needed, self._last_work), _FINE_GROWTH * self._last_work)
         if needed > work and work * (1 + _FINE_GROWTH / 2) > left:
             work = left
         work = max(min(work, left), self._last_work / 2)
         cells = self._affordable_cells(work / _FINE_ITERATIONS)
-        cells = int(
-            np.clip(cells, self._cells, max(min(2 * self._cells, _MOST_FINE_CELLS), self._cells))
-        )
+        cells = max(min(cells, 2 * self._cells, _MOST_FINE_CELLS), self._cells)
         draws = affordable(work / _FINE_ITERATIONS, self._draw_work(cells), 2**20, least=64)
         iterations = int(work / self._iteration_work(cells, draws))
         return Stage(cells, iterations, draws, FINE, is_checked=True, memory=iterations / 10)
 
     def _iteration_work(self, cells: int, draws: int) -> float:
-        return draws * self._draw_work(cells) + self._training.cohorts * cells * (
-            ENTRY_WORK + PARTS
-        )
+        revising = self._training.cohorts * cells * (ENTRY_WORK + PARTS)
+        return draws * self._draw_work(cells) + revising + 3 * CALL_WORK
 
     def _crowd_stage(self) -> Stage:
         """Noise sets the pace in a crowd, so stages are few, and spend their work on draws."""

@@ -11,7 +11,8 @@ from ..learners import learner_class
 from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .checking import Checker
-from .judging import Judge, Look
+from .judging import Judge
+from .looks import Look
 from .plan import FOR_LEARNING, Plan, Stage, allowance
 from .players import Players
 from .settlement import LearningPoint, Settlement
@@ -67,7 +68,7 @@ class _Record:
         return look.sure_gain > _NEARLY_THERE and progress > _ENOUGH_PROGRESS
 
     def is_setback(self, look: Look) -> bool:
-        return look.sure_mean_gain > max(_SETBACK * self._mean_gain, 1)
+        return look.sure_mean_gain > max(_SETBACK * self._mean_gain, _LITTLE)
 
     def note(self, look: Look) -> None:
         self.state = self._training.snapshot()
@@ -132,10 +133,12 @@ class _Settler:
                 return _FOR_VAIN_CHECK
             if is_last or self._used() > FOR_LEARNING:
                 return 1
-            plan.note_look(look.draw_noise, look.mean_gain < _CALM)
+            plan.note_look(self.judge.draw_noise, look.mean_gain < _CALM)
+            is_setback = record.is_setback(look)
             if record.has_stalled(look):
-                plan.note_stall(look.sure_mean_gain > 1, self.judge.least_gain < _NEAR)
-            if record.is_setback(look):
+                is_unstable = is_setback or look.sure_mean_gain > 1
+                plan.note_stall(is_unstable, self.judge.least_gain < _NEAR)
+            if is_setback:
                 training.restore(record.state)
                 self.stages.pop()
             else:

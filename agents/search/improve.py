@@ -33,8 +33,8 @@ def eased(
     """As `improved`, but gently, since every move changes what is best for the others.
 
     Gains that may be noise move nobody. Of the rest, those above `most_gains` move, and then the
-    next greatest while that makes at most `most_mass` of the types. Each goes only as far as needed.
-    The parts of a mix would all go to one report, so they are held to `most_mixed_mass` alone.
+    next greatest, up to `most_mass` of the types. Each goes only as far as it must. The parts of a
+    mix would all go to one report, so they are held to `most_mixed_mass` alone.
     """
     for probe, rows in survey.chunks():
         for row in rows[survey.gains[rows] > least_gains[rows]].tolist():
