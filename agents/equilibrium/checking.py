@@ -12,9 +12,10 @@ from ..search.game import Game, Panel
 from ..search.regret import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
 from ..search.survey import Survey, has_exact_curves, survey
 from ..strategies import Strategy
+from .looks import CROWD, QUIET, plenty_of_draws
 
 _MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
-_MOST_DRAWS, _QUIET_DRAWS = 2**28, 2**20
+_MOST_DRAWS = 2**28
 _LARGEST_PART = 0.4  # of the allowance, for one check
 _LARGEST_LOOK = 0.04
 _UNSEEN_AIM = 0.25  # of the tolerance
@@ -37,12 +38,12 @@ class Checker:
             self.users = likeliest_users(game, learning, _SAMPLED_USERS, rng)
 
     def look(
-        self, strategies: Sequence[Strategy], budget: float = 0, is_quiet: bool = False
+        self, strategies: Sequence[Strategy], budget: float = 0, draw_noise: float = np.inf
     ) -> Survey:
         """A survey on coarse menus, which shows large gains and guides a closer check.
 
-        Given a `budget`, it is a guide to learning, and in a crowd asks only a sample. If
-        noise has proved small, it `is_quiet`, and spends the budget on longer menus.
+        Given a `budget`, it is a guide to learning, and in a crowd asks only a sample. Where the
+        `draw_noise` has proved small, it takes longer menus and fewer draws.
         """
         game = self.game
         if game.way == "fast" and game.market.has_rivals_only:
@@ -53,13 +54,15 @@ class Checker:
         if budget and panel.speakers.size > 2 * _HIGHEST_BIDDERS:
             panel = self._guiding_sample(strategies, panel)
         rows = panel.speakers.size
-        detail = 128 if rows <= 100 else 32 if rows <= 3000 else 8
-        is_quiet &= game.reuse is not None and rows <= 100
+        detail = 128 if rows <= CROWD else 32 if rows <= 3000 else 8
+        is_quiet = draw_noise < QUIET and game.reuse is not None and rows <= CROWD
         detail *= 4 if is_quiet else 1
         detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
         work = game.draw_work(panel.rows, 6 * detail)
         least = affordable(0.005 * self._allowance, work, 2**14, least=32)
-        draws = affordable(budget, work, _QUIET_DRAWS if is_quiet else _MOST_DRAWS, least)
+        if is_quiet:
+            budget = min(budget, 1.5 * plenty_of_draws(draw_noise) * work)
+        draws = affordable(budget, work, _MOST_DRAWS, least)
         is_plain = not budget and game.way == "fast" and game.mechanism._rewards_truth()
         return survey(game, strategies, panel, draws, detail, 1 if is_plain else BATCHES)
 

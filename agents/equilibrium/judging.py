@@ -136,7 +136,7 @@ class Judge:
 
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
         budget = min(work / 4, self._checker.most_for_a_look)
-        look = Look.of(self._checker.look(strategies, budget, is_quiet=self.draw_noise < QUIET))
+        look = Look.of(self._checker.look(strategies, budget, self.draw_noise))
         earlier = _FADING * self.draw_noise if self.draw_noise < np.inf else 0
         self.draw_noise = max(look.draw_noise, earlier)
         self._narrator.note_regret(look.gain)

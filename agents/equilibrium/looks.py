@@ -7,12 +7,18 @@ import numpy as np
 from ..search.survey import Survey
 
 ROOM = 0.85  # of the tolerance: for gains and noise, once the slack between reports is counted
-QUIET = 60.0  # a `draw_noise` so small that more draws than the fewest would show nothing new
+QUIET = 160.0  # a `draw_noise` so small that plenty of draws are cheap
 CROWD = 100  # rows of a survey
 
 # In standard errors:
 _SURE = 2.5  # a larger gain is not noise
 _NOISE_IN_BOUND = 4
+_FAINT_NOISE = 0.06  # of the tolerance
+
+
+def plenty_of_draws(draw_noise: float) -> float:
+    """More would show nothing new."""
+    return max((draw_noise / _FAINT_NOISE) ** 2, 2**20)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..search.game import Game
 from ..search.meter import CALL_WORK
-from .looks import QUIET
+from .looks import QUIET, plenty_of_draws
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
 _USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
@@ -161,7 +161,7 @@ class Plan:
         doublings = (10 if game.reuse else 8 if is_fast else 6.4) + 0.6 * number + (number > 5)
         draws = affordable(work / iterations, draw_work, 2 ** round(doublings), fewest_draws // 4)
         if self._is_quiet() and self._stalls:  # play goes round slowly, so average over more turns
-            draws = min(draws, _QUIET_DRAWS)
+            draws = affordable(plenty_of_draws(self._draw_noise), iterations, draws, _QUIET_DRAWS)
             longer = int(work / self._iteration_work(cells, draws))
             iterations = min(max(longer, iterations), _MOST_LENGTHENING * iterations)
 
