@@ -7,8 +7,8 @@ import numpy as np
 from ..learners.base import Pace
 from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
+from ..sampling.meter import CALL_WORK
 from ..search.game import Game
-from ..search.meter import CALL_WORK
 from .looks import QUIET, plenty_of_draws
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from ..search.meter import Meter
+from ..sampling.meter import Meter
 
 Progress = Callable[[str], None]  # hears a line of text now and then
 

@@ -15,9 +15,10 @@ from ..learners.base import Learner, Pace
 from ..learners.parts.cohorts import Cohorts
 from ..learners.parts.menus import Fit
 from ..sampling.budget import affordable
+from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
-from ..search.game import Panel, Quote
-from ..search.meter import CALL_WORK
+from ..search.game import Panel
+from ..search.quote import Quote
 from ..search.rivals import SeparateRivals
 from ..strategies import Strategy, Truthful
 from .players import Players

@@ -72,7 +72,8 @@ class Learner(ABC):
 
     def refine(self, cells: int, fit: Fit) -> None:
         """Go on from the average play, on menus that are fitted to it."""
-        weights, answers = self._total_weights / self._counted, self._total_answers / self._counted
+        weights: Floats = self._total_weights / self._counted
+        answers = self._total_answers / self._counted
         in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
         borders = values_between_entries(weights, self.cohorts.values, in_order)
         hidden = self.menus.hidden_gains(answers, (borders[:, 1:-1] + borders[:, 2:]) / 2)

@@ -15,8 +15,8 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints, by_user
 from cachebid.mechanism.compiling import kernel
 
 from ..sampling.draws import Streams, blocks
+from ..sampling.meter import Meter
 from .black_box import BlackBoxTally, Searches
-from .meter import Meter
 
 # The columns of a stretch: which search it belongs to, and its first and last entry.
 _SEARCH, _LOW, _HIGH = range(3)

@@ -13,7 +13,7 @@ from cachebid.mechanism.priors.population import members_of
 from cachebid.mechanism.trials import uses_luck
 
 from ..sampling.draws import Streams, blocks
-from .meter import Meter
+from ..sampling.meter import Meter
 
 
 def vary_report(

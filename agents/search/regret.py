@@ -19,10 +19,10 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
+from ..sampling.meter import CALL_WORK
 from ..strategies import Truthful
 from .envelope import best_utilities
 from .game import Game
-from .meter import CALL_WORK
 from .probe import Probe
 from .survey import ROUNDING, Groups, Survey
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
+from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
 from ..strategies import Schedule, ScheduleStack, Strategy
 from .envelope import best_entries
-from .game import Game, Panel, Quote
-from .meter import CALL_WORK
+from .game import Game, Panel
 from .probe import Probe
+from .quote import Quote
 from .rivals import SeparateRivals
 
 Groups = list[tuple[Probe, Ints]]  # each probe, and the rows of the panel that it tests

@@ -59,7 +59,7 @@ def critical_scores(
 ) -> tuple[Ints, Floats, int]:
     """The critical scores up to each user's `highest`, with offsets by user; and the links visited.
 
-    In round r, user j's draws come `shifts[r, j]` later. No report moves a total by over `reach`.
+    In round r, user j's draws come `shifts[r, j]` sooner. No report moves a total by over `reach`.
     """
     users, visits = highest.size, 0
     room = len(shifts) * draws + 9  # for each user; an odd stride spreads over the cache
@@ -100,7 +100,7 @@ def _by_draw(moves: Departures, draws: int, shift: Ints) -> tuple[Ints, Ints, Fl
     """A counting sort: where each draw's departures start, and their users and scores."""
     starts, later = np.zeros(draws + 2, np.uint32), np.empty(moves.users.size, np.uint32)
     for k in range(later.size):
-        draw = moves.draws[k] + shift[moves.users[k]]
+        draw = moves.draws[k] + draws - shift[moves.users[k]]
         later[k] = draw - draws * (draw >= draws)
         starts[later[k] + np.uint32(2)] += 1
     for draw in range(draws):
@@ -166,7 +166,7 @@ def _rank(totals: Floats, reach: float, leaders: Ints) -> int:
 @kernel()
 def _meet_audiences(
     links: Links, leaders: Ints, met: Ints, bests: Ints, runs: Ints
-) -> tuple[int, int]:
+) -> tuple[np.int64, int]:
     """Lists in `met` who wants a leader: with its best, and how many from the top it all wants."""
     found, visits = np.uint64(0), 0
     for rank in range(leaders.size):
@@ -185,8 +185,8 @@ def _meet_audiences(
 
 @kernel()
 def _meet_the_rest(
-    links: Links, totals: Floats, highest: Floats, met: Ints, found: int, bests: Ints
-) -> tuple[int, int]:
+    links: Links, totals: Floats, highest: Floats, met: Ints, found: np.int64, bests: Ints
+) -> tuple[np.int64, int]:
     visits = 0
     for user in range(highest.size):
         first, last = links.user_starts[user], links.user_starts[user + 1]

@@ -171,7 +171,7 @@ def _file(
 
 
 @kernel(inline="always")
-def _inside(levels: Floats, low: float, high: float, pending: Ints) -> tuple[int, int]:
+def _inside(levels: Floats, low: float, high: float, pending: Ints) -> tuple[np.int64, int]:
     """Lists the levels inside a menu's range. Returns their number, and that of those below.
 
     Most lie outside, at random, so it does not branch.
@@ -235,7 +235,7 @@ def _add(
 @kernel()
 def _running_means(sums: Floats, samples: Floats) -> Floats:
     """`sums` is cleared."""
-    means = np.empty(sums.shape)
+    means = np.empty_like(sums)
     for row in range(len(sums)):
         total = 0.0
         for entry in range(means.shape[1]):

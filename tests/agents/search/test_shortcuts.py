@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markets import first_price, paper_uniform, random_markets, sample_types
-from own_rules import AllPay, HighestWins, Proportional
+from own_rules import AllPay, HighestWins, Proportional, WithReserve
 
 from cachebid.agents import CachingModel
 from cachebid.agents.search.black_box import own_outcomes
-from cachebid.agents.search.game import Quote
+from cachebid.agents.search.quote import Quote
 from cachebid.mechanism import MECHANISMS, Market, Uniform
 from cachebid.mechanism.luck import Luck
 
@@ -32,7 +32,9 @@ def test_bisection_finds_the_curves_of_every_mechanism(market, name):
     assert game.bisects and quoted == pytest.approx(cleared, abs=1e-6)
 
 
-@pytest.mark.parametrize("rule, most", [(HighestWins, 20), (AllPay, 20), (Proportional, 400)])
+@pytest.mark.parametrize(
+    "rule, most", [(HighestWins, 8), (AllPay, 10), (WithReserve, 16), (Proportional, 400)]
+)
 def test_bisection_needs_few_auctions(rule, most):
     game, quoted, cleared = quoted_and_cleared(rule(first_price(1, 1, 1)), entries=5000)
     assert quoted == pytest.approx(cleared, abs=2e-5)

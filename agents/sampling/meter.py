@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cachebid.mechanism import Market
 
-from ..sampling.budget import work_per_draw
+from .budget import work_per_draw
 
 CALL_WORK = 10_000  # Python's own part in a round of array operations, however small the arrays
 _DRAW_WORK = 5  # however few the users

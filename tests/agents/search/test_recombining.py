@@ -1,0 +1,74 @@
+"""Recombined draws give what `clear` gives on the same combinations of reports."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markets import first_price, paper_uniform
+from own_rules import ScoredAllPay
+
+from cachebid.agents import CachingModel
+from cachebid.agents.sampling.threads import THREADS_VARIABLE
+from cachebid.agents.search.black_box import own_outcomes
+from cachebid.agents.search.quote import Quote
+from cachebid.mechanism import Market, PayAsBid, PowerCost, Uniform
+from cachebid.mechanism.kernels.recombining import _shifts
+from cachebid.mechanism.luck import Luck
+
+MENU = np.append(np.nan, np.arange(0, 4.25, 0.25))
+DRAWS, ROUNDS = 12, 3
+
+
+def market_and_reports(seed, users, contents, keeping):
+    """Bids and costs in quarters, so that many tie. Users are `keeping` to one bid that often."""
+    rng = np.random.default_rng(seed)
+    interests = rng.random((users, contents)) < rng.uniform(0.1, 0.6)
+    interests[0, 0] = True
+    costs = rng.integers(0, 8, contents) / 4
+    market = Market(interests, costs, Uniform(0, 4), delivery_cost=PowerCost(rng.choice([0, 0.25])))
+    usual, others = rng.choice(MENU, users), rng.choice(MENU, (DRAWS, users))
+    return market, np.where(rng.random(others.shape) < keeping, usual, others)
+
+
+def cleared_curves(mechanism, reports):
+    """[shares or payments, users, entries], with each round's reports moved on by hand."""
+    users = range(reports.shape[1])
+    rounds = [
+        np.column_stack([np.roll(reports[:, j], -int(shift[j])) for j in users])
+        for shift in _shifts(ROUNDS, len(users), DRAWS)
+    ]
+    outcomes = [own_outcomes(mechanism, np.vstack(rounds), j, MENU, Luck()) for j in users]
+    return np.mean(outcomes, axis=2).swapaxes(0, 1)
+
+
+@pytest.mark.parametrize(
+    "users, contents, keeping",
+    [(6, 1, 0), (9, 4, 0), (12, 30, 0), (40, 60, 0.97)],
+    ids=["one content", "a few", "many, all at once", "many, one by one"],
+)
+@given(seed=st.integers(0, 10**6), rule=st.sampled_from([PayAsBid, ScoredAllPay]))
+def test_the_curves_are_those_of_clear(users, contents, keeping, seed, rule):
+    market, reports = market_and_reports(seed, users, contents, keeping)
+    mechanism = rule(market)
+    tally = mechanism._fast_tally(np.arange(users), np.tile(MENU, (users, 1)))
+    tally.recombine(reports, ROUNDS)
+    found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
+    assert found[:, market.has_interests] == pytest.approx(cleared[:, market.has_interests])
+
+
+def test_reports_that_are_used_again_give_the_true_chance_of_winning():
+    game, bids = CachingModel(PayAsBid(first_price(*[1] * 8))).game(), np.linspace(0, 1, 21)
+    quote = Quote(game, np.zeros(8, int), np.append(np.nan, bids)[None])
+    shares, _ = quote.curves(game.sampler(lambda ranks: ranks), range(2**17), parallel=False)
+    assert quote.fresh_draws < quote.draws == 2**17
+    assert shares[0, 1:] == pytest.approx(bids**7, abs=0.004)
+
+
+def test_the_number_of_threads_changes_nothing(monkeypatch):
+    def shares(threads):
+        monkeypatch.setenv(THREADS_VARIABLE, threads)
+        game = CachingModel(PayAsBid(paper_uniform())).game()
+        quote = Quote(game, np.arange(10), np.tile(MENU, (10, 1)))
+        return quote.curves(game.sampler(lambda ranks: 3 * ranks), range(2**20), parallel=True)[0]
+
+    assert np.array_equal(shares("1"), shares("3"))
