@@ -51,6 +51,11 @@ class Look:
         return self.mean_gain - 2 * self.noise
 
     @property
+    def is_blurred_by_crowd(self) -> bool:
+        """The worst of many noisy gains seems large however good the play, so ask a close check."""
+        return self.survey.gains.size > CROWD and self.sure_gain < ROOM
+
+    @property
     def draw_noise(self) -> float:
         """The noise that a single draw would have."""
         return self.noise * float(np.sqrt(self.survey.draws))

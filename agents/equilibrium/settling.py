@@ -131,6 +131,7 @@ class _Settler:
             left = max(1 - self._used(), 0.1) * self.allowance
             if self._used() > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
                 return _FOR_VAIN_CHECK
+            is_last |= self._used() > _LEAST_FOR_LEARNING and look.is_blurred_by_crowd
             if is_last or self._used() > FOR_LEARNING:
                 return 1
             plan.note_look(self.judge.draw_noise, look.mean_gain < _CALM)
