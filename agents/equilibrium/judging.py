@@ -26,6 +26,7 @@ _WORTH_KNOWING = 0.1  # of a failed bound: a smaller margin for noise is not wor
 # One step of easing lowers the regret to this part, and moves so many more of a user's types.
 _EASING, _SLIVER, _MIXED_SLIVER = 0.8, 0.002, 0.01
 _MOST_EASINGS, _MOST_IN_VAIN, _UPSET = 12, 2, 1.5  # an upset multiplies the least regret by this
+
 _ASKED_AGAIN = 0.1  # of a crowd in which most fail
 _FADING = 0.7  # of the noise in one look, by the next
 _FOR_ONE_PASS = 0.55  # of what is left for a check; those who must be asked again need the rest
@@ -69,7 +70,7 @@ class Judge:
         """Bounds the regret, first on about `wanted` draws. Returns that first survey.
 
         Users whom only noise or slack keeps from passing are asked again, more closely. If this
-        `is_last`, so are all who fail, for a closer figure.
+        `is_last`, so are the worst who fail, for a closer figure.
         """
         checker, meter = self._checker, self._meter
         if checker.is_sample(look):
@@ -87,7 +88,7 @@ class Judge:
             self._narrator.note_regret(verdict.excess)
             if self.best is None or verdict.excess < self.best.excess:
                 self.best = verdict
-            if verdict.excess <= 1 or meter.spent > limit:
+            if verdict.excess <= 1 or is_clear.all() or meter.spent > limit:
                 return first
             if is_clear.any():
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)

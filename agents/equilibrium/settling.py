@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .settlement import LearningPoint, Settlement
 from .status import Narrator, Progress
 from .training import Training
 from .verdict import Verdict
+
+Ending = Literal["passed", "due for a check", "lost in noise"]  # of learning
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
@@ -96,7 +99,8 @@ class _Settler:
         if self.checker.is_partial or look.sure_gain <= _NEARLY_THERE:
             self.judge.check(look.survey, _FOR_FIRST_CHECK * self.allowance)
         if not (self.checker.is_partial or self.judge.has_passed):
-            part = min(self._learn(), max(0.95 - self._used(), 0.1))
+            most = _FOR_VAIN_CHECK if self._learn() == "lost in noise" else 1
+            part = min(max(0.95 - self._used(), 0.1), most)
             self.narrator.begin("checking regret")
             self.judge.check_most_promising(part * self.allowance)
         assert self.judge.best
@@ -105,8 +109,7 @@ class _Settler:
     def _used(self) -> float:
         return self.game.meter.spent / self.allowance
 
-    def _learn(self) -> float:
-        """Returns the most that the last check is worth, as a part of the allowance."""
+    def _learn(self) -> Ending:
         training, meter = Training(self.players), self.game.meter
         plan, record = Plan(self.game, training, self.allowance), _Record(training)
         number = 0
@@ -122,18 +125,9 @@ class _Settler:
                 record = _Record(training)
             if not (stage.is_checked or is_last):
                 continue
-            # While work is cheap, aim well below the tolerance.
-            is_cheap = self._used() < (_CHEAP if self.game.way == "fast" else _CHEAP / 2)
-            goal = 0 if is_last else _AIM if is_cheap else np.inf
-            look = self.judge.consider(training.strategies(), work, goal)
-            if self.judge.has_passed:
-                return 0
-            left = max(1 - self._used(), 0.1) * self.allowance
-            if self._used() > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
-                return _FOR_VAIN_CHECK
-            is_last |= self._used() > _LEAST_FOR_LEARNING and look.is_blurred_by_crowd
-            if is_last or self._used() > FOR_LEARNING:
-                return 1
+            look = self.judge.consider(training.strategies(), work, 0 if is_last else self._goal())
+            if ending := self._ending(look, is_last):
+                return ending
             plan.note_look(self.judge.draw_noise, look.mean_gain < _CALM)
             is_setback = record.is_setback(look)
             if record.has_stalled(look):
@@ -144,6 +138,21 @@ class _Settler:
                 self.stages.pop()
             else:
                 record.note(look)
+
+    def _goal(self) -> float:
+        """While work is cheap, aim well below the tolerance."""
+        cheap = _CHEAP if self.game.way == "fast" else _CHEAP / 2
+        return _AIM if self._used() < cheap else np.inf
+
+    def _ending(self, look: Look, is_last: bool) -> Ending | None:
+        if self.judge.has_passed:
+            return "passed"
+        used = self._used()
+        if used > _LEAST_FOR_LEARNING:
+            if self.judge.is_lost_in_noise(look, max(1 - used, 0.1) * self.allowance):
+                return "lost in noise"
+            is_last |= look.is_blurred_by_crowd
+        return "due for a check" if is_last or used > FOR_LEARNING else None
 
     def _train(self, training: Training, stage: Stage) -> None:
         training.begin(stage.cells, stage.fit)
