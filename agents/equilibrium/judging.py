@@ -117,7 +117,7 @@ class Judge:
         while True:
             before = self._meter.spent
             wanted = max(look.survey.draws, look.draws_to_resolve())
-            if look.likely_gain < ROOM:
+            if look.likely_gain < ROOM or look.is_blurred_by_crowd:
                 wanted = max(wanted, look.draws_to_pass())
             is_noisy = look.sure_gain < max(1.5, 0.6 * look.gain)
             closer = Look.of(self.check(look.survey, limit - before, wanted, is_noisy))

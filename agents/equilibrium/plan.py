@@ -17,7 +17,7 @@ _LARGE_MARKET, _MOST_GROWTH = 160, 2.8  # past this work per draw, the allowance
 
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
-_CROWD_PARTS = (0.008, 0.016, 0.035, 0.21)
+_CROWD_PARTS = (0.008, 0.016, 0.03, 0.26)
 FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
 _FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
 _FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800

@@ -25,8 +25,9 @@ Ending = Literal["passed", "due for a check", "lost in noise"]  # of learning
 
 # Parts of the allowance:
 _FOR_FIRST_CHECK = 0.05
-_FOR_VAIN_CHECK = 0.3  # which noise will keep from passing
+_FOR_VAIN_CHECK = 0.27  # which noise will keep from passing
 _LEAST_FOR_LEARNING = 0.18  # even if checks are too noisy to show what more would bring
+_LEAST_FOR_CROWD = 0.28  # so that it has had its long stage
 _CHEAP = 0.045  # until so much is spent, play is refined beyond merely passing
 
 # In units of the tolerance:
@@ -147,11 +148,10 @@ class _Settler:
     def _ending(self, look: Look, is_last: bool) -> Ending | None:
         if self.judge.has_passed:
             return "passed"
-        used = self._used()
-        if used > _LEAST_FOR_LEARNING:
-            if self.judge.is_lost_in_noise(look, max(1 - used, 0.1) * self.allowance):
-                return "lost in noise"
-            is_last |= look.is_blurred_by_crowd
+        used, left = self._used(), max(1 - self._used(), 0.1) * self.allowance
+        if used > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
+            return "lost in noise"
+        is_last |= used > _LEAST_FOR_CROWD and look.is_blurred_by_crowd
         return "due for a check" if is_last or used > FOR_LEARNING else None
 
     def _train(self, training: Training, stage: Stage) -> None:

@@ -61,11 +61,11 @@ def without_strays(weights: Floats, shares: Floats, payments: Floats, cohorts: C
 
 
 def without_idle_bids(weights: Floats, shares: Floats) -> Floats:
-    """Whoever mostly makes the lowest report, and is served at none, now always makes it.
+    """Whoever has taken to the lowest report, and is served at none, now keeps to it.
 
     Nothing else would end the higher bids that it learned early on, and each slows every auction.
     """
-    is_idle = (weights[:, 1] > 0.5) & ~shares.any(axis=1)
+    is_idle = (weights[:, 1] > _TRACE) & ~shares.any(axis=1)
     return np.where(is_idle[:, None], np.arange(weights.shape[1]) == 1, weights)
 
 

@@ -32,7 +32,7 @@ def test_a_trace_above_the_best_report_is_lowered():
 
 
 def test_only_a_user_who_is_never_served_gives_up_its_higher_bids():
-    weights = np.array([[0, 0.9, 0.1, 0], [0, 0.9, 0.1, 0], [0, 0.2, 0.8, 0]])
+    weights = np.array([[0, 0.9, 0.1, 0], [0, 0.9, 0.1, 0], [0, 0, 1, 0]])
     shares = np.array([[0, 0, 0, 0], [0, 0, 0, 1e-6], [0, 0, 0, 0]])
     assert without_idle_bids(weights, shares).tolist() == [[0, 1, 0, 0], *weights[1:].tolist()]
 
