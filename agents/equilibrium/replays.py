@@ -12,7 +12,7 @@ from .training import Training
 
 _REPLAYS = 3
 # A replay may take this part of what settling took, within these limits of work.
-_PART_OF_WORK, _LEAST_WORK, _MOST_WORK = 0.15, 3e7, 1.3e8
+_PART_OF_WORK, _LEAST_WORK, _MOST_WORK = 0.25, 3e7, 1.3e8
 
 
 def replays(
