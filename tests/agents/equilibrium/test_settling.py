@@ -122,7 +122,7 @@ def test_progress_shows_the_regret_falling_to_the_tolerance():
 
 
 def test_only_learned_play_has_a_solvers_error():
-    summary = cachebid.run(irregular(), "optimal,pay-as-bid", tolerance=0.05).summary["mechanisms"]
+    summary = cachebid.run(irregular(), "optimal,pay-as-bid", tolerance=0.02).summary["mechanisms"]
     learned = summary["pay-as-bid"]
     assert summary["optimal"]["profit_solver_stderr"] == 0
     assert 0 < learned["profit_solver_stderr"] < learned["profit"]["stderr"]
