@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..search.survey import Survey
+from ..search.survey import SURE, Survey
 
 ROOM = 0.85  # of the tolerance: for gains and noise, once the slack between reports is counted
 QUIET = 160.0  # a `draw_noise` so small that plenty of draws are cheap
-CROWD = 100  # rows of a survey
+CROWD = 100  # kinds of user
 
-# In standard errors:
-_SURE = 2.5  # a larger gain is not noise
-_NOISE_IN_BOUND = 4
+_NOISE_IN_BOUND = 4  # standard errors
 _FAINT_NOISE = 0.06  # of the tolerance
 
 
@@ -38,7 +36,7 @@ class Look:
         errors = np.array([survey.stderr(row) for row in rows]) / survey.tolerances[rows]
         if gains.size > CROWD:  # among so many, some user's batches agree by luck
             errors[:] = errors.max()
-        sure_gain = max((gains[rows] - _SURE * errors).max(), 0)
+        sure_gain = max((gains[rows] - SURE * errors).max(), 0)
         mean_gain = survey.in_tolerances(survey.mean_gains)
         return cls(survey, gains.max(), sure_gain, mean_gain, errors.max())
 

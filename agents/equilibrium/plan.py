@@ -9,7 +9,7 @@ from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..sampling.meter import CALL_WORK
 from ..search.game import Game
-from .looks import QUIET, plenty_of_draws
+from .looks import CROWD, QUIET, plenty_of_draws
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
 _USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
@@ -27,7 +27,6 @@ _FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
 _MOST_CELLS, _MOST_FINE_CELLS = 512, 1024
 _USUAL_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 _FEW_USERS = 8
-_CROWD = 100  # cohorts; so many answer each bold step at once that play only swings
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,8 @@ class Plan:
         self._careful = list(_CAREFUL_SIZES) if training.exact and training.has_styles else []
         self._number = 3 if self._careful else 0
         self._are_rivals = game.market.has_rivals_only
-        self._is_crowd = training.cohorts > _CROWD
+        # So many answer each bold step at once that play only swings.
+        self._is_crowd = training.cohorts > CROWD
         self._style = GENTLE if self._are_rivals else _STEADY if self._is_crowd else BOLD
         if self._style is BOLD and game.way != "fast":  # on few draws, bold steps bunch the reports
             self._style = BRISK

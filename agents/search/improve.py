@@ -11,11 +11,10 @@ from ..sampling.ranks import types_at
 from ..strategies import Schedule
 from .envelope import best_utilities
 from .probe import Probe
-from .survey import Survey
+from .survey import SURE, Survey
 
 _CLEARANCE = 1e-4  # of the tolerance
 _GOOD_ENOUGH = 0.7  # of the least gain that makes a type move
-_SURE = 2.5  # standard errors
 
 
 def improved(survey: Survey, least_gains: Floats) -> Iterator[tuple[int, Schedule]]:
@@ -41,7 +40,7 @@ def eased(
             (gains,), (best,) = survey.cell_gains(probe, np.array([row]))
             of_type = survey.type_gains(probe, gains)[probe.type_of_cell]
             by_cell = np.where(of_type > least_gains[row], gains.max(axis=1), 0)
-            sure = (gains - _SURE * survey.cell_stderrs(probe, row, best)).max(axis=1)
+            sure = (gains - SURE * survey.cell_stderrs(probe, row, best)).max(axis=1)
             by_cell[sure < _GOOD_ENOUGH * least_gains[row]] = 0
             order = np.argsort(-by_cell, kind="stable")
             mass = most_mixed_mass if probe.mixes else most_mass

@@ -21,6 +21,7 @@ Groups = list[tuple[Probe, Ints]]  # each probe, and the rows of the panel that 
 _ENTRIES_AT_ONCE = 2**14
 _LEAST_FRESH = 128  # draws in a batch
 ROUNDING = 1e-9  # of a type's value: a smaller gain is none
+SURE = 2.5  # standard errors: a larger gain is not noise
 
 
 @dataclass(frozen=True)
