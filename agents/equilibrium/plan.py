@@ -27,6 +27,7 @@ _FOR_CELLS = 0.3  # of a stage's work, at most; the rest is for draws
 _MOST_CELLS, _MOST_FINE_CELLS = 512, 1024
 _USUAL_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 _FEW_USERS = 8
+_GENTLE_RIVAL_CELLS = 128  # on more, even gentle steps set off waves among rivals
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,11 @@ class Plan:
             longer = int(work / self._iteration_work(cells, draws))
             iterations = min(max(longer, iterations), _MOST_LENGTHENING * iterations)
 
-        style = _OPENING if number == 0 and self._style is GENTLE else self._style
+        style = self._style
+        if style is GENTLE and number == 0:
+            style = _OPENING
+        elif style is GENTLE and self._are_rivals and cells > _GENTLE_RIVAL_CELLS:
+            style = FAINT
         is_noisy = game.market.n_interested > _FEW_USERS
         memory = iterations / 8 if is_noisy else 0
         # Through `clear`, a check costs as much as the early stages together.

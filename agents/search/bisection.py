@@ -20,6 +20,8 @@ from .black_box import BlackBoxTally, Searches
 
 # The columns of a stretch: which search it belongs to, and its first and last entry.
 _SEARCH, _LOW, _HIGH = range(3)
+# The first questions of a search: staying out, a random entry, and then the cuts in order.
+_ABSENT, _WITNESS, _FIRST_CUT = range(3)
 _DIGITS = 12  # sums of slopes leave dust, which would pass for steps in the share
 
 
@@ -51,46 +53,41 @@ class BisectingTally(BlackBoxTally):
         lines = np.zeros((count, size + 1, 2, 2))  # changes in intercept and slope, by entry
         guesses = self._guesses(reports)
         for block in blocks(range(len(reports)), 16 * count):
-            draws, rows = np.tile(block, count), np.arange(count).repeat(len(block))
-            batch = Searches(columns, draws, rows, self._streams.luck())
-            self._search(batch, guesses[:, rows, draws], lines)
-        intercepts, slopes = lines[:, :-1].cumsum(axis=1).transpose(3, 2, 0, 1)
-        return len(reports), intercepts + slopes * np.nan_to_num(self._menus)
+            rows, draws = np.divmod(np.arange(count * len(block)), len(block))
+            batch = Searches(columns, draws + block.start, rows, self._streams.luck())
+            self._search(batch, guesses, lines)
+        return len(reports), _curves(lines, self._menus)
 
     def take(self) -> tuple[Floats, Floats]:
         shares, payments = super().take()
         dust = 10.0**-_DIGITS * np.abs(payments).max()
         return shares.round(_DIGITS), np.where(np.abs(payments) > dust, payments, 0)
 
-    def _guesses(self, reports: Floats) -> Ints:
-        """[cuts, rows, draws]: the entries on both sides of the step under pay-as-bid."""
+    def _guesses(self, reports: Floats) -> Floats:
+        """[rows, draws]: the report at which pay-as-bid has its step, if it has just one."""
         if self._plain is None:
-            return np.empty((0, len(self._menus), len(reports)), np.int64)
-        critical = by_user(self._plain.critical_reports(reports))[self._members[self._firsts]]
-        above = _entries_reaching(self._menus, self._last, critical)
-        return np.array([np.maximum(above - 1, 1), above])
+            return np.empty((0, len(reports)))
+        return by_user(self._plain.critical_reports(reports))[self._leaders]
 
-    def _search(self, batch: Searches, guesses: Ints, lines: Floats) -> None:
-        rows, everyone = batch.rows, np.arange(batch.rows.size)
-        menus, last, first = self._menus, self._last[rows], np.ones_like(rows)
-        witnesses, cuts = self._rng.integers(first, last + 1), np.vstack([first, guesses, last])
-        opening = menus[rows, np.vstack([0 * first, witnesses, cuts])]
-        answers = self._ask(batch, np.tile(everyone, len(opening)), opening.ravel())
-        absent, witnessed, *at_cuts = answers.reshape(len(opening), -1, 2)
-        _add_ends(lines, rows, last, absent, at_cuts[-1])
-
-        owners = np.tile(everyone, len(cuts) - 1)
-        stretches = np.column_stack([owners, cuts[:-1].ravel(), cuts[1:].ravel()])
-        ends = np.stack([np.concatenate(at_cuts[:-1]), np.concatenate(at_cuts[1:])], axis=1)
+    def _search(self, batch: Searches, guesses: Floats, lines: Floats) -> None:
+        menus, rows = self._menus, batch.rows
+        luck = self._rng.random(rows.size)
+        entries, searches, reports = _opening(menus, self._last, rows, batch.draws, guesses, luck)
+        answers = self._ask(batch, searches, reports).reshape(len(entries), -1, 2)
+        stretches, ends = _first_stretches(entries, answers, rows, lines)
+        witnesses, witnessed = entries[_WITNESS], answers[_WITNESS]
         fixed = (menus, rows, self._values, witnesses, witnessed, self._precision, lines)
         straight = np.zeros(len(stretches), dtype=bool)
         self._searches += rows.size
-        while len(stretches):
+        while True:
             stretches, ends, missed = _close_straight(stretches, ends, straight, *fixed)
             self._missed += missed
             if self._missed > self._precision * (100 + self._searches / 10):
                 raise BisectionFailed
-            searches, middles = stretches[:, _SEARCH], stretches[:, _LOW:].sum(axis=1) // 2
+            if not len(stretches):
+                return
+            searches = stretches[:, _SEARCH].copy()
+            middles = (stretches[:, _LOW] + stretches[:, _HIGH]) // 2
             found = self._ask(batch, searches, menus[rows[searches], middles])
             stretches, ends, straight = _halve(
                 stretches, ends, found, menus, rows, self._values, self._precision
@@ -98,25 +95,67 @@ class BisectingTally(BlackBoxTally):
 
 
 @kernel()
-def _entries_reaching(menus: Floats, last: Ints, reports: Floats) -> Ints:
-    """[rows, draws]: the first entry at or above each report, or else the last."""
-    entries = np.empty(reports.shape, np.int64)
-    for row in range(len(menus)):
-        for draw in range(reports.shape[1]):
-            entries[row, draw] = 1 + np.searchsorted(menus[row, 1 : last[row]], reports[row, draw])
-    return entries
+def _opening(
+    menus: Floats, last: Ints, rows: Ints, draws: Ints, guesses: Floats, luck: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The first entries to ask about [questions, searches], and their searches and reports."""
+    count = _FIRST_CUT + (4 if len(guesses) else 2)
+    entries = np.zeros((count, rows.size), np.int64)
+    for search, row in enumerate(rows):
+        entries[_WITNESS, search] = 1 + int(luck[search] * last[row])
+        entries[_FIRST_CUT, search], entries[-1, search] = 1, last[row]
+        if len(guesses):
+            guess, below, remaining = guesses[row, draws[search]], 0, last[row]
+            while remaining > 1:  # a binary search with no branch to mispredict
+                half = remaining >> 1
+                below += half * (menus[row, np.uint64(below + half)] < guess)
+                remaining -= half
+            entries[-3, search], entries[-2, search] = max(below, 1), below + 1
+    searches, reports = np.empty(entries.size, np.int64), np.empty(entries.size)
+    for question in range(count):
+        for search, row in enumerate(rows):
+            place = question * rows.size + search
+            searches[place], reports[place] = search, menus[row, entries[question, search]]
+    return entries, searches, reports
 
 
 @kernel()
-def _add_ends(lines: Floats, rows: Ints, last: Ints, absent: Floats, highest: Floats) -> None:
-    for search in range(rows.size):
+def _first_stretches(
+    entries: Ints, answers: Floats, rows: Ints, lines: Floats
+) -> tuple[Ints, Floats]:
+    """Those between the cuts. Staying out and the last entry are in none, so they go to `lines`."""
+    count = (len(entries) - _FIRST_CUT - 1) * rows.size
+    stretches, ends, k = np.empty((count, 3), np.int64), np.empty((count, 2, 2)), 0
+    for search, row in enumerate(rows):
         for curve in range(2):
-            lines[rows[search], 0, curve, 0] += absent[search, curve]
-            lines[rows[search], 1, curve, 0] -= absent[search, curve]
-            lines[rows[search], last[search], curve, 0] += highest[search, curve]
+            lines[row, 0, curve, 0] += answers[_ABSENT, search, curve]
+            lines[row, 1, curve, 0] -= answers[_ABSENT, search, curve]
+            lines[row, entries[-1, search], curve, 0] += answers[-1, search, curve]
+        for cut in range(_FIRST_CUT, len(entries) - 1):
+            stretches[k, _SEARCH] = search
+            for end in range(2):
+                stretches[k, _LOW + end] = entries[cut + end, search]
+                for curve in range(2):
+                    ends[k, end, curve] = answers[cut + end, search, curve]
+            k += 1
+    return stretches, ends
 
 
 @kernel()
+def _curves(lines: Floats, menus: Floats) -> Floats:
+    """[share or payment, rows, entries], from the changes in their lines."""
+    curves = np.empty((2, len(menus), menus.shape[1]))
+    for row in range(len(menus)):
+        for curve in range(2):
+            intercept = slope = 0.0
+            for entry in range(menus.shape[1]):
+                intercept += lines[row, entry, curve, 0]
+                slope += lines[row, entry, curve, 1]
+                curves[curve, row, entry] = intercept + (slope * menus[row, entry] if entry else 0)
+    return curves
+
+
+@kernel(error_model="numpy")
 def _close_straight(
     stretches: Ints,
     ends: Floats,

@@ -8,6 +8,7 @@ import numpy as np
 from cachebid.mechanism import Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import Tally, checked_clear
+from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.luck import Luck
 from cachebid.mechanism.priors.population import members_of
 from cachebid.mechanism.trials import uses_luck
@@ -70,7 +71,8 @@ class BlackBoxTally(Tally):
         self._members = users[np.argsort(rows[users], kind="stable")]
         self._counts = np.bincount(rows[users])
         self._firsts = self._counts.cumsum() - self._counts
-        self._mechanism, self._speakers = mechanism, self._members[self._firsts]
+        self._leaders = self._speakers = self._members[self._firsts]
+        self._mechanism = mechanism
         self._rng, self._is_random = np.random.default_rng(0), uses_luck(mechanism)
         self._menus, self._meter, self._streams = menus, meter, streams
         self._sums, self._draws = np.zeros((2, *menus.shape)), 0
@@ -105,29 +107,50 @@ class BlackBoxTally(Tally):
         A randomised mechanism always clears the whole batch, so that each search keeps its luck.
         """
         if not self._is_random:
-            asked = batch._replace(draws=batch.draws[searches], rows=batch.rows[searches])
-            return self._clear(asked, own_reports)
-        answers = np.empty((searches.size, 2))
+            return self._clear(batch, searches, own_reports)
+        answers, everyone = np.empty((searches.size, 2)), np.arange(batch.rows.size)
         for turn in _without_repeats(searches):
             everyones = self._menus[batch.rows, -1]
             everyones[searches[turn]] = own_reports[turn]
-            answers[turn] = self._clear(batch, everyones)[searches[turn]]
+            answers[turn] = self._clear(batch, everyone, everyones)[searches[turn]]
         return answers
 
-    def _clear(self, batch: Searches, own_reports: Floats) -> Floats:
+    def _clear(self, batch: Searches, searches: Ints, own_reports: Floats) -> Floats:
         market, (columns, draws, rows, luck) = self._mechanism.market, batch
-        answers = np.empty((draws.size, 2))
-        for block in blocks(range(draws.size), market.n_users + market.n_contents):
+        answers = np.empty((searches.size, 2))
+        for block in blocks(range(searches.size), market.n_users + market.n_contents):
             chunk, auctions = slice(block.start, block.stop), np.arange(len(block))
-            reports, users = columns.take(draws[chunk], axis=1), self._speakers[rows[chunk]]
-            # The speaker trades draws with the first member, so that rivals' draws stay stratified.
-            reports[self._members[self._firsts][rows[chunk]], auctions] = reports[users, auctions]
-            reports[users, auctions] = own_reports[chunk]
+            asked = searches[chunk], own_reports[chunk]
+            reports, users = _profiles(columns, draws, rows, self._leaders, self._speakers, *asked)
             outcome = checked_clear(self._mechanism, reports.T, luck.part(block.start))
             answers[chunk, 0] = outcome.shares[auctions, users]
             answers[chunk, 1] = outcome.payments[auctions, users]
             self._meter.count_clearing(len(block))
         return answers
+
+
+@kernel()
+def _profiles(
+    columns: Floats,
+    draws: Ints,
+    rows: Ints,
+    leaders: Ints,
+    speakers: Ints,
+    searches: Ints,
+    own_reports: Floats,
+) -> tuple[Floats, Ints]:
+    """Everyone's reports [users, questions], and the speaker in each question."""
+    reports, users = np.empty((len(columns), searches.size)), np.empty(searches.size, np.int64)
+    for user in range(len(columns)):
+        for k in range(searches.size):
+            reports[user, k] = columns[user, np.uint64(draws[np.uint64(searches[k])])]
+    for k in range(searches.size):
+        row = rows[searches[k]]
+        users[k] = speaker = speakers[row]
+        # The speaker trades draws with its row's leader, so that rivals' draws stay stratified.
+        reports[leaders[row], k] = reports[speaker, k]
+        reports[speaker, k] = own_reports[k]
+    return reports, users
 
 
 def _without_repeats(labels: Ints) -> list[Ints]:
