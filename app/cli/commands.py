@@ -1,5 +1,7 @@
 """A command for each public experiment. The work is imported only when one runs."""
 
+import gc
+import importlib
 import inspect
 import os
 import re
@@ -66,7 +68,20 @@ def _add_command(function: Callable[..., Any]) -> None:
     app.command(function.__name__.replace("_", "-"), help=summary)(command)
 
 
+def _load_libraries() -> None:
+    """They make a great many objects and no garbage, so the collector need never walk them."""
+    if "cachebid.agents" in sys.modules:
+        return
+    gc.disable()
+    try:
+        importlib.import_module("cachebid.agents")
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def _perform(function: Callable[..., Any], given: dict[str, Any]) -> None:
+    _load_libraries()
     from cachebid.experiments.audit.verdict import FAULTS
 
     from .console import show

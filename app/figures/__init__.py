@@ -50,6 +50,7 @@ _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
 }
 
 
+_DPI = 150
 _OPTIONAL = {"behaviours", "path"}  # drawn only if the result has a table of that name
 
 
@@ -74,10 +75,19 @@ def draw(record: Record, name: str | None) -> Figure:
         return drawings[name](record)
 
 
+def _fix_layout(figure: Figure) -> None:
+    """Solves it once. Saving would otherwise solve it for each format, and draw twice."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(_DPI)
+        engine.execute(figure)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+
+
 def encode(figure: Figure, form: str) -> bytes:
     buffer, undated = io.BytesIO(), {"CreationDate": None} if form == "pdf" else None
     with mpl.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that the font lacks
-        figure.savefig(buffer, format=form, dpi=150, metadata=undated)
-    figure.set_layout_engine("none")  # the layout is solved now, and solving it is most of the time
+        _fix_layout(figure)
+        figure.savefig(buffer, format=form, dpi=_DPI, metadata=undated)
     return buffer.getvalue()
