@@ -118,7 +118,8 @@ class Game:
             return self.reuse.draw_work(distinct, (rows.max() + 1) * entries)
         if self.way == "fast":  # about half goes to those who are asked, and more on long menus
             asked = min(np.count_nonzero(rows >= 0) / self.market.n_interested, 1)
-            return self.meter.per_draw * (0.5 + asked * (0.5 + min(entries / _CACHED_ENTRIES, 2.5)))
+            for_asked = 0.5 * self._walks + min(entries / _CACHED_ENTRIES, 2.5)
+            return self.meter.per_draw * (0.5 + asked * for_asked)
         auctions = self.steps_per_search * bisection_depth(entries) if self.bisects else entries
         return float(rows.max() + 1) * min(auctions, entries) * self.meter.per_auction
 
@@ -140,6 +141,12 @@ class Game:
 
         parts = map(summed, blocks(range(draws), width))
         return sum(parts, start=next(parts))
+
+    @cached_property
+    def _walks(self) -> float:
+        """Among contents of several sizes, each of a user's interests takes a walk of its own."""
+        market = self.market
+        return 2 * market.interests.nnz / market.n_interested if np.ptp(market.sizes) else 1.0
 
     def _with_ranges(self, labels: Ints) -> Ints:
         return labels_of(zip(labels.tolist(), self.lows.tolist(), self.highs.tolist(), strict=True))

@@ -27,9 +27,6 @@ class Quote:
         self._rows = game.reuse.without_twins(rows) if game.reuse else rows
         self._tally, self._thinning = self._open(), 1
         self.draws = self.fresh_draws = 0  # so far
-        # The black-box way counts its auctions as it clears them.
-        is_fast = game.way == "fast"
-        self._work = game.draw_work(rows, menus.shape[1]) if is_fast else game.meter.per_draw
 
     def curves(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
         """The means over these draws; over fewer of them, if bisection has had to be given up."""
@@ -85,13 +82,16 @@ class Quote:
         return tally.take()
 
     def _average(self, sample: Sampler, numbers: range, parallel: bool) -> tuple[Floats, Floats]:
-        market, meter, tally = self._game.market, self._game.meter, self._tally
+        game, tally, entries = self._game, self._tally, self._menus.shape[1]
+        market, meter = game.market, game.meter
+        # The black-box way counts its auctions as it clears them.
+        work = game.draw_work(self._rows, entries) if game.way == "fast" else meter.per_draw
         # Each block brings every menu into the processor's cache, so long menus want long blocks.
-        least = min(max(self._menus.shape[1] // 2, 512), len(numbers) // 2)
+        least = min(max(entries // 2, 512), len(numbers) // 2)
         parts = list(blocks(numbers, market.n_users + market.n_contents, least))
         prepared = in_order(lambda part: tally.prepare(sample(part)), parts, parallel=parallel)
         for part, steps in zip(parts, prepared, strict=True):
             tally.add(steps)
-            meter.count(len(part) * self._work)
+            meter.count(len(part) * work)
         meter.count(self._menus.size + CALL_WORK)
         return tally.take()

@@ -15,7 +15,7 @@ from ..charge import Charge
 from ..market import Market
 from ..priors.ironing import ScoreCurve
 from . import large_cache, single_cache
-from .recombining import RecombinedSteps
+from .recombining import RecombinedSteps, recombiner_for
 from .step_tally import Steps, StepTally
 from .ticks import build_table, lowest_reports, score_reports
 
@@ -58,7 +58,7 @@ class Scorer:
         return RecombinedSteps(tally, self.scores, self.market, self.costs)
 
     def recombines(self, charge: Charge) -> bool:
-        return self.market.holds_one_content and not charge.critical
+        return recombiner_for(self.market) is not None and not charge.critical
 
     def scores(self, reports: Floats) -> Floats:
         """As [users, draws]."""

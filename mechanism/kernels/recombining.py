@@ -1,4 +1,4 @@
-"""More auctions from the same reports, for a cache of one content.
+"""More auctions from the same reports.
 
 Users report independently, so one user's report from one draw may meet another's from another.
 Each such round is as fair a sample as the first, and spares drawing types and playing strategies.
@@ -15,15 +15,17 @@ from ..arrays import Floats, Ints
 from ..base import RecombiningTally
 from ..market import Market
 from ..priors.population import members_of
-from . import few_contents, many_contents, single_cache
+from . import few_contents, few_in_large_cache, large_cache, many_contents, single_cache
 from .step_tally import Steps, StepTally
 
 _FEW_CONTENTS = 20
+_FEW_OF_ONE_SIZE, _FEW_OF_MANY_SIZES = 48, 24  # in a large cache; past these, sorting is quicker
 _BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
 
 # In the units of a search's work:
 _SCORE_WORK, _TOTAL_WORK, _USER_WORK = 0.07, 0.02, 0.3  # over many draws at once
 _LEVEL_WORK, _DEPARTURE_WORK, _LINK_WORK, _CONTENT_WORK = 0.8, 0.6, 0.1, 0.1  # one at a time
+_CROSSING_WORK, _COMPARING_WORK, _HEIGHT_WORK = 0.15, 0.015, 0.35  # in a large cache
 
 Parts = Iterator[tuple[Steps, float]]  # each with the work that it took
 
@@ -114,8 +116,55 @@ class AmongMany(Recombiner):
             yield Steps(draws, offsets, levels), work
 
 
+class InLargeCache(Recombiner):
+    levels_at_once = 2**14
+
+    def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
+        super().__init__(market, costs, lowest, highest)
+        asked = np.flatnonzero(highest > -np.inf)
+        self._circle_of = np.full(market.n_users, -1)
+        wants, circles = np.unique(
+            market.interests[asked].toarray() > 0, return_inverse=True, axis=0
+        )
+        self._circle_of[asked], self._wants = circles.ravel(), np.pad(wants, ((0, 0), (1, 0)))
+        sizes, capacity = large_cache.whole_sizes(market.sizes, market.capacity)
+        self._capacity = min(capacity, sizes.sum())
+        self._sizes, self._has_one_size = np.append(self._capacity, sizes), np.ptp(sizes) == 0
+        count, pairs = market.n_contents, wants.sum() * market.n_contents
+        self._work = _SCORE_WORK * market.n_users + _TOTAL_WORK * market.interests.nnz
+        if self._has_one_size:
+            self._work += _COMPARING_WORK * (3 * pairs + count**2)
+        else:
+            self._work += pairs * (_CROSSING_WORK + _COMPARING_WORK * count)
+
+    def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
+        links = self._market.interests.indptr, self._market.interests.indices
+        users, draws = counted.shape
+        windows = sliding_window_view(np.hstack([counted, counted]), draws, axis=1)
+        for part in shifts:
+            scores = windows[np.arange(users)[:, None], part.T].reshape(users, -1)
+            by_circle = self._by_circle(single_cache.surpluses(*links, self._costs, scores))
+            found = few_in_large_cache.steps_by_user(self._circle_of, *by_circle, scores)
+            steps = Steps(scores.shape[1], *found)
+            yield steps, self._work * steps.draws + _HEIGHT_WORK * steps.levels.size
+
+    def _by_circle(self, surpluses: Floats) -> tuple[Ints, Floats]:
+        wants, totals = self._wants, np.vstack([np.zeros(surpluses.shape[1]), surpluses])
+        if self._has_one_size:
+            slots = self._capacity / self._sizes[1]
+            return few_in_large_cache.equal_steps_by_circle(wants, totals, slots)
+        return few_in_large_cache.steps_by_circle(wants, totals, self._sizes, self._capacity)
+
+
+def recombiner_for(market: Market) -> type[Recombiner] | None:
+    if market.holds_one_content:
+        return AmongFew if market.n_contents <= _FEW_CONTENTS else AmongMany
+    few = _FEW_OF_ONE_SIZE if np.ptp(market.sizes) == 0 else _FEW_OF_MANY_SIZES
+    return InLargeCache if market.n_contents <= few else None
+
+
 class RecombinedSteps(RecombiningTally):
-    """A `StepTally` whose steps are all of height 1, and whose charge needs no critical report."""
+    """A `StepTally` whose charge needs no critical report, on a market that has a recombiner."""
 
     def __init__(
         self,
@@ -125,9 +174,10 @@ class RecombinedSteps(RecombiningTally):
         costs: Floats,
     ) -> None:
         self._tally, self._score = tally, score
-        kind = AmongFew if market.n_contents <= _FEW_CONTENTS else AmongMany
+        kind = recombiner_for(market)
+        assert kind
         self._recombiner = kind(market, costs, *tally.score_ranges())
-        # Each thread borrows one. Counts are whole, so their sum does not depend on which.
+        # Each thread borrows one. Counts add up exactly, so their sum does not depend on which.
         self._spare_counts: list[Floats] = []
         self._draws: list[int] = []
 

@@ -56,6 +56,23 @@ def test_the_curves_are_those_of_clear(users, contents, keeping, seed, rule):
     assert found[:, market.has_interests] == pytest.approx(cleared[:, market.has_interests])
 
 
+@given(
+    seed=st.integers(0, 10**6),
+    sizes=st.lists(st.just(1.0), min_size=1, max_size=7)
+    | st.lists(st.sampled_from([1, 2, 0.5, 0.8, 1.5, 1 / 3]), min_size=2, max_size=7),
+    capacity=st.sampled_from([0.3, 1.5, 2, 3, 4.1, 100]),
+    rule=st.sampled_from([PayAsBid, ScoredAllPay]),
+)
+def test_so_are_those_of_a_larger_cache(seed, sizes, capacity, rule):
+    market, reports = market_and_reports(seed, 7, len(sizes), keeping=0)
+    mechanism = rule(market.replace(sizes=sizes, capacity=capacity))
+    tally = mechanism._fast_tally(np.arange(7), np.tile(MENU, (7, 1)))
+    tally.recombine(reports, ROUNDS)
+    found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
+    asked = market.has_interests
+    assert found[:, asked] == pytest.approx(cleared[:, asked], abs=1e-6)
+
+
 def test_reports_that_are_used_again_give_the_true_chance_of_winning():
     game, bids = CachingModel(PayAsBid(first_price(*[1] * 8))).game(), np.linspace(0, 1, 21)
     quote = Quote(game, np.zeros(8, int), np.append(np.nan, bids)[None])
