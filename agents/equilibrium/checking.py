@@ -12,7 +12,7 @@ from ..search.game import Game, Panel
 from ..search.regret import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
 from ..search.survey import Survey, has_exact_curves, survey
 from ..strategies import Strategy
-from .looks import CROWD, QUIET, plenty_of_draws
+from .looks import CROWD, can_draw_plenty, plenty_of_draws
 
 _MOST_ENTRIES = 1_000_000  # of all menus together; each is kept for every batch
 _MOST_DRAWS = 2**28
@@ -55,7 +55,7 @@ class Checker:
             panel = self._guiding_sample(strategies, panel)
         rows = panel.speakers.size
         detail = 128 if rows <= CROWD else 32 if rows <= 3000 else 8
-        is_quiet = draw_noise < QUIET and game.reuse is not None and rows <= CROWD
+        is_quiet = can_draw_plenty(game, draw_noise) and rows <= CROWD
         detail *= 4 if is_quiet else 1
         detail = detail if game.way == "fast" else min(detail, 32 if game.bisects else 16)
         work = game.draw_work(panel.rows, 6 * detail)
@@ -99,10 +99,10 @@ class Checker:
     def bound(self, look: Survey, draws: int, fineness: float = 1) -> Regret:
         if truth_needs_no_bound(look):
             return Regret(look, look.gains, look.gains)
-        for_rare = 2 * self._draws_for_rare_profiles(look)
-        for_rare *= for_rare <= 8 * self.most_draws(look)
+        needed = 2 * self._draws_for_rare_profiles(look)
+        rare_draws = needed if needed <= 8 * self.most_draws(look) else None
         draws *= look.draws > 0
-        regret = bound_regret(look, draws, self._most_entries(look), for_rare, fineness)
+        regret = bound_regret(look, draws, self._most_entries(look), rare_draws, fineness)
         self._longest_menu = regret.survey.curves.shape[-1]
         return regret
 

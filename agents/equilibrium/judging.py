@@ -8,6 +8,7 @@ from cachebid.mechanism.arrays import Flags, Floats
 
 from ..sampling.budget import affordable
 from ..search.improve import eased
+from ..search.regret import Regret
 from ..search.survey import Survey
 from ..strategies import Strategy
 from .checking import Checker
@@ -78,33 +79,20 @@ class Judge:
         limit, passed, first, fineness = meter.spent + budget, None, None, 1.0
         part = _FOR_ONE_PASS if look.gains.size > 2 else 1
         while True:
-            least = checker.least_draws(look)
-            most = max(checker.most_draws(look, max(part * (limit - meter.spent), 1)), least)
-            draws = most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
+            draws = self._draws_within(look, wanted, part * (limit - meter.spent))
             regret = checker.bound(look, draws, fineness)
             first, excesses = first or regret.survey, regret.bounds / look.tolerances
             is_clear = excesses <= max(_CLEAR, _usual_failure(excesses))
-            verdict = Verdict.of(regret, np.arange(is_clear.size)).joined(passed)
-            self._narrator.note_regret(verdict.excess)
-            if self.best is None or verdict.excess < self.best.excess:
-                self.best = verdict
-            if verdict.excess <= 1 or is_clear.all() or meter.spent > limit:
+            excess = self._note(Verdict.of(regret, np.arange(is_clear.size)).joined(passed))
+            if excess <= 1 or is_clear.all() or meter.spent > limit:
                 return first
             if is_clear.any():
                 passed = Verdict.of(regret, np.flatnonzero(is_clear)).joined(passed)
-            look, wanted = look.only(np.flatnonzero(~is_clear)), regret.draws_to_pass()
+            look = look.only(np.flatnonzero(~is_clear))
             most = checker.most_draws(look, max(limit - meter.spent, 1))
-            if regret.survey.draws and most < draws / 2:
+            if (closer := _closer_pass(regret, excess, draws, most, fineness, is_last)) is None:
                 return first
-            is_vague = is_last and regret.margin > _WORTH_KNOWING * verdict.excess
-            can_draw_more = regret.survey.draws and most >= draws
-            if fineness == 1 and verdict.excess < _NEAR_MISS:
-                more = 2 if regret.margin > verdict.excess - 1 else 0.5
-                fineness, wanted = _FINER, min(wanted, more * draws)
-            elif not (can_draw_more and (wanted <= 6 * most or is_vague)):
-                return first
-            else:
-                wanted = max(wanted, draws)
+            wanted, fineness = closer
             part = _FOR_ONE_PASS if most > 4 * draws else 1
 
     def check_most_promising(self, budget: float) -> None:
@@ -134,6 +122,17 @@ class Judge:
         """Whether a check on this budget could neither pass, nor show much of a better play."""
         draws = self._checker.most_draws(look.survey, budget)
         return look.margin_at(draws) > max(look.sure_gain / 2, 1)
+
+    def _draws_within(self, look: Survey, wanted: float, budget: float) -> int:
+        least = self._checker.least_draws(look)
+        most = max(self._checker.most_draws(look, max(budget, 1)), least)
+        return most if wanted > most / 2 else affordable(2 * wanted + 1, 1, most, least)
+
+    def _note(self, verdict: Verdict) -> float:
+        self._narrator.note_regret(verdict.excess)
+        if self.best is None or verdict.excess < self.best.excess:
+            self.best = verdict
+        return verdict.excess
 
     def _look(self, strategies: Sequence[Strategy], work: float) -> Look:
         budget = min(work / 4, self._checker.most_for_a_look)
@@ -185,6 +184,22 @@ class Judge:
         if self._checker.is_sample(survey):
             wanted = min(wanted, 2 * survey.draws)
         return self.check(survey, 2 * work, wanted)
+
+
+def _closer_pass(
+    failed: Regret, excess: float, draws: int, most: int, fineness: float, is_last: bool
+) -> tuple[float, float] | None:
+    """The draws and fineness for asking again, or None if the `most` draws would be in vain."""
+    is_sampled, wanted = failed.survey.draws > 0, failed.draws_to_pass()
+    if is_sampled and most < draws / 2:
+        return None
+    if fineness == 1 and excess < _NEAR_MISS:
+        more = 2 if failed.margin > excess - 1 else 0.5
+        return min(wanted, more * draws), _FINER
+    is_vague = is_last and failed.margin > _WORTH_KNOWING * excess
+    if is_sampled and most >= draws and (wanted <= 6 * most or is_vague):
+        return max(wanted, draws), fineness
+    return None
 
 
 def _usual_failure(excesses: Floats) -> float:

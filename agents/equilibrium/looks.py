@@ -4,14 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..search.game import Game
 from ..search.survey import SURE, Survey
 
 ROOM = 0.85  # of the tolerance: for gains and noise, once the slack between reports is counted
-QUIET = 160.0  # a `draw_noise` so small that plenty of draws are cheap
+QUIET = 160.0  # a `draw_noise` so small that a few million draws leave none
 CROWD = 100  # kinds of user
 
 _NOISE_IN_BOUND = 4  # standard errors
 _FAINT_NOISE = 0.06  # of the tolerance
+
+
+def can_draw_plenty(game: Game, draw_noise: float) -> bool:
+    return game.reuse is not None and draw_noise < QUIET
 
 
 def plenty_of_draws(draw_noise: float) -> float:

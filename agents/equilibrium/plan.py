@@ -9,7 +9,7 @@ from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..sampling.meter import CALL_WORK
 from ..search.game import Game
-from .looks import CROWD, QUIET, plenty_of_draws
+from .looks import CROWD, can_draw_plenty, plenty_of_draws
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 
 _USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
@@ -18,7 +18,7 @@ _LARGE_MARKET, _MOST_GROWTH = 160, 2.8  # past this work per draw, the allowance
 # The first stage may take this part of the allowance, and each later one more.
 _FIRST_PART, _PART_GROWTH, _LARGEST_PART = 0.006, 1.8, 0.22
 _CROWD_PARTS = (0.008, 0.016, 0.03, 0.26)
-FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
+_FOR_LEARNING = 0.58  # of the allowance; the rest is kept for the last check
 _FOR_LOOKS = 1.3  # a stage's work with that of judging it, over its own
 _FINE_GROWTH, _FINE_ITERATIONS = 3.0, 800
 _QUIET_DRAWS, _MOST_LENGTHENING = 2048, 4
@@ -113,6 +113,10 @@ class Plan:
         """The noise in a gain from one draw, in tolerances; and whether few types still gain."""
         self._draw_noise, self._is_calm = draw_noise, is_calm
 
+    def work_left(self) -> float:
+        """For learning."""
+        return _FOR_LEARNING * self._work - self._game.meter.spent
+
     def next_stage(self) -> Stage:
         if self._careful:
             cells, iterations = self._careful.pop(0)
@@ -178,7 +182,7 @@ class Plan:
         return Stage(cells, iterations, draws, style, is_checked, memory, self._starts_over)
 
     def _is_quiet(self) -> bool:
-        return self._game.reuse is not None and self._draw_noise < QUIET
+        return can_draw_plenty(self._game, self._draw_noise)
 
     def _is_noise_left(self) -> bool:
         """Whether little else keeps play from passing."""
@@ -187,7 +191,7 @@ class Plan:
 
     def _fine_stage(self) -> Stage:
         """As long as the noise calls for; or all that is left, if no longer one could follow."""
-        left = (FOR_LEARNING * self._work - self._game.meter.spent) / _FOR_LOOKS
+        left = self.work_left() / _FOR_LOOKS
         needed = (self._draw_noise / _NOISE_AIM) ** 2 / FINE.averaged * self._draw_work(self._cells)
         work = min(max(needed, self._last_work), _FINE_GROWTH * self._last_work)
         if needed > work and work * (1 + _FINE_GROWTH / 2) > left:

@@ -14,7 +14,7 @@ from ..strategies import Strategy
 from .checking import Checker
 from .judging import Judge
 from .looks import Look
-from .plan import FOR_LEARNING, Plan, Stage, allowance
+from .plan import Plan, Stage, allowance
 from .players import Players
 from .settlement import LearningPoint, Settlement
 from .status import Narrator, Progress
@@ -120,14 +120,14 @@ class _Settler:
             stage, before = plan.next_stage(), meter.spent
             self._train(training, stage)
             work = meter.spent - before
-            is_last = meter.spent + 1.2 * work > FOR_LEARNING * self.allowance
+            is_last = 1.2 * work > plan.work_left()
             is_last |= number >= _FIXED_GRID_STAGES and not self.refiners.any()
             if stage.starts_over:
                 record = _Record(training)
             if not (stage.is_checked or is_last):
                 continue
             look = self.judge.consider(training.strategies(), work, 0 if is_last else self._goal())
-            if ending := self._ending(look, is_last):
+            if ending := self._ending(look, is_last or plan.work_left() < 0):
                 return ending
             plan.note_look(self.judge.draw_noise, look.mean_gain < _CALM)
             is_setback = record.is_setback(look)
@@ -152,7 +152,7 @@ class _Settler:
         if used > _LEAST_FOR_LEARNING and self.judge.is_lost_in_noise(look, left):
             return "lost in noise"
         is_last |= used > _LEAST_FOR_CROWD and look.is_blurred_by_crowd
-        return "due for a check" if is_last or used > FOR_LEARNING else None
+        return "due for a check" if is_last else None
 
     def _train(self, training: Training, stage: Stage) -> None:
         training.begin(stage.cells, stage.fit)

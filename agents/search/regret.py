@@ -77,27 +77,27 @@ def unseen_gains(game: Game, users: Ints, draws: int) -> Floats:
 
 
 def bound_regret(
-    first_look: Survey, draws: int, most_entries: int, for_rare: float, fineness: float
+    first_look: Survey, draws: int, most_entries: int, rare_draws: float | None, fineness: float
 ) -> Regret:
     """Surveys again on fresh draws (or exactly, if `draws` is 0), closely where it matters.
 
-    Rare profiles are covered if `for_rare`, the fresh draws that they need, is not 0. `fineness`
+    Rare profiles are covered, on at least `rare_draws` fresh draws, unless that is None. `fineness`
     divides the slack that is aimed at.
     """
     game, panel = first_look.game, first_look.panel
     groups, is_fine = _finer_probes(first_look, most_entries, fineness)
     batches = BATCHES if draws else 0
-    survey = Survey(game, first_look.strategies, panel, groups, draws, batches, for_rare)
+    survey = Survey(game, first_look.strategies, panel, groups, draws, batches, rare_draws or 0)
     bounds, noiseless = np.zeros((2, panel.speakers.size))
     for probe, rows in survey.chunks():
         by_variant = _bounds(survey, probe, rows, with_slack=is_fine)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
         game.meter.count(4 * by_variant.size * probe.menu.size + 5 * CALL_WORK)
-    if draws and for_rare:
+    if draws and rare_draws is not None:
         unseen = unseen_gains(game, panel.speakers, survey.fresh_draws)
         bounds = np.maximum(bounds, noiseless + unseen)
     unchecked = ("reports between those of a grid",) * (not is_fine)
-    unchecked += ("profiles too rare to be drawn",) * (draws > 0 and not for_rare)
+    unchecked += ("profiles too rare to be drawn",) * (draws > 0 and rare_draws is None)
     return Regret(survey, bounds, noiseless, unchecked)
 
 

@@ -17,6 +17,8 @@ from cachebid.mechanism.priors.population import Priors
 from .menus import interpolate_rows
 
 MOST_EXACT_TYPES = 512  # a discrete prior with more is treated as a continuous one
+# A thin lower tail rises at once, so a line from its very end would undervalue the lowest types.
+_LOWEST_RANKS = (1e-8, 1e-7, 1e-6)
 
 
 class Values(NamedTuple):
@@ -75,5 +77,5 @@ def _knots(prior: Prior, detail: int) -> Floats:
     if changes is not None:
         return np.array([changes.repeat(2)[1:-1], np.repeat(np.asarray(prior.atoms), 2)])
     tails = 1 - np.geomspace(TOP_TAIL, 0.2, detail // 2), np.geomspace(1e-5, 0.03, detail // 8)
-    ranks = np.unique(np.concatenate([np.linspace(0, 1, detail + 1), *tails]))
+    ranks = np.unique(np.concatenate([np.linspace(0, 1, detail + 1), *tails, _LOWEST_RANKS]))
     return np.array([ranks, types_at(prior, ranks)])
