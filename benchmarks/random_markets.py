@@ -1,6 +1,7 @@
 """How often play under pay-as-bid settles on ordinary markets, and how long that takes."""
 
 import time
+from itertools import count
 
 import numpy as np
 from scipy import stats
@@ -17,7 +18,7 @@ from cachebid.mechanism import (
     Uniform,
 )
 
-MARKETS_A_FAMILY = 8
+MARKETS_A_FAMILY, LARGER_CACHES_A_FAMILY = 8, 4
 FAMILIES = {
     "uniform": lambda scale, rng: Uniform(low := rng.uniform(0, scale / 2), low + scale),
     "exponential": lambda scale, rng: Exponential(scale),
@@ -39,6 +40,14 @@ def random_market(family: str, seed: int) -> Market:
         [priors[kind] for kind in rng.integers(len(priors), size=users)],
         delivery_cost=PowerCost(rng.choice([0, 0.1])),
     )
+
+
+def with_larger_cache(family: str, seed: int) -> Market:
+    """With three to five contents, and room for two. Every other market has several sizes."""
+    markets = (random_market(family, number) for number in count(1000 * (seed + 1)))
+    market = next(market for market in markets if market.n_contents >= 3)
+    sizes = np.random.default_rng(seed).choice([0.5, 1, 1.5], market.n_contents) if seed % 2 else 1
+    return market.replace(capacity=2, sizes=sizes)
 
 
 def excess_and_seconds(market: Market) -> tuple[float, float]:
@@ -66,6 +75,11 @@ def measure() -> list[str]:
             family: [excess_and_seconds(random_market(family, k)) for k in range(MARKETS_A_FAMILY)]
             for family in FAMILIES
         }
-    results["all"] = [one for own in results.values() for one in own]
+        results["all"] = [one for own in results.values() for one in own]
+        results["all, with a larger cache"] = [
+            excess_and_seconds(with_larger_cache(family, k))
+            for family in FAMILIES
+            for k in range(LARGER_CACHES_A_FAMILY)
+        ]
     header = ["priors", "settled", "worst bound over tolerance", "median CPU s", "most CPU s"]
     return table(header, [summary(name, own) for name, own in results.items()])

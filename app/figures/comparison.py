@@ -13,6 +13,7 @@ from cachebid.experiments.results.wording import amount
 from .style import GREY, colour, line_with_band, literal, marker, panels, shared_legend
 
 _OUTLINE: Any = {"facecolor": "none", "linestyle": "--"}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}  # so no line crosses a label
 
 
 def profit_and_welfare(record: Record) -> Figure:
@@ -26,7 +27,7 @@ def profit_and_welfare(record: Record) -> Figure:
     for axes, name in ((profit, "profit"), (welfare, "welfare")):
         halves = T_95 * table[f"{name}_stderr"]
         bars = axes.barh(rows, table[name], 0.62, xerr=halves, color=colours, capsize=2)
-        axes.bar_label(bars, [amount(value) for value in table[name]], padding=4)
+        axes.bar_label(bars, [amount(value) for value in table[name]], padding=4, bbox=_BACKING)
         axes.set_xlabel(f"Expected {name} per round")
         axes.grid(axis="y", visible=False)
         axes.use_sticky_edges = bool(table[name].min() >= 0)

@@ -74,6 +74,13 @@ def test_many_equal_bidders(n):
     assert has_profit(settled(first_price(*[1] * n)), (n - 1) / (n + 1))
 
 
+def test_four_equal_bidders_for_two_places():
+    """Each bids the mean of its rivals' second highest type, given that this is below its own."""
+    result = settled(first_price(1, 1, 1, 1).replace(capacity=2))
+    assert bid_error(result, "u1", lambda t: t * (2 - 1.5 * t) / (3 - 2 * t)) < 0.003
+    assert has_profit(result, 0.8)
+
+
 def test_a_subclass_that_changes_nothing_plays_as_its_parent():
     class Same(PayAsBid):
         pass

@@ -3,9 +3,16 @@ import re
 import numpy as np
 import pytest
 from markets import first_price, irregular, paper_uniform
+from scipy import stats
 
 import cachebid
 from cachebid.agents import CachingModel
+from cachebid.agents.equilibrium.checking import Checker
+from cachebid.agents.equilibrium.judging import Judge
+from cachebid.agents.equilibrium.status import Narrator, quiet
+from cachebid.agents.equilibrium.training import Training
+from cachebid.agents.learners.base import Pace
+from cachebid.agents.learners.parts.menus import Fit
 from cachebid.mechanism import Discrete, InputError, Market, PayAsBid, PowerCost, Uniform
 
 
@@ -136,6 +143,34 @@ def test_bids_that_pool_on_a_cost_stay_clear_of_it():
     assert model.settle().converged
     bids = model.users[0].strategy.report(np.linspace(0.27, 1, 2000))
     assert 0.26 + 2e-9 < bids.min() <= bids.max() < 0.2601
+
+
+def test_the_lowest_types_of_a_thin_tail_bid_enough_to_be_served():
+    """One type in ten million is worth 0.074, which is well above the cost."""
+    model = CachingModel(PayAsBid(Market([[1]], 0.03, stats.lognorm(0.5))), trembles=0.01)
+    training = Training(model.players())
+    for cells in (16, 64, 128):
+        training.begin(cells, Fit(weight=1, rise=1))
+        for iteration in range(200):
+            training.iterate(Pace(), draws=64, remember=iteration >= 100)
+    ranks = np.array([2e-7, 1e-6])
+    assert (training.strategies()[0].play(stats.lognorm(0.5).ppf(ranks), ranks) > 0.029).all()
+
+
+def test_when_a_whole_crowd_fails_only_its_worst_are_asked_again(monkeypatch):
+    priors = [Uniform(0, high) for high in np.linspace(1, 1.1, 120)]
+    model = CachingModel(PayAsBid(Market(np.ones((120, 1)), 70, priors)), tolerance=1e-7)
+    game, asked, bound = model.game(), [], Checker.bound
+
+    def counting_users(checker, look, *sizes):
+        asked.append(look.gains.size)
+        return bound(checker, look, *sizes)
+
+    monkeypatch.setattr(Checker, "bound", counting_users)
+    checker = Checker(game, np.arange(120), 4e7, model.rng)
+    judge = Judge(checker, Narrator(quiet, game.meter, 4e7), np.ones(120, bool))
+    judge.check(checker.look(model.strategies()), 4e7, wanted=256, is_last=True)
+    assert asked[:2] == [120, 12] and not judge.has_passed
 
 
 def test_a_sweep_with_another_effort_is_another_study(tmp_path):

@@ -81,11 +81,12 @@ def test_reports_that_are_used_again_give_the_true_chance_of_winning():
     assert shares[0, 1:] == pytest.approx(bids**7, abs=0.004)
 
 
-def test_the_number_of_threads_changes_nothing(monkeypatch):
+@pytest.mark.parametrize("cache", [{}, {"capacity": 2, "sizes": [0.9, 1.5, 0.7]}])
+def test_the_number_of_threads_changes_nothing(monkeypatch, cache):
     def shares(threads):
         monkeypatch.setenv(THREADS_VARIABLE, threads)
-        game = CachingModel(PayAsBid(paper_uniform())).game()
+        game = CachingModel(PayAsBid(paper_uniform().replace(**cache))).game()
         quote = Quote(game, np.arange(10), np.tile(MENU, (10, 1)))
-        return quote.curves(game.sampler(lambda ranks: 3 * ranks), range(2**20), parallel=True)[0]
+        return quote.curves(game.sampler(lambda ranks: 3 * ranks), range(2**19), parallel=True)[0]
 
     assert np.array_equal(shares("1"), shares("3"))
