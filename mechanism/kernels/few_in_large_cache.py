@@ -5,7 +5,10 @@ rises, each content that it wants trades places with each other content at most 
 of that fraction lie at those crossings, and no draw needs sorting or a branch of its own.
 
 Row 0 of `totals`, `sizes` and `wants` is idle space: it has no surplus, and can fill the cache.
+Heights are whole numbers of grains, so that their sums are exact in any order.
 """
+
+import math
 
 import numpy as np
 
@@ -14,13 +17,20 @@ from ..compiling import kernel
 
 _TILE = 256  # draws; their crossings stay in the processor's nearest cache
 _ROUNDING = 0.25  # of a tick: a crossing so near a whole score is a tie
-_GRAINS = 2.0**24  # in a whole content; sums of grains are exact, so their order cannot matter
+_MOST_GRAINS = 2**24
 _DRAW, _SHIFT, _HEIGHT = range(3)
+
+
+def grains_for(sizes: Floats, capacity: float) -> float:
+    """In a whole content: so many that every cached fraction is whole, or else very many."""
+    if (sizes % 1).any() or capacity % 1:
+        return float(_MOST_GRAINS)
+    return float(min(math.lcm(*map(int, sizes)), _MOST_GRAINS))
 
 
 @kernel()
 def steps_by_circle(
-    wants: Flags, totals: Floats, sizes: Floats, capacity: float
+    wants: Flags, totals: Floats, sizes: Floats, capacity: float, grains: float
 ) -> tuple[Ints, Floats]:
     """Offsets by row of `wants`, and each step's draw, change of score and height, as [3, steps].
 
@@ -41,23 +51,27 @@ def steps_by_circle(
                         continue
                     if count + _TILE > steps.shape[1]:
                         steps = np.concatenate((steps, steps), axis=1)
-                    _find_heights(crossings, size, sizes, capacity, own, other, paces, heights)
+                    _find_rooms(crossings, size, sizes, capacity, own, other, paces, heights)
+                    freed = sizes[other] * np.sign(paces[other])
+                    _rooms_to_heights(heights, size, freed, sizes[own], grains)
                     count = _keep(crossings[other], heights, first, size, steps, count)
         offsets[circle + 1] = count
     return offsets, steps
 
 
 @kernel()
-def equal_steps_by_circle(wants: Flags, totals: Floats, slots: float) -> tuple[Ints, Floats]:
+def equal_steps_by_circle(
+    wants: Flags, totals: Floats, slots: float, grains: float
+) -> tuple[Ints, Floats]:
     """The same, sooner, for contents of one size. The last of the `slots` may be a fraction.
 
-    Wanted contents keep their order, so each reaches a slot by passing one rival: with k wanted
-    contents ahead of it, the rival who has k fewer rivals ahead than the slot has slots before it.
+    Wanted contents keep their order. So the one with k of them ahead reaches slot p, counted from
+    0, by passing the rival who has p − k rivals ahead.
     """
     draws, last = totals.shape[1], np.ceil(slots) - 1
-    fraction = np.rint((slots - last) * _GRAINS) / _GRAINS
+    fraction = np.rint((slots - last) * grains)
     offsets, count = np.zeros(len(wants) + 1, np.int64), 0
-    steps: Floats = np.empty((3, (1 + (fraction < 1)) * wants.sum() * draws))
+    steps: Floats = np.empty((3, (1 + (fraction < grains)) * wants.sum() * draws))
     ranks, peers_ahead = _ranks(totals), np.empty((len(totals), _TILE))
     shifts, heights = np.empty(_TILE), np.empty(_TILE)
     for circle in range(len(wants)):
@@ -65,7 +79,7 @@ def equal_steps_by_circle(wants: Flags, totals: Floats, slots: float) -> tuple[I
         for first in range(0, draws, _TILE):
             tile = np.uint64(first), np.uint64(min(_TILE, draws - first))
             _count_peers_ahead(ranks, *tile, wants[circle], own_contents, peers_ahead)
-            for slot, height in ((last, fraction), (last - 1, 1 - fraction)):
+            for slot, height in ((last, fraction), (last - 1, grains - fraction)):
                 for own in own_contents[: own_contents.size * (height > 0)]:
                     _reach_slot(totals, *tile, wants[circle], peers_ahead, own, slot, shifts)
                     for draw in range(tile[1]):
@@ -118,7 +132,7 @@ def _find_crossings(
 
 
 @kernel(fastmath={"nnan", "nsz"})
-def _find_heights(
+def _find_rooms(
     crossings: Floats,
     size: int,
     sizes: Floats,
@@ -126,14 +140,14 @@ def _find_heights(
     own: int,
     other: int,
     paces: Floats,
-    heights: Floats,
+    rooms: Floats,
 ) -> None:
-    """How much more of `own` is cached once it has traded places with `other`."""
+    """The room that is left for `own` just before it trades places with `other`."""
     room = capacity  # before any crossing
     for content in range(sizes.size):
         room -= sizes[content] * (content != own and paces[content] >= 0)
     for draw in range(size):
-        heights[draw] = room
+        rooms[draw] = room
     for content in range(sizes.size):
         if content in (own, other):
             continue
@@ -141,12 +155,19 @@ def _find_heights(
         tie = 0.5 if content < other else 0.0  # any fixed order adds up to the same
         for draw in range(size):
             is_earlier = crossings[content, draw] < crossings[other, draw] + tie
-            heights[draw] += freed if is_earlier else 0.0
-    freed, grains = sizes[other] * np.sign(paces[other]), _GRAINS / sizes[own]
+            rooms[draw] += freed if is_earlier else 0.0
+
+
+@kernel(fastmath={"nnan", "nsz"})
+def _rooms_to_heights(
+    rooms: Floats, size: int, freed: float, own_size: float, grains: float
+) -> None:
+    """In place: how much more of a content is cached once so much room is `freed` for it."""
+    per_room = grains / own_size
     for draw in range(size):
-        before = np.rint(min(max(heights[draw] * grains, 0.0), _GRAINS))
-        after = np.rint(min(max((heights[draw] + freed) * grains, 0.0), _GRAINS))
-        heights[draw] = (after - before) * (1 / _GRAINS)
+        before = np.rint(min(max(rooms[draw] * per_room, 0.0), grains))
+        after = np.rint(min(max((rooms[draw] + freed) * per_room, 0.0), grains))
+        rooms[draw] = after - before
 
 
 @kernel()
@@ -212,4 +233,4 @@ def _keep(shifts: Floats, heights: Floats, first: int, size: int, steps: Floats,
         draw = kept[k]
         steps[_DRAW, start + k] = first + draw
         steps[_SHIFT, start + k], steps[_HEIGHT, start + k] = shifts[draw], heights[draw]
-    return count + np.int64(held)
+    return count + int(np.int64(held))

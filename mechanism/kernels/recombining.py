@@ -19,7 +19,6 @@ from . import few_contents, few_in_large_cache, large_cache, many_contents, sing
 from .step_tally import Steps, StepTally
 
 _FEW_CONTENTS = 20
-_FEW_OF_ONE_SIZE, _FEW_OF_MANY_SIZES = 48, 24  # in a large cache; past these, sorting is quicker
 _BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
 
 # In the units of a search's work:
@@ -37,6 +36,7 @@ class Recombiner(ABC):
     """
 
     levels_at_once: int  # for all users together
+    grains = 1.0  # the height of a step that gains a whole content
 
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         self._market, self._costs, self._lowest, self._highest = market, costs, lowest, highest
@@ -51,8 +51,7 @@ class AmongFew(Recombiner):
 
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         super().__init__(market, costs, lowest, highest)
-        codes = market.interests @ 2.0 ** np.arange(market.n_contents)
-        circles = members_of(np.unique(codes, return_inverse=True)[1])
+        circles = members_of(np.unique(_codes(market), return_inverse=True)[1])
         wants = market.interests[[members[0] for members in circles]].toarray() > 0
         self._circles = few_contents.Circles(
             wants=np.pad(wants, ((0, 0), (0, 1))),
@@ -122,14 +121,16 @@ class InLargeCache(Recombiner):
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
         super().__init__(market, costs, lowest, highest)
         asked = np.flatnonzero(highest > -np.inf)
-        self._circle_of = np.full(market.n_users, -1)
-        wants, circles = np.unique(
-            market.interests[asked].toarray() > 0, return_inverse=True, axis=0
+        _, firsts, circles = np.unique(
+            _codes(market)[asked], return_index=True, return_inverse=True
         )
-        self._circle_of[asked], self._wants = circles.ravel(), np.pad(wants, ((0, 0), (1, 0)))
+        wants = market.interests[asked[firsts]].toarray() > 0
+        self._circle_of = np.full(market.n_users, -1)
+        self._circle_of[asked], self._wants = circles, np.pad(wants, ((0, 0), (1, 0)))
         sizes, capacity = large_cache.whole_sizes(market.sizes, market.capacity)
         self._capacity = min(capacity, sizes.sum())
         self._sizes, self._has_one_size = np.append(self._capacity, sizes), np.ptp(sizes) == 0
+        self.grains = few_in_large_cache.grains_for(sizes, self._capacity)
         count, pairs = market.n_contents, wants.sum() * market.n_contents
         self._work = _SCORE_WORK * market.n_users + _TOTAL_WORK * market.interests.nnz
         if self._has_one_size:
@@ -152,15 +153,16 @@ class InLargeCache(Recombiner):
         wants, totals = self._wants, np.vstack([np.zeros(surpluses.shape[1]), surpluses])
         if self._has_one_size:
             slots = self._capacity / self._sizes[1]
-            return few_in_large_cache.equal_steps_by_circle(wants, totals, slots)
-        return few_in_large_cache.steps_by_circle(wants, totals, self._sizes, self._capacity)
+            return few_in_large_cache.equal_steps_by_circle(wants, totals, slots, self.grains)
+        cache = self._sizes, self._capacity, self.grains
+        return few_in_large_cache.steps_by_circle(wants, totals, *cache)
 
 
 def recombiner_for(market: Market) -> type[Recombiner] | None:
+    has_few = market.n_contents <= _FEW_CONTENTS
     if market.holds_one_content:
-        return AmongFew if market.n_contents <= _FEW_CONTENTS else AmongMany
-    few = _FEW_OF_ONE_SIZE if np.ptp(market.sizes) == 0 else _FEW_OF_MANY_SIZES
-    return InLargeCache if market.n_contents <= few else None
+        return AmongFew if has_few else AmongMany
+    return InLargeCache if has_few else None
 
 
 class RecombinedSteps(RecombiningTally):
@@ -206,10 +208,21 @@ class RecombinedSteps(RecombiningTally):
         return work, found
 
     def take(self) -> tuple[Floats, Floats]:
-        for counts in self._spare_counts:
+        if self._draws:
+            counts, *others = self._spare_counts
+            for other in others:
+                counts += other
+                other[:] = 0
+            if self._recombiner.grains != 1:
+                counts /= self._recombiner.grains
             self._tally.add_counts(counts, sum(self._draws))
             self._draws.clear()
         return self._tally.take()
+
+
+def _codes(market: Market) -> Floats:
+    """A number for each user, shared by its circle: those who want the very same contents."""
+    return market.interests @ 2.0 ** np.arange(market.n_contents)
 
 
 @lru_cache(maxsize=8)

@@ -70,7 +70,9 @@ def test_so_are_those_of_a_larger_cache(seed, sizes, capacity, rule):
     tally.recombine(reports, ROUNDS)
     found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
     asked = market.has_interests
-    assert found[:, asked] == pytest.approx(cleared[:, asked], abs=1e-6)
+    assert found[:, asked] == pytest.approx(
+        cleared[:, asked], abs=1e-6 if 1 / 3 in sizes else 1e-12
+    )
 
 
 def test_reports_that_are_used_again_give_the_true_chance_of_winning():
