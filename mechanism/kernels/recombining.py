@@ -18,7 +18,7 @@ from ..priors.population import members_of
 from . import few_contents, few_in_large_cache, large_cache, many_contents, single_cache
 from .step_tally import Steps, StepTally
 
-_FEW_CONTENTS = 20
+_FEW_CONTENTS, _FEW_CIRCLES = 20, 256
 _BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
 
 # In the units of a search's work:
@@ -162,7 +162,7 @@ def recombiner_for(market: Market) -> type[Recombiner] | None:
     has_few = market.n_contents <= _FEW_CONTENTS
     if market.holds_one_content:
         return AmongFew if has_few else AmongMany
-    return InLargeCache if has_few else None
+    return InLargeCache if has_few and np.unique(_codes(market)).size <= _FEW_CIRCLES else None
 
 
 class RecombinedSteps(RecombiningTally):
