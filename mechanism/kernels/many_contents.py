@@ -7,6 +7,7 @@ visits only the users who depart from their usual score, and the audiences of th
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..compiling import kernel
@@ -32,6 +33,18 @@ class Departures(NamedTuple):
     users: Ints
     draws: Ints
     scores: Floats
+
+
+def links_of(interests: sparse.csr_array) -> Links:
+    """In narrow numbers where they fit, since reading the links takes much of a draw's time."""
+    by_content = interests.tocsc()
+    narrow = np.uint16 if max(interests.shape) <= 2**16 else np.uint32
+    return Links(
+        interests.indptr.astype(np.uint32),
+        interests.indices.astype(narrow),
+        by_content.indptr.astype(np.uint32),
+        by_content.indices.astype(narrow),
+    )
 
 
 @kernel()
@@ -76,9 +89,6 @@ def critical_scores(
             ranked = _rank(totals, reach, leaders)
             found, seen = _meet_audiences(links, leaders[:ranked], met, bests, runs)
             visits += seen
-            if ranked == _LEADERS:
-                found, seen = _meet_the_rest(links, totals, highest, met, found, bests)
-                visits += seen
             _list_rivals(totals, leaders[:ranked], reach, rivals, bars)
             for user in met[:found]:
                 run, best = np.uint64(runs[user]), bests[user]
@@ -88,6 +98,12 @@ def critical_scores(
                 level = scores[user] + bars[run] - totals[np.uint64(best)] + (rivals[run] < best)
                 levels[np.uint64(ends[user])] = level
                 ends[user] += level <= highest[user]
+            if ranked == _LEADERS:
+                _favour_earlier(totals, rivals[0])
+                visits += _lift_the_rest(
+                    links, totals, bars[0], scores, highest, bests, levels, ends
+                )
+            for user in met[:found]:
                 bests[user], runs[user] = -1, 0
             for user in movers[now]:
                 scores[user] = moves.usual_scores[user]
@@ -184,22 +200,37 @@ def _meet_audiences(
 
 
 @kernel()
-def _meet_the_rest(
-    links: Links, totals: Floats, highest: Floats, met: Ints, found: np.int64, bests: Ints
-) -> tuple[np.int64, int]:
+def _favour_earlier(totals: Floats, winner: int) -> None:
+    """Adds a tick to the contents that would win a tie with the winner."""
+    for content in range(winner):
+        totals[content] += 1
+
+
+@kernel(fastmath={"nnan", "nsz"})
+def _lift_the_rest(
+    links: Links,
+    totals: Floats,
+    bar: float,
+    scores: Floats,
+    highest: Floats,
+    bests: Ints,
+    levels: Floats,
+    ends: Ints,
+) -> int:
+    """Notes the critical scores of those who want no leader, and returns the links visited."""
     visits = 0
     for user in range(highest.size):
         first, last = links.user_starts[user], links.user_starts[user + 1]
         if bests[user] >= 0 or highest[user] == -np.inf or first == last:
             continue
-        best, best_total = links.contents[first], totals[links.contents[first]]
+        best = totals[links.contents[first]]
         for link in range(np.uint64(first), np.uint64(last)):
-            content = links.contents[link]
-            best = content if totals[content] > best_total else best
-            best_total = max(best_total, totals[content])
-        met[found], bests[user] = user, best
-        found, visits = found + 1, visits + last - first
-    return found, visits
+            best = max(best, totals[links.contents[link]])
+        level = scores[user] + bar - best + 1
+        levels[np.uint64(ends[user])] = level
+        ends[user] += level <= highest[user]
+        visits += last - first
+    return visits
 
 
 @kernel()

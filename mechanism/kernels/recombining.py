@@ -20,6 +20,9 @@ from .step_tally import Steps, StepTally
 
 _FEW_CONTENTS, _FEW_CIRCLES = 20, 256
 _BUSY = 1 / 3  # if a draw would visit this part of the links one by one, it adds up them all
+# Among more users than this, arrays of many draws leave the processor's cache, and each user then
+# costs as much as so many links.
+_CACHED_USERS, _LINKS_A_USER = 256, 5
 
 # In the units of a search's work:
 _SCORE_WORK, _TOTAL_WORK, _USER_WORK = 0.07, 0.02, 0.3  # over many draws at once
@@ -76,23 +79,24 @@ class AmongMany(Recombiner):
     levels_at_once = 2**20
 
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
-        super().__init__(market, costs, lowest, highest)
-        by_user, by_content = market.interests, market.interests.tocsc()
-        arrays = by_user.indptr, by_user.indices, by_content.indptr, by_content.indices
-        self._links = many_contents.Links(*(array.astype(np.uint32) for array in arrays))
+        kept = _without_copies(market, costs)
+        super().__init__(market, costs[kept], lowest, highest)
+        self._interests = market.interests[:, kept].sorted_indices()
+        self._links = many_contents.links_of(self._interests)
 
     def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
         moves = many_contents.departures(self._links, self._costs, counted)
         links = np.diff(self._links.user_starts)[moves.users].sum() / counted.shape[1]
-        if links + self._costs.size > _BUSY * self._links.contents.size:
+        uncached = len(counted) if len(counted) > _CACHED_USERS else 0
+        if links + self._costs.size > max(_BUSY * self._interests.nnz, _LINKS_A_USER * uncached):
             return self._all_at_once(counted, shifts)
         return self._one_by_one(counted, shifts, moves)
 
     def _all_at_once(self, counted: Floats, shifts: list[Ints]) -> Parts:
-        market, (users, draws) = self._market, counted.shape
-        links = market.interests.indptr, market.interests.indices
+        users, draws = counted.shape
+        links = self._interests.indptr, self._interests.indices
         like = np.where(self._highest > -np.inf, np.arange(users), -1)
-        work = _USER_WORK * users + 2 * _TOTAL_WORK * (market.interests.nnz + 4 * market.n_contents)
+        work = _USER_WORK * users + 2 * _TOTAL_WORK * (self._interests.nnz + 4 * self._costs.size)
         windows = sliding_window_view(np.hstack([counted, counted]), draws, axis=1)
         for shift in np.concatenate(shifts):
             scores = windows[np.arange(users), shift]
@@ -218,6 +222,15 @@ class RecombinedSteps(RecombiningTally):
             self._tally.add_counts(counts, sum(self._draws))
             self._draws.clear()
         return self._tally.take()
+
+
+def _without_copies(market: Market, costs: Floats) -> Ints:
+    """The contents, less those with an earlier one's audience and cost, which lose every tie."""
+    by_content = market.interests.tocsc()
+    firsts: dict[tuple[bytes, float], int] = {}
+    for content, audience in enumerate(np.split(by_content.indices, by_content.indptr[1:-1])):
+        firsts.setdefault((audience.tobytes(), costs[content]), content)
+    return np.array(list(firsts.values()))
 
 
 def _codes(market: Market) -> Floats:

@@ -41,6 +41,14 @@ def cleared_curves(mechanism, reports):
     return np.mean(outcomes, axis=2).swapaxes(0, 1)
 
 
+def assert_curves_are_those_of_clear(mechanism, reports, within=1e-12):
+    users, asked = reports.shape[1], mechanism.market.has_interests
+    tally = mechanism._fast_tally(np.arange(users), np.tile(MENU, (users, 1)))
+    tally.recombine(reports, ROUNDS)
+    found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
+    assert found[:, asked] == pytest.approx(cleared[:, asked], abs=within)
+
+
 @pytest.mark.parametrize(
     "users, contents, keeping",
     [(6, 1, 0), (9, 4, 0), (12, 30, 0), (40, 60, 0.97)],
@@ -49,11 +57,19 @@ def cleared_curves(mechanism, reports):
 @given(seed=st.integers(0, 10**6), rule=st.sampled_from([PayAsBid, ScoredAllPay]))
 def test_the_curves_are_those_of_clear(users, contents, keeping, seed, rule):
     market, reports = market_and_reports(seed, users, contents, keeping)
-    mechanism = rule(market)
-    tally = mechanism._fast_tally(np.arange(users), np.tile(MENU, (users, 1)))
-    tally.recombine(reports, ROUNDS)
-    found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
-    assert found[:, market.has_interests] == pytest.approx(cleared[:, market.has_interests])
+    assert_curves_are_those_of_clear(rule(market), reports)
+
+
+@pytest.mark.parametrize("keeping", [0, 0.97], ids=["all at once", "one by one"])
+@given(seed=st.integers(0, 10**6))
+def test_also_where_many_contents_tie_or_copy_each_other(keeping, seed):
+    rng = np.random.default_rng(seed)
+    interests = rng.random((60, 50)) < 0.08
+    interests = np.hstack([interests, interests[:, :10]])
+    market = Market(interests, rng.integers(0, 2, 60) / 4, Uniform(0, 4))
+    usual, others = rng.choice(MENU[:4], 60), rng.choice(MENU[:4], (DRAWS, 60))
+    reports = np.where(rng.random(others.shape) < keeping, usual, others)
+    assert_curves_are_those_of_clear(PayAsBid(market), reports)
 
 
 @given(
@@ -66,13 +82,7 @@ def test_the_curves_are_those_of_clear(users, contents, keeping, seed, rule):
 def test_so_are_those_of_a_larger_cache(seed, sizes, capacity, rule):
     market, reports = market_and_reports(seed, 7, len(sizes), keeping=0)
     mechanism = rule(market.replace(sizes=sizes, capacity=capacity))
-    tally = mechanism._fast_tally(np.arange(7), np.tile(MENU, (7, 1)))
-    tally.recombine(reports, ROUNDS)
-    found, cleared = np.array(tally.take()), cleared_curves(mechanism, reports)
-    asked = market.has_interests
-    assert found[:, asked] == pytest.approx(
-        cleared[:, asked], abs=1e-6 if 1 / 3 in sizes else 1e-12
-    )
+    assert_curves_are_those_of_clear(mechanism, reports, within=1e-6 if 1 / 3 in sizes else 1e-12)
 
 
 def test_reports_that_are_used_again_give_the_true_chance_of_winning():
