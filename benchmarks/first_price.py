@@ -117,7 +117,7 @@ def measure() -> list[str]:
                 theirs, their_rms = min(soda(game) for _ in range(3 if game.grid != 128 else 1))
                 row += [
                     f"{their_rms:.4f} in {theirs:.2f} s (grid {game.grid})",
-                    f"{seconds / theirs:.2f}",
+                    f"{seconds / theirs:.2g}",
                 ]
             rows.append(row)
     return table(["game", "cachebid's error", *["SODA's error", "time ratio"] * has_soda], rows)
