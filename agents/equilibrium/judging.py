@@ -31,6 +31,7 @@ _MOST_EASINGS, _MOST_IN_VAIN, _UPSET = 12, 2, 1.5  # an upset multiplies the lea
 _ASKED_AGAIN = 0.1  # of a crowd in which most fail
 _FADING = 0.7  # of the noise in one look, by the next
 _FOR_ONE_PASS = 0.55  # of what is left for a check; those who must be asked again need the rest
+_FOR_CROWD_PASS = 0.3  # most of a crowd is far from the tolerance, and needs fewer draws
 
 
 class Judge:
@@ -77,7 +78,8 @@ class Judge:
         if checker.is_sample(look):
             look = checker.look(look.strategies)
         limit, passed, first, fineness = meter.spent + budget, None, None, 1.0
-        part = _FOR_ONE_PASS if look.gains.size > 2 else 1
+        users = look.gains.size
+        part = _FOR_CROWD_PASS if users > CROWD else _FOR_ONE_PASS if users > 2 else 1
         while True:
             draws = self._draws_within(look, wanted, part * (limit - meter.spent))
             regret = checker.bound(look, draws, fineness)
