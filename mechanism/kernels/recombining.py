@@ -42,7 +42,8 @@ class Recombiner(ABC):
     grains = 1.0  # the height of a step that gains a whole content
 
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
-        self._market, self._costs, self._lowest, self._highest = market, costs, lowest, highest
+        self._interests, self._costs = market.interests, costs
+        self._lowest, self._highest = lowest, highest
 
     @abstractmethod
     def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
@@ -79,9 +80,9 @@ class AmongMany(Recombiner):
     levels_at_once = 2**20
 
     def __init__(self, market: Market, costs: Floats, lowest: Floats, highest: Floats) -> None:
+        super().__init__(market, costs, lowest, highest)
         kept = _without_copies(market, costs)
-        super().__init__(market, costs[kept], lowest, highest)
-        self._interests = market.interests[:, kept].sorted_indices()
+        self._interests, self._costs = market.interests[:, kept].sorted_indices(), costs[kept]
         self._links = many_contents.links_of(self._interests)
 
     def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
@@ -143,7 +144,7 @@ class InLargeCache(Recombiner):
             self._work += pairs * (_CROSSING_WORK + _COMPARING_WORK * count)
 
     def steps(self, counted: Floats, shifts: list[Ints]) -> Parts:
-        links = self._market.interests.indptr, self._market.interests.indices
+        links = self._interests.indptr, self._interests.indices
         users, draws = counted.shape
         windows = sliding_window_view(np.hstack([counted, counted]), draws, axis=1)
         for part in shifts:
