@@ -3,10 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= .venv-lowest
 MARKS ?= not slow
+INSTALLER ?= pip
 BIN := $(VENV)/bin
 # Strict mode links each file into place, which mypy and import-linter need. It must run again
 # when a file is added or removed, and that changes its folder's date.
-INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/python -m $(INSTALLER) install --quiet --config-settings editable_mode=strict --editable
 LAYOUT := pyproject.toml $(shell find mechanism agents experiments app -type d -not -name __pycache__)
 
 # The tests start many processes, and each would otherwise compile every module again.
