@@ -19,6 +19,15 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _embed_plain_fonts(request, monkeypatch):
+    """Cutting a TrueType font down to a figure's letters takes a third of the time of saving it."""
+    from cachebid.figures.style import SETTINGS  # after the threads are limited, above
+
+    if not request.node.get_closest_marker("true_type"):
+        monkeypatch.setitem(SETTINGS, "pdf.fonttype", 3)
+
+
 @pytest.fixture
 def shared():
     folder = Path(__file__).resolve().parents[2] / "shared"

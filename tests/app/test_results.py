@@ -19,6 +19,7 @@ HOSTILE = "".join(
 )
 
 
+@pytest.mark.true_type
 def test_the_default_run(command, tmp_path):
     done = command("run")
     assert done.code == 0 and "pay-as-bid (4 of 6): learning" in done.err
@@ -49,6 +50,7 @@ def test_the_default_run(command, tmp_path):
         "results.csv",
         "report.html",
     } <= {p.name for p in folder.iterdir()}
+    assert b"/CIDFontType2" in (folder / "comparison.pdf").read_bytes()  # journals refuse Type 3
     curves = pd.read_csv(folder / "utility-by-report.csv")
     best = curves.loc[curves.groupby("mechanism").utility.idxmax()].set_index("mechanism")
     assert best.report["optimal"] == best.type["optimal"] > best.report["pay-as-bid"] + 1
@@ -87,11 +89,12 @@ def test_the_ceiling_allows_for_exclusion():
         "quality --mechanisms flat-fee",
     ],
 )
-def test_a_saved_result_loads_whole_and_its_command_repeats_it(command, words):
+def test_a_saved_result_loads_whole_and_its_command_repeats_it(command, words, monkeypatch):
     printed = json.loads(command(*words.split(), "--seed", 7, "--json").out)
     loaded = cachebid.load_result(printed.pop("folder"))
     assert loaded.to_dict() == printed
     assert isinstance(loaded.plot(), Figure) and "<table>" in loaded._repr_html_()
+    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})  # drawn once already
     assert (
         command(
             *shlex.split(printed["command"])[1:],
@@ -134,6 +137,7 @@ def test_a_file_that_is_no_result(tmp_path, text, message):
         cachebid.load_result(tmp_path)
 
 
+@pytest.mark.true_type
 def test_users_text_stays_text_in_the_terminal_the_csv_and_the_page(command, tmp_path):
     (tmp_path / "hostile.toml").write_text(HOSTILE)
     assert command("run", "hostile.toml", "--mechanisms", "vcg,optimal", "--out", "out").code == 0

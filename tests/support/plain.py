@@ -40,7 +40,7 @@ def plain_shares(market, name, reports):
 
 
 def integral_payment(market, name, reports, user):
-    """Equation x_sol for one draw, by halving every interval on which the share changes."""
+    """Equation x_sol for one draw, by cutting up every interval on which the share changes."""
 
     def share(own_reports):
         varied = np.tile(reports, (len(own_reports), 1))
@@ -48,8 +48,8 @@ def integral_payment(market, name, reports, user):
         return plain_shares(market, name, varied)[:, user]
 
     grid = np.linspace(market.beliefs[user].low, reports[user], 9)
-    for _ in range(36):
+    for _ in range(9):
         changes = np.abs(np.diff(share(grid))) > 1e-12
-        grid = np.union1d(grid, ((grid[:-1] + grid[1:]) / 2)[changes])
+        grid = np.union1d(grid, np.linspace(grid[:-1][changes], grid[1:][changes], 17))
     shares = share(grid)
     return market.quality * (reports[user] * shares[-1] - np.trapezoid(shares, grid))

@@ -129,7 +129,8 @@ def test_progress_shows_the_regret_falling_to_the_tolerance():
 
 
 def test_only_learned_play_has_a_solvers_error():
-    summary = cachebid.run(irregular(), "optimal,pay-as-bid", tolerance=0.02).summary["mechanisms"]
+    result = cachebid.run(irregular(), "optimal,pay-as-bid", tolerance=0.02, effort=0.2)
+    summary = result.summary["mechanisms"]
     learned = summary["pay-as-bid"]
     assert summary["optimal"]["profit_solver_stderr"] == 0
     assert 0 < learned["profit_solver_stderr"] < learned["profit"]["stderr"]
