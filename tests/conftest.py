@@ -29,6 +29,12 @@ def _embed_plain_fonts(request, monkeypatch):
 
 
 @pytest.fixture
+def no_figures(monkeypatch):
+    """Results are saved without their figures, which are slow to draw."""
+    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})
+
+
+@pytest.fixture
 def shared():
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "data").is_dir():

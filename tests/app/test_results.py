@@ -89,12 +89,12 @@ def test_the_ceiling_allows_for_exclusion():
         "quality --mechanisms flat-fee",
     ],
 )
-def test_a_saved_result_loads_whole_and_its_command_repeats_it(command, words, monkeypatch):
+def test_a_saved_result_loads_whole_and_its_command_repeats_it(command, words, request):
     printed = json.loads(command(*words.split(), "--seed", 7, "--json").out)
     loaded = cachebid.load_result(printed.pop("folder"))
     assert loaded.to_dict() == printed
     assert isinstance(loaded.plot(), Figure) and "<table>" in loaded._repr_html_()
-    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})  # drawn once already
+    request.getfixturevalue("no_figures")  # drawn once already
     assert (
         command(
             *shlex.split(printed["command"])[1:],

@@ -54,8 +54,8 @@ def contents(folder):
     return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_save_that_is_stopped_at_any_step_leaves_the_old_result_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})
     cachebid.run("two-bidders", "vcg", draws=64, out=tmp_path)
     (tmp_path / "notes.csv").write_text("mine")
     old, new = contents(tmp_path), cachebid.clear("two-bidders", "vcg", [0.9, 0.3])
@@ -90,8 +90,8 @@ def test_a_save_that_is_stopped_at_any_step_leaves_the_old_result_whole(tmp_path
 @pytest.mark.parametrize(
     "name", ["x\r=2+2", "x\n=2+2", "x\r\n@a", "x;=2+2", "x\t+1", 'x","=1', "\r=1"]
 )
-def test_no_part_of_a_name_becomes_a_formula(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})
+@pytest.mark.usefixtures("no_figures")
+def test_no_part_of_a_name_becomes_a_formula(tmp_path, name):
     market = Market(np.eye(2), 0, Uniform(0, 1), user_names=[name, "bob"])
     cachebid.clear(market, "vcg", [0.9, 0.3], out=tmp_path)
     for delimiter in ",;\t":

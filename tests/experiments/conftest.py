@@ -2,7 +2,7 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def _save_no_figures(request, monkeypatch):
+def _save_no_figures(request):
     """They would take most of the time here, and the tests of the app and the manual draw them."""
     if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})
+        request.getfixturevalue("no_figures")
