@@ -1,9 +1,10 @@
-"""What was released keeps working. The files beside this one were made by that release."""
+"""What was released keeps working. Each folder beside this file was made by that commit."""
 
 import inspect
 import json
 import shutil
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pandas as pd
@@ -14,41 +15,52 @@ from pages import run_examples
 import cachebid
 from cachebid.cli.commands import app
 from cachebid.figures import captions
+from cachebid.mechanism import Market, Uniform
 from cachebid.report import render_report
 
 HERE = Path(__file__).parent
-INTERFACE = json.loads((HERE / "interface.json").read_text())
-RESULTS = sorted(HERE.glob("format-*/results/*.json"))
+INTERFACES = [json.loads(file.read_text()) for file in sorted(HERE.glob("*/interface.json"))]
 
 
-@pytest.mark.parametrize("module, names", INTERFACE["names"].items())
+def released(part):
+    return sorted({item for interface in INTERFACES for item in interface[part].items()})
+
+
+def each_file(name, pattern):
+    files = sorted(HERE.glob(pattern))
+    return pytest.mark.parametrize(name, files, ids=[f"{f.parts[-3]}-{f.stem}" for f in files])
+
+
+@pytest.mark.parametrize("module, names", released("names"))
 def test_its_names_are_still_public(module, names):
     module = import_module(module)
     assert all(name in module.__all__ and hasattr(module, name) for name in names.split())
 
 
-@pytest.mark.parametrize("function, arguments", INTERFACE["functions"].items())
+@pytest.mark.parametrize("function, arguments", released("functions"))
 def test_its_arguments_keep_their_names_and_places(function, arguments):
     """A star marks one that could be given only by name."""
     by_place = [name for name in arguments.split() if not name.startswith("*")]
-    present = list(inspect.signature(getattr(cachebid, function)).parameters)
+    present = list(inspect.signature(attrgetter(function)(cachebid)).parameters)
     assert present[: len(by_place)] == by_place
     assert set(arguments.replace("*", "").split()) <= set(present)
 
 
-@pytest.mark.parametrize("name, flags", INTERFACE["flags"].items())
+@pytest.mark.parametrize("name, flags", released("flags"))
 def test_its_flags_are_still_there(name, flags):
     parameters = typer.main.get_command(app).commands[name].params
     assert set(flags.split()) <= {flag for parameter in parameters for flag in parameter.opts}
 
 
-@pytest.mark.parametrize("page", sorted(HERE.glob("manual/*.md")), ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_figures")
+@each_file("page", "*/manual/*.md")
 def test_its_manuals_examples_still_run(page, command, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     assert list(run_examples(page, command))
 
 
-@pytest.mark.parametrize("file", RESULTS, ids=lambda file: file.stem)
+@each_file("file", "*/results/*.json")
 def test_its_results_open_whole_and_can_be_shown(file):
     result = cachebid.load_result(file)
     stored, again = json.loads(file.read_text()), result.to_dict(with_tables=True)
@@ -61,7 +73,7 @@ def test_its_results_open_whole_and_can_be_shown(file):
 
 
 def test_its_finished_sweep_opens_and_needs_no_work(tmp_path):
-    folder = shutil.copytree(HERE / "format-1/sweep", tmp_path / "sweep")
+    folder = shutil.copytree(HERE / "f02ec14/sweep", tmp_path / "sweep")
     stored = cachebid.load_result(folder)
     assert stored.table.profit.tolist() == pytest.approx([1 / 3, 2 / 3], abs=0.01)
     resumed = cachebid.sweep("two-bidders", {"quality": [1, 2]}, "vcg", draws=1024, out=folder)
@@ -71,8 +83,8 @@ def test_its_finished_sweep_opens_and_needs_no_work(tmp_path):
 
 
 def test_its_half_finished_sweep_resumes_to_the_table_that_it_would_have_made(command, tmp_path):
-    folder = shutil.copytree(HERE / "format-1/half-finished-sweep", tmp_path / "sweep")
-    whole = cachebid.load_result(HERE / "format-1/results/sweep.json")
+    folder = shutil.copytree(HERE / "f02ec14/half-finished-sweep", tmp_path / "sweep")
+    whole = cachebid.load_result(HERE / "f02ec14/results/sweep.json")
     words = "--vary quality=1:3 --vary users.*.prior.high=1,2 --mechanisms vcg,posted-price"
     done = command(
         "sweep", "two-bidders", *words.split(), "--draws=64", "--workers=1", "--out", folder
@@ -80,3 +92,19 @@ def test_its_half_finished_sweep_resumes_to_the_table_that_it_would_have_made(co
     resumed = cachebid.load_result(folder)
     assert done.code == 0 and resumed.summary["resumed"] == 3
     pd.testing.assert_frame_equal(resumed.table[whole.table.columns], whole.table)
+
+
+def test_its_sweep_of_parameters_and_behaviours_resumes(tmp_path):
+    folder = shutil.copytree(HERE / "efcb15b/half-finished-sweep", tmp_path / "sweep")
+    whole = cachebid.load_result(HERE / "efcb15b/results/sweep.json")
+    vary = {"mechanism.reserve": [0, 0.5], "mix.truthful": [0.5, 1]}
+    resumed = cachebid.sweep("two-bidders", vary, "vcg", draws=64, workers=1, out=folder)
+    assert resumed.summary["resumed"] == 2
+    pd.testing.assert_frame_equal(resumed.table[whole.table.columns], whole.table)
+
+
+def test_a_market_made_in_python_is_still_the_same_study(tmp_path):
+    folder = shutil.copytree(HERE / "efcb15b/sweep-of-a-python-market", tmp_path / "sweep")
+    market = Market([[1, 0], [1, 1]], 0.25, Uniform(0, 1), sizes=[1, 2])
+    resumed = cachebid.sweep(market, {"capacity": [1, 2]}, "vcg", draws=64, out=folder)
+    assert resumed.summary["resumed"] == 2
