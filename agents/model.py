@@ -11,6 +11,7 @@ import numpy as np
 from cachebid.mechanism import InputError, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import has_fast_way, search_range
+from cachebid.mechanism.outcome import joined_outcome
 
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
@@ -22,9 +23,9 @@ from .records import RoundCollector
 from .sampling.draws import REPLICATES, Draws, Streams, blocks
 from .sampling.estimates import Estimate, Sums
 from .sampling.profile import Profile
-from .sampling.simulation import Rounds, Simulation, joined_outcome
+from .sampling.simulation import Rounds, Simulation
 from .sampling.threads import in_order
-from .search.game import RELATIVE_TOLERANCE, Game, Way
+from .search.game import Game, Way, largest_default_tolerance
 from .search.survey import Survey, survey_of
 from .strategies import Strategy
 from .user import OwnRule, UserAgent
@@ -37,9 +38,9 @@ class CachingModel(mesa.Model):
 
     `user_class` builds user j as `user_class(model, j)`. With `trembles`, a searching user expects
     each other report to be, with that probability, a random one. `tolerance` is the regret, in
-    money, below which play counts as settled; by default 0.1% of θ × the mean type, and for a
-    poorer user 0.1% of its own. With `relearn`, the provider refits its beliefs to the reports that
-    it has seen, every so many rounds.
+    money, below which play counts as settled; by default 0.1% of θ × the mean type × the
+    user's largest share, if that is above 1. With `relearn`, the provider refits its beliefs to the
+    reports that it has seen, every so many rounds.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class CachingModel(mesa.Model):
             raise InputError(f"relearn should be a number of rounds from 1 up, not {relearn!r}")
         super().__init__(rng=int(seed))
         self.market, self.trembles = mechanism.market, trembles
-        self.tolerance = tolerance or RELATIVE_TOLERANCE * self.market.value_scale
+        self.tolerance = tolerance or largest_default_tolerance(self.market)
         self._default_tolerance = None if tolerance else self.tolerance
         self.round, self.draw_seed = 0, int(seed)
         self.is_trial = False  # whether it is a copy, being stepped on the side

@@ -6,13 +6,14 @@ import numpy as np
 
 from cachebid.mechanism import Outcome
 from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.outcome import joined_outcome
 
 from .adaptive import GridLearner
 from .memory import find_memory
 from .model import CachingModel
 from .sampling.luck import OwnLuck
 from .sampling.profile import Profile
-from .sampling.simulation import Rounds, joined_outcome
+from .sampling.simulation import Rounds
 from .strategies import Truthful
 from .user import UserAgent
 
@@ -70,7 +71,7 @@ class Repeats:
 
 
 def _every(outcome: Outcome, first: int, step: int) -> Outcome:
-    return Outcome(*(field[first::step] for field in vars(outcome).values()))
+    return type(outcome)(*(field[first::step] for field in vars(outcome).values()))
 
 
 def _is_plain_learner(user: UserAgent) -> bool:

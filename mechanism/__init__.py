@@ -4,16 +4,20 @@ from .base import Mechanism
 from .charge import Charge
 from .errors import InputError, MechanismError
 from .forms.by_score import ScoreMechanism
-from .market import Market, Outcome, PowerCost
+from .market import Market, PowerCost
+from .outcome import Outcome
 from .priors.families import Continuous, Discrete, Exponential, Prior, Uniform
 from .rules import MECHANISMS
 from .rules.cost_sharing import CostSharing
 from .rules.flat_fee import FlatFee
+from .rules.metered import Metered
 from .rules.most_popular import MostPopular
 from .rules.optimal import OptimalAuction
 from .rules.optimal_exclusion import OptimalExclusion
 from .rules.pay_as_bid import PayAsBid
 from .rules.posted_price import PostedPrice
+from .rules.segment_price import SegmentPrice
+from .rules.subscription import Subscription
 from .rules.vcg import VCG
 
 __all__ = [
@@ -29,6 +33,7 @@ __all__ = [
     "Market",
     "Mechanism",
     "MechanismError",
+    "Metered",
     "MostPopular",
     "OptimalAuction",
     "OptimalExclusion",
@@ -38,5 +43,7 @@ __all__ = [
     "PowerCost",
     "Prior",
     "ScoreMechanism",
+    "SegmentPrice",
+    "Subscription",
     "Uniform",
 ]

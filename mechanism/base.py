@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -13,7 +14,8 @@ from .arrays import Floats, Ints
 from .charge import Charge
 from .errors import InputError, MechanismError
 from .luck import PRESENT_LUCK, Luck
-from .market import Market, Outcome
+from .market import Market
+from .outcome import Outcome, OutcomeBySize
 
 
 class Tally(ABC):
@@ -52,7 +54,7 @@ class Mechanism(ABC):
     #: For the fast way: how the payment follows the report.
     _charge_weights = Charge()
     #: The parameters of a built-in rule, kept apart from a subclass's attributes of the same names.
-    _given_parameters: Mapping[str, float] = {}
+    _given_parameters: Mapping[str, Any] = {}
     _own_rng: Any = None
 
     def __init__(self, market: Market) -> None:
@@ -99,6 +101,10 @@ class Mechanism(ABC):
     def _lowest_counted_reports(self) -> Floats | None:
         """By user, if lower reports are treated as staying out without the user's meaning to."""
         return None
+
+    def _terms(self) -> dict[str, Any]:
+        """The prices, fee or reserve that it was given or chose, for results."""
+        return dict(self._given_parameters)
 
     def _keep_parameter(self, name: str, value: float | None) -> None:
         if value is None:
@@ -193,4 +199,4 @@ def checked_clear(mechanism: Mechanism, reports: Floats, luck: Luck | None = Non
             shown = ", ".join(f"{report:g}" for report in row[:12]) + (", …" * (row.size > 12))
             hint = " (a report of NaN is a user who stays out)" * bool(np.isnan(row).any())
             raise MechanismError(f"{place} with NaN or infinity for the reports {shown}{hint}")
-    return Outcome(**arrays)
+    return replace(outcome, **arrays) if type(outcome) is OutcomeBySize else Outcome(**arrays)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from . import market_checks as checks
 from .arrays import Flags, Floats, Ints
 from .errors import InputError
+from .outcome import Outcome, OutcomeBySize
 from .priors.families import Prior
-from .priors.population import Priors
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,17 @@ class PowerCost:
         return self.alpha * quality**self.power
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a mechanism decides, for each draw."""
-
-    allocation: Floats  # [draws, contents]: the cached fraction p of each content
-    shares: Floats  # [draws, users]: how much of its interests each user is served
-    payments: Floats  # [draws, users]
-
-
 class Market:
     """Everything that is common knowledge.
 
     `interests` is a users × contents matrix, dense or sparse, whose non-zero entries mark the
     sets S_j. `costs` are the r_i, `quality` is θ and `delivery_cost` is h. `priors` (one, or one
     per user) give the true types; mechanisms are tuned to `beliefs`, which default to them.
+
+    With `weighted`, the entries are the weights w_ji: how often user j requests content i in a
+    round. `capacity` is in the unit of `sizes`, or a percentage of their sum, such as `"5%"`. Profit
+    gains `backhaul_price` for each unit of traffic saved, and loses `storage_price` for each unit
+    of capacity. `segments` names each user's group in results.
     """
 
     def __init__(
@@ -52,22 +48,34 @@ class Market:
         beliefs: Prior | Sequence[Prior] | None = None,
         quality: float = 1.0,
         delivery_cost: Callable[[float], float] = PowerCost(),
-        capacity: float = 1.0,
+        capacity: float | str = 1.0,
         sizes: ArrayLike = 1.0,
         user_names: Sequence[str] | None = None,
         content_names: Sequence[str] | None = None,
+        weighted: bool = False,
+        backhaul_price: float = 0.0,
+        storage_price: float = 0.0,
+        segments: Sequence[str] | None = None,
     ) -> None:
-        self.interests = _interest_matrix(interests)
+        self.weights = self.interests = checks.weight_matrix(interests, weighted)
+        #: Whether any weight is other than 1.
+        self.has_weights = bool((self.weights.data != 1).any())
+        if self.has_weights:
+            self.interests = checks.weight_matrix(self.weights, weighted=False)
         self.n_users: int = self.interests.shape[0]
         self.n_contents: int = self.interests.shape[1]
-        self.costs = _per_content(costs, self.n_contents, "costs")
-        self.sizes = _per_content(sizes, self.n_contents, "sizes")
-        self.priors = _per_user(priors, self.n_users)
-        self.beliefs = self.priors if beliefs is None else _per_user(beliefs, self.n_users)
-        self.quality, self.capacity = float(quality), float(capacity)
+        self.costs = checks.per_content(costs, self.n_contents, "costs")
+        self.sizes = checks.per_content(sizes, self.n_contents, "sizes")
+        self.priors = checks.per_user(priors, self.n_users)
+        self.beliefs = self.priors if beliefs is None else checks.per_user(beliefs, self.n_users)
+        self.quality, self.capacity = float(quality), checks.capacity_in_sizes(capacity, self.sizes)
+        self.backhaul_price = checks.checked_price(backhaul_price, "backhaul_price")
+        self.storage_price = checks.checked_price(storage_price, "storage_price")
+        self._weighted, self._given_capacity = weighted, capacity
+        self._segments = checks.checked_segments(segments, self.n_users)
         self.delivery_cost = delivery_cost
-        self._user_names = _checked_names(user_names, self.n_users, "user")
-        self._content_names = _checked_names(content_names, self.n_contents, "content")
+        self._user_names = checks.checked_names(user_names, self.n_users, "user")
+        self._content_names = checks.checked_names(content_names, self.n_contents, "content")
         if not callable(delivery_cost):
             raise InputError("delivery_cost must be a function of quality, such as PowerCost(0.1)")
         if (self.costs < 0).any():
@@ -88,17 +96,22 @@ class Market:
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some constructor arguments changed."""
+        has_other_users = np.shape(changes.get("interests", self.weights))[:1] != (self.n_users,)
         arguments: dict[str, Any] = {
-            "interests": self.interests,
+            "interests": self.weights,
             "costs": self.costs,
             "priors": self.priors,
             "beliefs": None if self.beliefs is self.priors else self.beliefs,
             "quality": self.quality,
             "delivery_cost": self.delivery_cost,
-            "capacity": self.capacity,
+            "capacity": self._given_capacity,
             "sizes": self.sizes,
             "user_names": self._user_names,
             "content_names": self._content_names,
+            "weighted": self._weighted,
+            "backhaul_price": self.backhaul_price,
+            "storage_price": self.storage_price,
+            "segments": None if has_other_users else self._segments,
         }
         return Market(**arguments | changes)
 
@@ -110,9 +123,19 @@ class Market:
     def content_names(self) -> Sequence[str]:
         return self._content_names or [f"c{i + 1}" for i in range(self.n_contents)]
 
+    @cached_property
+    def segments(self) -> Sequence[str]:
+        """Each user's. Unless they were named, the users of one belief make a segment."""
+        names = ["all"] if len(self.beliefs.distinct) == 1 else self.beliefs.labels
+        return self._segments or [names[kind] for kind in self.beliefs.kind.tolist()]
+
     def interests_of(self, user: int) -> Ints:
         """The contents in S_j, ascending."""
         return self.interests.indices[self.interests.indptr[user] : self.interests.indptr[user + 1]]
+
+    def weights_of(self, user: int) -> Floats:
+        """Of the contents in S_j, in their order."""
+        return self.weights.data[self.weights.indptr[user] : self.weights.indptr[user + 1]]
 
     @cached_property
     def audience_sizes(self) -> Floats:
@@ -120,17 +143,57 @@ class Market:
         return np.bincount(self.interests.indices, minlength=self.n_contents).astype(float)
 
     @cached_property
+    def requests(self) -> Floats:
+        """Σ_j w_ji: how often each content is requested in a round."""
+        return np.bincount(self.weights.indices, self.weights.data, self.n_contents).astype(float)
+
+    @cached_property
+    def n_requests(self) -> float:
+        """Of all contents, or 1 if there are none. Hit ratios are over these."""
+        return float(self.requests.sum()) or 1.0
+
+    @cached_property
+    def requested_volume(self) -> float:
+        """Σ size over all requests, or 1 if there are none. Byte hit ratios are over this."""
+        return float((self.requests * self.sizes).sum()) or 1.0
+
+    @cached_property
+    def savings(self) -> Floats:
+        """The backhaul that caching each content saves: all its requests, less one prefetch."""
+        return self.sizes * (self.requests - 1)
+
+    @cached_property
+    def net_costs(self) -> Floats:
+        """r_i, less what the saved backhaul is worth. They may be negative."""
+        return self.costs - self.backhaul_price * self.savings
+
+    @property
+    def storage_cost(self) -> float:
+        return self.storage_price * self.capacity
+
+    @cached_property
     def alike(self) -> Ints:
-        """A label per user, shared by those with the same interests, prior and belief."""
+        """A label per user, shared by those with the same interests, weights, prior and belief."""
         labels: dict[tuple[bytes, int, int], int] = {}
-        kinds = zip(self.priors.kind.tolist(), self.beliefs.kind.tolist(), strict=True)
-        keys = ((self.interests_of(user).tobytes(), *kind) for user, kind in enumerate(kinds))
+        wishes = (self.interests_of(user).tobytes() for user in range(self.n_users))
+        if self.has_weights:
+            wishes = (own + self.weights_of(user).tobytes() for user, own in enumerate(wishes))
+        keys = zip(wishes, self.priors.kind.tolist(), self.beliefs.kind.tolist(), strict=True)
         return np.array([labels.setdefault(key, len(labels)) for key in keys])
+
+    @cached_property
+    def has_one_size(self) -> bool:
+        return bool(np.ptp(self.sizes) == 0)
 
     @cached_property
     def holds_one_content(self) -> bool:
         """Whether this is the paper's cache, which any one content fills exactly."""
         return bool((self.sizes == self.capacity).all())
+
+    @property
+    def has_unit_shares(self) -> bool:
+        """Whether an auction gives each user a share of 0 or 1, as in the paper."""
+        return self.holds_one_content and not self.has_weights
 
     @property
     def has_rivals_only(self) -> bool:
@@ -160,8 +223,25 @@ class Market:
 
     @cached_property
     def largest_shares(self) -> Floats:
-        """A bound on each user's share: all its interests, or as many as could fit."""
-        return np.minimum(np.diff(self.interests.indptr), self.capacity / self.sizes.min())
+        """The share that each user would get if the cache were filled for it alone."""
+        weights, counts = self.weights, np.diff(self.weights.indptr)
+        if self.has_one_size and not self.has_weights:
+            return np.minimum(counts, self.capacity / self.sizes[0])
+        users, sizes = np.repeat(np.arange(self.n_users), counts), self.sizes[weights.indices]
+        order = np.lexsort((sizes / weights.data, users))
+        filled = np.append(0, np.minimum(sizes[order], self.capacity).cumsum())
+        room = self.capacity - (filled[:-1] - filled[weights.indptr[users]])
+        served = weights.data[order] * np.clip(room / sizes[order], 0, 1)
+        return np.bincount(users, served, self.n_users).astype(float)
+
+    @cached_property
+    def typical_stakes(self) -> Floats:
+        """θ × the mean type × each user's largest share, where that is above 1.
+
+        A poorer user has its own mean type here, so that nobody's is inflated by another's wealth.
+        """
+        own = np.where(self.value_scales > 0, self.value_scales, np.inf)
+        return np.minimum(own, self.value_scale) * np.maximum(self.largest_shares, 1)
 
     @cached_property
     def stakes(self) -> Floats:
@@ -170,50 +250,36 @@ class Market:
         return self.quality * np.where(values > 0, values, values.max() or 1)
 
     def cached_interests(self, allocation: Floats) -> Floats:
-        """Σ p_i over S_j, as [draws, users]: the most that each user can be served."""
-        return (self.interests @ allocation.T).T
+        """Σ w_ji·p_i, as [draws, users]: the most that each user can be served."""
+        return (self.weights @ allocation.T).T
+
+    def received(self, outcome: Outcome, user: int) -> Floats:
+        """The fraction that the user gets of each content in S_j, as [draws, its interests]."""
+        wanted = self.interests_of(user)
+        cached = outcome.allocation[:, wanted]
+        if isinstance(outcome, OutcomeBySize):
+            return cached * (self.sizes[wanted] <= outcome.largest_sizes[:, [user]])
+        return cached * _part(outcome.shares[:, user], cached @ self.weights_of(user))[:, None]
+
+    def served_volume(self, outcome: Outcome) -> Floats:
+        """Σ size over the requests that are served, for each draw."""
+        if isinstance(outcome, OutcomeBySize):
+            return outcome.volumes.sum(axis=1)
+        if self.has_one_size:
+            return self.sizes[0] * outcome.shares.sum(axis=1)
+        served = _part(outcome.shares, self.cached_interests(outcome.allocation))
+        return (served * self.cached_interests(outcome.allocation * self.sizes)).sum(axis=1)
 
     def profit(self, outcome: Outcome) -> Floats:
-        """Payments less acquisition and delivery costs, for each draw."""
-        acquisition = np.einsum("dc,c->d", outcome.allocation, self.costs)
+        """Payments and saved backhaul, less acquisition, delivery and storage, for each draw."""
+        caching = np.einsum("dc,c->d", outcome.allocation, self.net_costs) + self.storage_cost
         delivery = self.cost_per_user * outcome.shares.sum(axis=1)
-        return outcome.payments.sum(axis=1) - acquisition - delivery
+        return outcome.payments.sum(axis=1) - caching - delivery
 
     def utilities(self, types: Floats, outcome: Outcome) -> Floats:
         """θ·t_j·share_j − payment_j, as [draws, users]."""
         return self.quality * types * outcome.shares - outcome.payments
 
 
-def _interest_matrix(interests: Any) -> sparse.csr_array:
-    given = interests if sparse.issparse(interests) else np.asarray(interests, dtype=float)
-    if given.ndim != 2 or 0 in given.shape:
-        raise InputError("interests must be a users × contents matrix with at least one of each")
-    marks = sparse.csr_array(given, dtype=np.float64, copy=True)
-    if not (marks.data >= 0).all():
-        raise InputError("interests must not be negative or NaN; mark no interest with 0")
-    marks.sum_duplicates()
-    marks.eliminate_zeros()
-    # One index type, so that each kernel is compiled once.
-    indices, starts = marks.indices.astype(np.int32), marks.indptr.astype(np.int32)
-    return sparse.csr_array((np.ones(marks.nnz), indices, starts), shape=marks.shape)
-
-
-def _per_content(values: ArrayLike, contents: int, what: str) -> Floats:
-    array = np.array(values, dtype=float)
-    if array.shape not in ((), (contents,)):
-        raise InputError(f"there are {contents} contents but {array.size} {what}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite")
-    return np.full(contents, array)
-
-
-def _per_user(priors: Prior | Sequence[Prior], users: int) -> Priors:
-    return priors if isinstance(priors, Priors) and len(priors) == users else Priors(priors, users)
-
-
-def _checked_names(names: Sequence[str] | None, count: int, what: str) -> list[str] | None:
-    if names is None:
-        return None
-    if len(names) != count or len(set(names)) != count:
-        raise InputError(f"each of the {count} {what}s needs a name of its own")
-    return list(names)
+def _part(some: Floats, whole: Floats) -> Floats:
+    return some / np.where(whole > 0, whole, 1)

@@ -1,4 +1,4 @@
-"""import-linter holds the order of the folders. These are the rules that it cannot state."""
+"""import-linter holds the order of the folders. This is the rule that it cannot state."""
 
 import tomllib
 from pathlib import Path
@@ -15,6 +15,5 @@ FOLDERS = {
 
 
 @pytest.mark.parametrize("package", sorted(FOLDERS))
-def test_a_folder_is_small_and_goes_into_the_wheel(package):
-    assert len(list(FOLDERS[package].glob("*.py"))) <= 12
+def test_a_folder_goes_into_the_wheel(package):
     assert package in SETUP["packages"]

@@ -109,8 +109,8 @@ class Checker:
     def through_clear(self, strategies: Sequence[Strategy]) -> Survey:
         """The fast way assumes what makes a mechanism truthful, so ask the real `clear` too."""
         fast, work = self.game, self.game.meter.per_auction
-        game = Game(fast.mechanism, fast.streams, "black-box", fast.trembles, fast.tolerance)
-        game.bisects, game.meter = False, fast.meter
+        game = Game(fast.mechanism, fast.streams, "black-box", fast.trembles)
+        game.bisects, game.meter, game.tolerances = False, fast.meter, fast.tolerances
         speakers = self._panel(strategies).speakers
         if speakers.size > 12:
             speakers = likeliest_users(

@@ -21,10 +21,6 @@ class Rounds:
     outcome: Outcome
 
 
-def joined_outcome(parts: Sequence[Outcome]) -> Outcome:
-    return Outcome(*(np.vstack([getattr(p, f.name) for p in parts]) for f in fields(Outcome)))
-
-
 @dataclass(frozen=True)
 class Simulation:
     """Each field gives its mean and standard error by `.estimate()`, or `.means` and `.stderrs`."""
@@ -40,12 +36,12 @@ class Simulation:
     @classmethod
     def of(cls, market: Market, rounds: Rounds, groups: Floats | None = None) -> "Simulation":
         """`groups` is [users, groups]: the weight of each user in each."""
-        outcome, interests = rounds.outcome, max(market.interests.nnz, 1)
+        outcome, interests = rounds.outcome, market.n_requests
         profit = market.profit(outcome)
         value = market.quality * np.einsum("du,du->d", rounds.types, outcome.shares)
         utility = value - outcome.payments.sum(axis=1)
         served = outcome.shares.sum(axis=1)
-        cached = (outcome.allocation * market.audience_sizes).sum(axis=1)
+        cached = (outcome.allocation * market.requests).sum(axis=1)
         by_group: Floats = np.empty((len(profit), 0))
         if groups is not None:
             by_group = market.utilities(rounds.types, outcome) @ groups

@@ -46,7 +46,7 @@ class BisectingTally(BlackBoxTally):
         self._values = mechanism.market.quality * np.abs(menus[:, 1:]).max(axis=1)
         self._precision = precision
         self._searches, self._missed = 0, 0.0
-        self._plain = PayAsBid(mechanism.market) if mechanism.market.holds_one_content else None
+        self._plain = PayAsBid(mechanism.market) if mechanism.market.has_unit_shares else None
 
     def prepare(self, reports: Floats) -> tuple[int, Floats]:
         columns, (count, size) = by_user(reports), self._menus.shape

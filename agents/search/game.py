@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cachebid.mechanism import InputError, Mechanism
+from cachebid.mechanism import InputError, Market, Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import has_fast_way, search_range
 
@@ -24,6 +24,16 @@ Sampler = Callable[[range], Floats]  # everyone's reports in these draws
 
 RELATIVE_TOLERANCE = 1e-3
 _CACHED_ENTRIES = 20_000
+
+
+def default_tolerances(market: Market) -> Floats:
+    """0.1% of what is at stake for each user."""
+    return RELATIVE_TOLERANCE * market.typical_stakes
+
+
+def largest_default_tolerance(market: Market) -> float:
+    """The one figure that results show. No user's own is larger."""
+    return RELATIVE_TOLERANCE * market.value_scale * max(float(market.largest_shares.max()), 1)
 
 
 def best_way(mechanism: Mechanism, asked: Way | None = None) -> Way:
@@ -52,8 +62,8 @@ class Panel:
 class Game:
     """With `trembles`, a user expects each other report to be random with that probability.
 
-    `tolerance` is the regret that counts as none. By default it is 0.1% of θ × the mean type, and
-    for a poorer user 0.1% of its own, so that nobody's is inflated by another's wealth.
+    `tolerance` is the regret that counts as none. By default each user has its own: see
+    `default_tolerances`.
     """
 
     def __init__(
@@ -67,10 +77,10 @@ class Game:
         self.mechanism, self.market = mechanism, mechanism.market
         self.streams, self.way, self.trembles = streams, best_way(mechanism, way), trembles
         self.lows, self.highs = search_range(mechanism)
-        self.tolerance = tolerance or RELATIVE_TOLERANCE * self.market.value_scale
-        own = RELATIVE_TOLERANCE * self.market.value_scales
-        is_poorer = (own > 0) & (own < self.tolerance) & (tolerance is None)
-        self.tolerances = np.where(is_poorer, own, self.tolerance)
+        self.tolerance = tolerance or largest_default_tolerance(self.market)
+        self.tolerances = default_tolerances(self.market)
+        if tolerance:
+            self.tolerances[:] = tolerance
         self.meter = Meter(self.market)
         self.bisects = True  # until that is found not to suit the mechanism
         self.steps_per_search = 1.0  # as the latest bisections found

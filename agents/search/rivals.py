@@ -23,7 +23,7 @@ class SeparateRivals:
         market = mechanism.market
         users = np.flatnonzero(rows >= 0)
         _, firsts, self._counts = np.unique(rows[users], return_index=True, return_counts=True)
-        cheapest = [market.costs[market.interests_of(user)].min() for user in users[firsts]]
+        cheapest = [market.net_costs[market.interests_of(user)].min() for user in users[firsts]]
         self._break_even = (np.array(cheapest) + market.cost_per_user) / market.quality
         self._quality = market.quality
 
@@ -33,7 +33,7 @@ class SeparateRivals:
         return (
             isinstance(mechanism, PayAsBid)
             and mechanism._scores_plain_bids()
-            and market.holds_one_content
+            and market.has_unit_shares
             and market.has_rivals_only
             and 0 <= rows.max() < _MOST_KINDS
             and np.array_equal(rows >= 0, market.has_interests)

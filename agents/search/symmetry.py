@@ -24,17 +24,18 @@ def labels_of(keys: Iterable[Hashable]) -> Ints:
 def interchangeable(market: Market) -> Ints:
     """A label per user, shared by those who could trade places without changing the market.
 
-    They have one prior and belief, and want the same shared contents. What only one of them wants
-    has its like among the others' contents, as for equal bidders in an auction.
+    They have one prior and belief, and request the same shared contents as often. What only one of
+    them wants has its like among the others' contents, as for equal bidders in an auction.
     """
     is_shared = market.audience_sizes > 1
 
     def place(user: int) -> Hashable:
-        wanted = market.interests_of(user)
-        own = wanted[~is_shared[wanted]]
-        terms = sorted(zip(market.costs[own], market.sizes[own], strict=True)) if own.size else []
+        wanted, weights = market.interests_of(user), market.weights_of(user)
+        shared = is_shared[wanted]
+        own = wanted[~shared]
+        terms = zip(market.costs[own], market.sizes[own], weights[~shared], strict=True)
         kinds = market.priors.kind[user], market.beliefs.kind[user]
-        return wanted[is_shared[wanted]].tobytes(), *kinds, *terms
+        return wanted[shared].tobytes(), weights[shared].tobytes(), *kinds, *sorted(terms)
 
     firsts = np.unique(market.alike, return_index=True)[1]
     return labels_of(map(place, firsts))[market.alike]

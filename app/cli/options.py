@@ -19,7 +19,7 @@ _MIX = (
 )
 _VARY = "As in quality=1,2,3, mechanism.reserve=0:1:0.1 or mix.truthful=0,0.5. May repeat."
 _NOTION = "What sets the verdict: dominant (every auction) or bayesian (on average)."
-_TOLERANCE = "Regret that counts as settled; by default 0.1% of quality × the mean type."
+_TOLERANCE = "Regret that counts as settled; by default 0.1% of what each user has at stake."
 
 
 def _option(kind: Any, metavar: str, description: str) -> Any:

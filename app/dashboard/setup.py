@@ -70,7 +70,7 @@ def resized(market: Market, users: int) -> Market:
     if users == market.n_users and market.audience_sizes.all():
         return market
     rows = [user % market.n_users for user in range(users)]
-    interests = market.interests[rows]
+    interests = market.weights[rows]
     wanted = np.unique(interests.indices) if interests.nnz else np.zeros(1, int)
     return market.replace(
         interests=interests[:, wanted],
@@ -79,6 +79,7 @@ def resized(market: Market, users: int) -> Market:
         priors=[market.priors[row] for row in rows],
         beliefs=None if market.beliefs is market.priors else [market.beliefs[row] for row in rows],
         user_names=_told_apart([market.user_names[row] for row in rows]),
+        segments=[market.segments[row] for row in rows],
         content_names=[market.content_names[content] for content in wanted],
     )
 

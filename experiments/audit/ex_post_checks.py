@@ -111,7 +111,11 @@ class Evidence:
             np.take_along_axis(a, before, 1) for a in (reports, values, shares, honest)
         )
         falls = old_share - shares
-        note(MONOTONE, np.where(paired & (falls > ROUNDING), falls, 0), old_report)
+        note(
+            MONOTONE,
+            np.where(paired & (falls > ROUNDING * max(shares.max(), 1)), falls, 0),
+            old_report,
+        )
         width, rise = values - old_value, honest - old_utility
         excess = np.maximum(
             width * np.minimum(old_share, shares) - rise,
@@ -132,11 +136,13 @@ def excesses(market: Market, reports: Floats, outcome: Outcome) -> dict[str, Flo
     allocation, shares = outcome.allocation, outcome.shares
     used = np.einsum("dc,c->d", allocation, market.sizes)
     extra = shares - market.cached_interests(allocation) * ~np.isnan(reports)
+    rounding = 1e-12 * market.largest_shares  # which heavy weights magnify
     found = {
         "the cache is over its capacity": used[:, None] / market.capacity - 1,
         "a cached fraction is above 1": allocation - 1 if allocation.max() > 1 else None,
         "a cached fraction is negative": -allocation if allocation.min() < 0 else None,
-        "a user is served more than is cached of its interests, or while staying out": extra,
+        "a user is served more than is cached of its interests, or while staying out": extra
+        - rounding,
         "a share is negative": -shares if shares.min() < 0 else None,
     }
     return {detail: excess for detail, excess in found.items() if excess is not None}

@@ -107,8 +107,7 @@ def unseen(stake: float, draws: int) -> float:
 
 
 def _small_gain(market: Market, user: int) -> float:
-    """No user's is inflated by another's wealth."""
-    return TIGHT * min(market.value_scales[user] or np.inf, market.value_scale)
+    return TIGHT * float(market.typical_stakes[user])
 
 
 class InterimSearch:

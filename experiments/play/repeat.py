@@ -113,7 +113,7 @@ def _figures(market: Market, rounds: Rounds, groups: Floats) -> Floats:
         market.utilities(rounds.types, rounds.outcome),
     )
     kept, reports = utilities.sum(axis=1), np.nan_to_num(rounds.reports)
-    hits = rounds.outcome.shares.sum(axis=1) / max(market.interests.nnz, 1)
+    hits = rounds.outcome.shares.sum(axis=1) / market.n_requests
     overall = [profit, kept / market.n_interested, profit + kept, hits, reports.sum(axis=1)]
     totals = np.column_stack([*overall, utilities @ groups, reports @ groups])
     weights, takes_part = np.ones(totals.shape), ~np.isnan(rounds.reports)

@@ -9,7 +9,7 @@ from cachebid.mechanism import Market
 
 from .wording import amount, listing
 
-_NEAR = 0.2  # of the mean type; a looser tolerance would accept almost any play
+_NEAR = 0.2  # of what is at stake; a looser tolerance would accept almost any play
 _WIDE = 0.03  # a standard error, over the profit or the mean type
 
 
@@ -24,7 +24,7 @@ def shortfall(settlement: Settlement, market: Market) -> str:
     bound = settlement.regret_bound
     unit = 10.0 ** math.floor(math.log10(bound))
     looser = math.ceil(1.2 * bound / unit) * unit
-    is_near = looser < _NEAR * market.value_scale
+    is_near = looser < _NEAR * market.typical_stakes.max()
     remedy = f"accept it with --tolerance {looser:g}" if is_near else "another start or learner"
     return (
         f"a user could still gain {regret_text(settlement)}. That bound is "

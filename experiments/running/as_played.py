@@ -30,7 +30,7 @@ def default_draws(market: Market) -> int:
 def typical_user(market: Market) -> int:
     """One whose report matters: it wants the likeliest content, and as few others as possible."""
     margins = market.quality * market.priors.means - market.cost_per_user
-    surplus = market.interests.T @ margins - market.costs
+    surplus = market.weights.T @ margins - market.net_costs
     likeliest = np.where(market.audience_sizes > 0, surplus / market.sizes, -np.inf).argmax()
     wants_it = market.interests @ (np.arange(market.n_contents) == likeliest)
     is_known = market.priors.lows == market.priors.highs

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.agents.search.game import RELATIVE_TOLERANCE
 
 from ..results.wording import amount, listing, with_interval
 from ..workers.jobs import Row
@@ -37,11 +36,11 @@ def _of_results(results: pd.DataFrame, keys: list[str]) -> list[str]:
         else:
             findings.append(f"{name} earns the same at every point: {profit}.")
     if len(unsettled := results[~results.converged]):
-        percent = 100 * RELATIVE_TOLERANCE * (unsettled.regret / unsettled.tolerance).max()
+        times = (unsettled.regret / unsettled.tolerance).max()
         findings.append(
             f"Play did NOT converge in {len(unsettled)} of {len(results)} rows, under "
             f"{listing(unsettled.mechanism.unique())}. Their regret is up to "
-            f"{amount(percent, 2)}% of the mean type. Try a higher --effort."
+            f"{amount(times, 2)} times the tolerance. Try a higher --effort."
         )
     return findings
 

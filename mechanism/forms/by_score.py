@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Floats
 from ..charge import SECOND_PRICE, Charge
 from ..errors import MechanismError
-from ..market import Market, Outcome
+from ..market import Market
+from ..outcome import Outcome
 from ..priors.families import Prior
 from ..priors.ironing import ScoreCurve
 from .score_auction import ScoreAuction

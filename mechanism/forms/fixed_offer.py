@@ -1,24 +1,21 @@
-"""The naive baselines: contents and one price per unit of share, both fixed in advance."""
+"""The simplest tariffs: one price for each unit of share."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..base import Mechanism, Tally
-from ..kernels import large_cache
-from ..market import Market, Outcome
-
-_CELLS_AT_ONCE = 2**21
+from ..market import Market
+from .pricing import best_contents, in_chunks
+from .tariff import Tariff
 
 
-class FixedOffer(Mechanism):
+class FixedOffer(Tariff):
     """Users who report `threshold` or more accept the `price`, which is θ × that threshold.
 
     Unless a price is given, it is the one that earns most.
     """
-
-    _has_fast_way = True
 
     def __init__(self, market: Market, price: float | None = None) -> None:
         super().__init__(market)
@@ -30,11 +27,9 @@ class FixedOffer(Mechanism):
         self.allocation = self._contents_to_cache()
         self._offered = market.cached_interests(self.allocation[None])[0]
 
-    def clear(self, reports: Floats) -> Outcome:
-        reports = self._as_reports(reports)
-        shares = (reports >= self.threshold) * self._offered
-        allocation = np.tile(self.allocation, (len(reports), 1))
-        return Outcome(allocation, shares, self.price * shares + 0.0)
+    def _purchases(self, reports: Floats, users: Ints) -> tuple[Floats, Floats]:
+        shares = (reports >= self.threshold) * self._offered[users]
+        return shares, self.price * shares + 0.0
 
     def _best_threshold(self) -> float:
         return 0.0
@@ -45,55 +40,23 @@ class FixedOffer(Mechanism):
     def _rewards_truth(self) -> bool:
         return self.price == self.market.quality * self.threshold
 
-    def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
-        offered = np.zeros(len(menus))
-        offered[rows[rows >= 0]] = self._offered[rows >= 0]
-        shares = (menus >= self.threshold) * offered[:, None]
-        return _KnownCurves(shares, self.price * shares)
+    def _terms(self) -> dict[str, Any]:
+        return {"price": self.price}
 
 
 class ProfitableOffer(FixedOffer):
     """It caches the contents that are expected to earn most at its price."""
 
     @abstractmethod
-    def _takers(self, thresholds: Floats) -> Floats:
-        """The expected number who accept, as [thresholds, contents]."""
+    def _margins(self, thresholds: Floats) -> Floats:
+        """What each content is expected to bring in beyond delivery, as [thresholds, contents]."""
 
     def _contents_to_cache(self) -> Floats:
-        return self._plans(np.array([self.threshold]))[0][0]
-
-    def _plans(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        """The best allocation for each threshold, and its expected profit."""
-        market = self.market
-        margins = market.quality * thresholds - market.cost_per_user
-        earnings = margins[:, None] * self._takers(thresholds) - market.costs
-        earnings[earnings <= 1e-12 * market.costs] = 0  # breaking even, up to rounding
-        allocations = fill_cache(market, earnings)
-        return allocations, (allocations * earnings).sum(axis=1)
+        return best_contents(self.market, self._margins(np.array([self.threshold])))[0][0]
 
     def _profits(self, thresholds: Floats) -> Floats:
-        width = self.market.n_contents + len(self.market.beliefs.distinct)
-        chunks = np.array_split(thresholds, 1 + thresholds.size * width // _CELLS_AT_ONCE)
-        return np.concatenate([self._plans(chunk)[1] for chunk in chunks if chunk.size])
-
-
-def fill_cache(market: Market, worths: Floats) -> Floats:
-    """For each row of `worths`: the contents of positive worth, by worth per unit of size."""
-    sizes, capacity = large_cache.whole_sizes(market.sizes, market.capacity)
-    return large_cache.fill(np.ascontiguousarray(worths), sizes, capacity)
-
-
-class _KnownCurves(Tally):
-    """What a fixed offer gives a user does not depend on the others."""
-
-    def __init__(self, shares: Floats, payments: Floats) -> None:
-        self._curves = (shares, payments)
-
-    def prepare(self, reports: Floats) -> None:
-        return None
-
-    def add(self, prepared: None) -> None:
-        return None
-
-    def take(self) -> tuple[Floats, Floats]:
-        return self._curves
+        market = self.market
+        width = market.n_contents + len(market.beliefs.distinct)
+        return in_chunks(
+            lambda some: best_contents(market, self._margins(some))[1], thresholds, width
+        )

@@ -4,7 +4,7 @@ Methods return [draws, users] or [draws, contents]. Inside, arrays are stored th
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,9 @@ from ..market import Market
 from ..priors.ironing import ScoreCurve
 from . import large_cache, single_cache
 from .recombining import RecombinedSteps, recombiner_for
+from .share_steps import Links, StepsOfSome, share_steps
 from .step_tally import Steps, StepTally
-from .ticks import build_table, lowest_reports, score_reports
+from .ticks import build_table, lowest_reports, scaled_weights, score_reports
 
 
 class Scorer:
@@ -25,13 +26,19 @@ class Scorer:
 
     def __init__(self, market: Market, curves: Sequence[ScoreCurve], excludes: bool) -> None:
         self.market, self.users = market, np.arange(market.n_users)
-        self.table, ticks = build_table(market, curves, excludes)
-        self.costs = np.rint(market.costs * ticks)
-        self.cache = large_cache.whole_sizes(market.sizes, market.capacity)
+        self.weights, self.weight_scale = scaled_weights(market)
+        self.table, ticks = build_table(market, curves, excludes, self.weight_scale)
+        self.costs = np.rint(market.net_costs * (ticks * self.weight_scale))
         self.links = (market.interests.indptr, market.interests.indices)
 
+    @cached_property
+    def large(self) -> tuple[Links, large_cache.Cache, Floats]:
+        """The links, cache and costs for the kernels that count idle space as a content."""
+        links = Links(self.links[0], self.links[1] + 1, self.weights)
+        return links, large_cache.Cache.of(self.market), np.append(0, self.costs)
+
     def hold(self, reports: Floats) -> "Auction":
-        is_single = self.market.holds_one_content and len(reports) > 0
+        is_single = self.market.has_unit_shares and len(reports) > 0
         return (SingleCacheAuction if is_single else LargeCacheAuction)(self, reports)
 
     def tally(self, rows: Ints, menus: Floats, charge: Charge) -> Tally:
@@ -71,7 +78,6 @@ class Auction(ABC):
     def __init__(self, scorer: Scorer, reports: Floats) -> None:
         self._scorer, self._market, self._bids = scorer, scorer.market, by_user(reports)
         self._scores = score_reports(scorer.table, scorer.users, self._bids)
-        self._surpluses = single_cache.surpluses(*scorer.links, scorer.costs, self._scores)
 
     @abstractmethod
     def cache_greatest_surplus(self) -> Floats:
@@ -100,6 +106,10 @@ class Auction(ABC):
 
 class SingleCacheAuction(Auction):
     """Its kernels overwrite their arrays, so ask for the steps, or else for one outcome."""
+
+    def __init__(self, scorer: Scorer, reports: Floats) -> None:
+        super().__init__(scorer, reports)
+        self._surpluses = single_cache.surpluses(*scorer.links, scorer.costs, self._scores)
 
     def cache_greatest_surplus(self) -> Floats:
         winners = self._winners_and_levels[0]
@@ -136,35 +146,36 @@ class SingleCacheAuction(Auction):
 class LargeCacheAuction(Auction):
     def __init__(self, scorer: Scorer, reports: Floats) -> None:
         super().__init__(scorer, reports)
-        self._surpluses = np.ascontiguousarray(self._surpluses.T)
+        self._links, self._cache, costs = scorer.large
+        surpluses = large_cache.surpluses(*self._links, costs, self._scores)
+        self._packing = large_cache.pack(self._cache, surpluses)
 
     def cache_greatest_surplus(self) -> Floats:
-        return self._allocation
+        return self._packing.allocation
 
     def charge_critical_reports(self) -> Floats:
-        users, draws = self._bids.shape
-        offsets, draw, levels, heights = self._walk(self._scores)
-        cells = np.repeat(self._scorer.users, np.diff(offsets)) * draws + draw
-        parts = heights * lowest_reports(self._scorer.table, offsets, levels)
-        owed = np.bincount(cells, parts, users * draws).reshape(users, draws).T
-        return np.minimum(self._market.quality * owed, self.charge_bids())
+        owed, table = np.empty(self._bids.shape), self._scorer.table
+        for users, offsets, cells, levels, heights in self._walk(self._scores):
+            rows = slice(users.start, users.stop)
+            own_table = table._replace(first=table.first[rows], last=table.last[rows])
+            parts = heights * lowest_reports(own_table, offsets, levels)
+            owed[rows] = np.bincount(cells, parts, owed[rows].size).reshape(owed[rows].shape)
+        owed *= self._market.quality / self._scorer.weight_scale
+        return np.minimum(owed.T, self.charge_bids())
 
     def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
-        offsets, _, levels, heights = self._walk(np.tile(highest[:, None], self._bids.shape[1]))
-        return offsets, levels, heights
-
-    @cached_property
-    def _allocation(self) -> Floats:
-        return large_cache.fill(self._surpluses, *self._scorer.cache)
+        parts = list(self._walk(np.tile(highest[:, None], self._bids.shape[1])))
+        counts = np.concatenate([np.diff(part.offsets) for part in parts])
+        levels = np.concatenate([part.levels for part in parts])
+        heights = np.concatenate([part.heights for part in parts]) / self._scorer.weight_scale
+        return np.append(0, counts.cumsum()), levels, heights
 
     @cached_property
     def _shares(self) -> Floats:
-        cached = self._market.cached_interests(self._allocation).T
+        cached = self._market.cached_interests(self._packing.allocation).T
         return np.where(self._scores > -np.inf, cached, 0.0)
 
-    def _walk(self, highest: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        scorer, table = self._scorer, self._scorer.table
+    def _walk(self, highest: Floats) -> Iterator[StepsOfSome]:
+        table = self._scorer.table
         lowest = np.maximum(table.values[table.first], table.least)
-        return large_cache.share_steps(
-            *scorer.links, self._surpluses, *scorer.cache, self._scores, lowest, highest
-        )
+        return share_steps(self._links, self._cache, self._packing, self._scores, lowest, highest)

@@ -132,7 +132,8 @@ class InLargeCache(Recombiner):
         wants = market.interests[asked[firsts]].toarray() > 0
         self._circle_of = np.full(market.n_users, -1)
         self._circle_of[asked], self._wants = circles, np.pad(wants, ((0, 0), (1, 0)))
-        sizes, capacity = large_cache.whole_sizes(market.sizes, market.capacity)
+        cache = large_cache.Cache.of(market)
+        sizes, capacity = cache.sizes[1:], cache.capacity
         self._capacity = min(capacity, sizes.sum())
         self._sizes, self._has_one_size = np.append(self._capacity, sizes), np.ptp(sizes) == 0
         self.grains = few_in_large_cache.grains_for(sizes, self._capacity)
@@ -164,6 +165,8 @@ class InLargeCache(Recombiner):
 
 
 def recombiner_for(market: Market) -> type[Recombiner] | None:
+    if market.has_weights:
+        return None
     has_few = market.n_contents <= _FEW_CONTENTS
     if market.holds_one_content:
         return AmongFew if has_few else AmongMany

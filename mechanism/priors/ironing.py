@@ -38,6 +38,15 @@ class ScoreCurve:
         rise = self.slopes[piece] * np.maximum(reports - self.starts[piece], 0)
         return np.minimum(self.values[piece] + rise, self.ceiling)
 
+    def lowest_report(self, level: float) -> float:
+        """The least that scores `level` or more; ∞ if none does."""
+        piece = int(np.searchsorted(self.values, level)) - 1  # the last to start below it
+        if piece < 0 or level > self.ceiling:
+            return float(self.starts[0]) if piece < 0 else np.inf
+        end, slope = np.append(self.starts, np.inf)[piece + 1], self.slopes[piece]
+        run = (level - self.values[piece]) / slope if slope > 0 else np.inf
+        return float(min(self.starts[piece] + run, end))
+
 
 def discrete_virtual_values(values: Floats, weights: Floats) -> Floats:
     """Before ironing: c_k = v_k − (v_{k+1} − v_k)·P(t > v_k) / P(t = v_k)."""

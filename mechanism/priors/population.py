@@ -54,6 +54,14 @@ class Priors(Sequence[Prior]):
     def means(self) -> Floats:
         return self._per_user("mean")
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """A short text for each of the `distinct` priors, and no two the same."""
+        texts = [_label(prior) for prior in self.distinct]
+        if len(set(texts)) == len(texts):
+            return texts
+        return [f"{number}: {text}" for number, text in enumerate(texts, 1)]
+
     def types_at(self, ranks: Floats) -> Floats:
         """Each user's type at its rank in (0, 1). Both arrays are [draws, users]."""
         rows = by_user(ranks)
@@ -64,6 +72,13 @@ class Priors(Sequence[Prior]):
             for prior, users in others:
                 rows[users] = prior.quantile(rows[users])
         return _rescale(rows, offsets, scales).T
+
+    def survivals(self, values: Floats, kinds: Ints) -> Floats:
+        """P(t ≥ value) for `values` [any, len(kinds)], each column under its own distinct prior."""
+        chances = np.empty(values.shape)
+        for prior, columns in zip(self.distinct, members_of(kinds), strict=False):
+            chances[:, columns] = prior.survival(values[:, columns])
+        return chances
 
     @cached_property
     def _recipe(self) -> tuple[Floats, Floats, Ints, list[tuple[Prior, Ints]]]:
@@ -90,6 +105,12 @@ def _checked(prior: Any) -> Prior:
     raise InputError(
         f"a prior must be a Prior or a SciPy distribution with its parameters, not {prior!r:.60}"
     )
+
+
+def _label(prior: Prior) -> str:
+    if isinstance(prior, Uniform):
+        return f"uniform {prior.low:g} to {prior.high:g}"
+    return f"mean {prior.mean:.4g}"
 
 
 def members_of(labels: Ints) -> list[Ints]:

@@ -13,6 +13,9 @@ _CLASSES = {  # name: "file:Class"
     "flat-fee": "flat_fee:FlatFee",
     "cost-sharing": "cost_sharing:CostSharing",
     "most-popular": "most_popular:MostPopular",
+    "subscription": "subscription:Subscription",
+    "metered": "metered:Metered",
+    "segment-price": "segment_price:SegmentPrice",
 }
 MECHANISMS: dict[str, type[Mechanism]] = {
     name: resolve_name(f"{__name__}.{place}") for name, place in _CLASSES.items()

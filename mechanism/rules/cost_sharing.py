@@ -8,6 +8,9 @@ part, the price per unit of share just covers the set's cost C, the margin and t
 Those to whom a unit is worth less are dropped, which raises the price, until the rest agree. If
 nobody is left, nothing is cached. Dropping a user never lowers another's price, so nobody can help
 a partner except by paying more than its own value.
+
+C is net of the backhaul that the set saves. If that makes C negative, the set is always cached, and
+the price never falls below h. Storage is paid whatever is cached, so it is no part of C.
 """
 
 import numpy as np
@@ -15,16 +18,17 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..base import Mechanism, Tally
 from ..charge import SECOND_PRICE
-from ..forms.fixed_offer import fill_cache
+from ..forms.tariff import NEARLY
+from ..kernels.large_cache import fill_cache
 from ..kernels.step_tally import Steps, StepTally
-from ..market import Market, Outcome
+from ..market import Market
+from ..outcome import Outcome
 
 _RANKS = (np.arange(1024) + 0.5) / 1024
-_ROUNDING = 1 - 1e-12  # so that a type which just covers its part accepts
 
 
 class CostSharing(Mechanism):
-    """Its profit is the `margin`, an amount of money, whenever anyone agrees, and otherwise 0.
+    """Its users pay the costs and the `margin`, an amount of money, whenever any of them agree.
 
     It offers the contents with the greatest expected surplus per unit of size. If none has any, it
     offers the one whose expected worth comes nearest to its cost.
@@ -37,7 +41,8 @@ class CostSharing(Mechanism):
         self._keep_parameter("margin", margin)
         super().__init__(market)
         self.allocation = _contents_to_offer(market)
-        self._to_cover = self.allocation @ market.costs + margin
+        net_cost = self.allocation @ market.net_costs
+        self._to_cover, self._pays_for_itself = max(net_cost + margin, 0), net_cost < 0
         self._offered = market.cached_interests(self.allocation[None])[0]
         self._audience = np.flatnonzero(self._offered)
 
@@ -45,9 +50,9 @@ class CostSharing(Mechanism):
         reports = self._as_reports(reports)
         _, ranked, shares_so_far = self._from_the_highest(reports)
         lowest = self._agreed(ranked, shares_so_far)
-        shares = (reports >= _ROUNDING * lowest) * self._offered
+        shares = (reports >= NEARLY * lowest) * self._offered
         paid = np.where(shares > 0, np.minimum(reports, lowest), 0)
-        allocation = np.isfinite(lowest) * self.allocation
+        allocation = (np.isfinite(lowest) | self._pays_for_itself) * self.allocation
         return Outcome(allocation, shares, self.market.quality * paid * shares)
 
     def _from_the_highest(self, reports: Floats) -> tuple[Ints, Floats, Floats]:
@@ -65,7 +70,7 @@ class CostSharing(Mechanism):
         """[draws, 1]: the price, as a report, at which the dropping ends; ∞ if nobody is left."""
         # It ends at the largest group that agrees, which is the cheapest.
         asked = self._asked(shares_so_far)
-        return np.min(asked, axis=1, where=ranked >= _ROUNDING * asked, initial=np.inf)[:, None]
+        return np.min(asked, axis=1, where=ranked >= NEARLY * asked, initial=np.inf)[:, None]
 
     def _rewards_truth(self) -> bool:
         return True
@@ -78,7 +83,7 @@ class CostSharing(Mechanism):
             critical = self._critical_reports(reports, asked).T.ravel()
             offsets = np.append(0, is_asked.cumsum()) * len(reports)
             heights = self._offered[asked].repeat(len(reports))
-            return Steps(len(reports), offsets, _ROUNDING * critical, heights, critical)
+            return Steps(len(reports), offsets, NEARLY * critical, heights, critical)
 
         scores = np.where(np.isnan(menus), -np.inf, menus)
         return StepTally(find_steps, rows, menus, scores, self.market.quality, SECOND_PRICE)
@@ -92,7 +97,7 @@ class CostSharing(Mechanism):
         for share in np.unique(self._offered[asked]):
             # It joins the best group among those who report more, or else pays alone.
             with_it = self._asked(shares_so_far + share)
-            prices = np.where(ranked >= _ROUNDING * with_it, with_it, np.inf)[:, :-1]
+            prices = np.where(ranked >= NEARLY * with_it, with_it, np.inf)[:, :-1]
             prices = np.hstack([np.full(draws.shape, self._asked(share)), prices])
             is_its = self._offered[users] == share
             joined = np.minimum(np.minimum.accumulate(prices, axis=1), agreed)
@@ -105,9 +110,9 @@ def _contents_to_offer(market: Market) -> Floats:
         return float(np.maximum(market.quality * types - market.cost_per_user, 0).mean())
 
     by_belief = np.array([worth(belief.quantile(_RANKS)) for belief in market.beliefs.distinct])
-    worths = market.interests.T @ by_belief[market.beliefs.kind]
-    surpluses = worths - market.costs
+    worths = market.weights.T @ by_belief[market.beliefs.kind]
+    surpluses = worths - market.net_costs
     if surpluses.max() <= 0 < worths.max():
-        covered = worths / np.where(worths > 0, market.costs, 1)
+        covered = worths / np.where(worths > 0, market.net_costs, 1)
         surpluses[covered.argmax()] = 1
     return fill_cache(market, surpluses[None])[0]

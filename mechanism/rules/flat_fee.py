@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats
@@ -18,8 +20,13 @@ class FlatFee(ProfitableOffer):
         np.minimum.at(self._lowest_types, contents, market.beliefs.lows[users])
         super().__init__(market, fee)
 
-    def _takers(self, thresholds: Floats) -> Floats:
-        return (thresholds[:, None] <= self._lowest_types) * self.market.audience_sizes
+    def _margins(self, thresholds: Floats) -> Floats:
+        market = self.market
+        margins = np.outer(market.quality * thresholds - market.cost_per_user, market.requests)
+        return np.where(thresholds[:, None] <= self._lowest_types, margins, -np.inf)
+
+    def _terms(self) -> dict[str, Any]:
+        return {"fee": self.price}
 
     def _best_threshold(self) -> float:
         # In the order of the contents that set them, so that a tie goes to the one listed first.

@@ -24,7 +24,7 @@ with its report, and it pays in the same way for each step.
 from ..arrays import Floats
 from ..charge import SECOND_PRICE
 from ..forms.score_auction import ScoreAuction
-from ..market import Outcome
+from ..outcome import Outcome
 from ..priors.families import Prior
 from ..priors.ironing import ScoreCurve
 

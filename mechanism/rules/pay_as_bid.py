@@ -1,7 +1,8 @@
 from ..arrays import Floats
 from ..charge import FIRST_PRICE
 from ..forms.score_auction import ScoreAuction
-from ..market import Market, Outcome
+from ..market import Market
+from ..outcome import Outcome
 from ..priors.families import Prior
 from ..priors.ironing import ScoreCurve
 

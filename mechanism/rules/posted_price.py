@@ -1,11 +1,9 @@
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats
 from ..forms.fixed_offer import ProfitableOffer
+from ..forms.pricing import best_price, requests_by_belief
 from ..market import Market
-
-_PEAKS, _ZOOMS = 3, 9
 
 
 class PostedPrice(ProfitableOffer):
@@ -18,34 +16,19 @@ class PostedPrice(ProfitableOffer):
 
     def __init__(self, market: Market, price: float | None = None) -> None:
         self._keep_parameter("price", price)
-        kinds = market.beliefs.kind
-        membership = sparse.csr_array((np.ones(kinds.size), (np.arange(kinds.size), kinds)))
-        self._audiences = sparse.csr_array(market.interests.T @ membership)  # contents × beliefs
+        self._requests = requests_by_belief(market)
         super().__init__(market, price)
 
-    def _takers(self, thresholds: Floats) -> Floats:
-        accepting = [belief.survival(thresholds) for belief in self.market.beliefs.distinct]
-        return (self._audiences @ np.array(accepting)).T
+    def _margins(self, thresholds: Floats) -> Floats:
+        market = self.market
+        accepting = [belief.survival(thresholds) for belief in market.beliefs.distinct]
+        takers = (self._requests @ np.array(accepting)).T
+        return (market.quality * thresholds - market.cost_per_user)[:, None] * takers
 
     def _best_threshold(self) -> float:
-        """Tries every atom and a grid of quantiles, then zooms in on the best few peaks."""
-        thresholds = self._candidates()
-        profits = self._profits(thresholds)
-        best, most = thresholds[profits.argmax()], profits.max()
-        if all(belief.atoms is not None for belief in self.market.beliefs.distinct):
-            return float(best)
-        padded = np.pad(profits, 1)
-        peaks = np.flatnonzero((profits >= padded[:-2]) & (profits >= padded[2:]))
-        for peak in peaks[np.argsort(-profits[peaks], kind="stable")[:_PEAKS]]:
-            grid, centre = thresholds, peak
-            for _ in range(_ZOOMS):
-                below, above = grid[max(centre - 1, 0)], grid[min(centre + 1, grid.size - 1)]
-                grid = np.linspace(below, above, 17)
-                zoomed = self._profits(grid)
-                centre = zoomed.argmax()
-            if zoomed[centre] > most * (1 + 1e-13):
-                best, most = grid[centre], zoomed[centre]
-        return float(best)
+        """Tries every atom and a grid of quantiles, and zooms in if any belief is continuous."""
+        is_discrete = all(belief.atoms is not None for belief in self.market.beliefs.distinct)
+        return best_price(self._profits, self._candidates(), peaks=0 if is_discrete else 3)
 
     def _candidates(self) -> Floats:
         beliefs = self.market.beliefs.distinct

@@ -7,7 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markets import discrete_priors, irregular, random_markets, sample_types, with_absences
-from plain import integral_payment, plain_allocation, plain_scores, plain_shares, plain_surplus
+from plain import (
+    integral_payment,
+    plain_allocation,
+    plain_net_costs,
+    plain_scores,
+    plain_shares,
+    plain_surplus,
+)
 from scipy.optimize import linprog
 
 from cachebid.mechanism import MECHANISMS, Discrete, Market, OptimalAuction, PowerCost, Uniform
@@ -72,7 +79,7 @@ def test_mean_profit_is_mean_virtual_surplus(market, name):
     types = sample_types(market, 20_000)
     outcome = MECHANISMS[name](market).clear(types)
     virtual = np.nansum(plain_scores(market, name, types) * outcome.shares, axis=1)
-    gap = market.profit(outcome) - (virtual - outcome.allocation @ market.costs)
+    gap = market.profit(outcome) - (virtual - outcome.allocation @ plain_net_costs(market))
     assert abs(gap.mean()) <= 4.5 * gap.std() / np.sqrt(gap.size) + 1e-9
 
 
@@ -88,7 +95,9 @@ def best_truthful_profit(market, may_exclude):
     types, chance = profiles(market)
     count, users, contents = len(types), market.n_users, market.n_contents
     width = contents + 2 * users  # allocation, shares and payments of each profile
-    gains = np.concatenate([-market.costs, np.full(users, -market.cost_per_user), np.ones(users)])
+    gains = np.concatenate(
+        [-plain_net_costs(market), np.full(users, -market.cost_per_user), np.ones(users)]
+    )
 
     def utility(user, value, report):
         weights = chance * (types[:, user] == report)
@@ -103,7 +112,7 @@ def best_truthful_profit(market, may_exclude):
             truth = utility(user, value, value)
             incentives += [-truth, *(utility(user, value, lie) - truth for lie in prior.values)]
     space = np.kron(np.eye(count), np.append(market.sizes, np.zeros(2 * users)))
-    one_profile = np.hstack([-market.interests.toarray(), np.eye(users), np.zeros((users, users))])
+    one_profile = np.hstack([-market.weights.toarray(), np.eye(users), np.zeros((users, users))])
     served = np.kron(np.eye(count), one_profile)  # share − cached interests
     at_most_zero = np.vstack([incentives, served] if may_exclude else [incentives, served, -served])
     solution = linprog(

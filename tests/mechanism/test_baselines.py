@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markets import paper_uniform, random_markets, sample_types, with_absences
+from plain import plain_net_costs
 
 import cachebid
 from cachebid.mechanism import CostSharing, Market, MostPopular, Uniform
@@ -13,10 +14,10 @@ from cachebid.mechanism import CostSharing, Market, MostPopular, Uniform
 def by_dropping(mechanism, reports, margin):
     """As the rule is told: name a price, drop those who decline, and repeat."""
     market = mechanism.market
-    offered = market.interests @ mechanism.allocation
+    offered = market.weights @ mechanism.allocation
     willing = (offered > 0) & ~np.isnan(reports)
     while willing.any():
-        cost = mechanism.allocation @ market.costs + margin
+        cost = max(mechanism.allocation @ plain_net_costs(market) + margin, 0)
         price = market.cost_per_user + cost / offered[willing].sum()
         declining = willing & (market.quality * reports < price - 1e-9)
         if not declining.any():
@@ -32,7 +33,9 @@ def test_cost_sharing_is_what_dropping_the_unwilling_ends_at(market, margin):
     expected = np.array([by_dropping(mechanism, row, margin) for row in reports])
     assert outcome.shares == pytest.approx(expected[:, 0])
     assert outcome.payments == pytest.approx(expected[:, 1])
-    assert market.profit(outcome) == pytest.approx(margin * outcome.shares.any(axis=1), abs=1e-9)
+    saved = max(-mechanism.allocation @ plain_net_costs(market), 0)
+    profits = np.maximum(margin * outcome.shares.any(axis=1), saved)
+    assert market.profit(outcome) == pytest.approx(profits, abs=1e-9)
 
 
 @given(random_markets(), st.integers(0, 99))

@@ -91,6 +91,6 @@ def test_it_settles_and_is_audited_by_its_name(name):
 
 def test_the_built_in_ones_make_those_claims():
     truthful = {"optimal", "optimal-exclusion", "vcg", "posted-price", "flat-fee"}
-    truthful |= {"cost-sharing", "most-popular"}
+    truthful |= {"cost-sharing", "most-popular", "subscription", "metered", "segment-price"}
     assert truthful <= set(those_that(rewards_truth))
     assert truthful | {"pay-as-bid"} <= set(those_that(has_fast_way))

@@ -70,14 +70,17 @@ def random_markets(draw, priors=any_prior, most_users=5, most_contents=4):
         return [draw(st.sampled_from(options)) for _ in range(contents)]
 
     cache = draw(st.sampled_from(["one", "equal", "unequal"]))
+    weights = draw(st.sampled_from([(0, 1), (0, 1), (0, 0, 1, 2, 5), (0, 0, 0.5, 1 / 3, 2.7)]))
     return Market(
-        [per_content(0, 1) for _ in range(users)],
+        [per_content(*weights) for _ in range(users)],
         per_content(0, 0.5, 1, 3),
         [draw(priors) for _ in range(users)],
         quality=draw(st.sampled_from([0.5, 1, 2])),
         delivery_cost=PowerCost(draw(st.sampled_from([0, 0.1, 0.5]))),
         capacity=1 if cache == "one" else draw(st.sampled_from([0.5, 1, 2, 2.5])),
         sizes=per_content(0.5, 0.8, 1, 2) if cache == "unequal" else 1,
+        weighted=True,
+        backhaul_price=draw(st.sampled_from([0, 0, 0.5, 2])),  # which makes net costs negative
     )
 
 

@@ -19,9 +19,14 @@ def plain_scores(market, name, reports):
     return np.where(scores > 1e-10, scores, np.nan) if name == "optimal-exclusion" else scores
 
 
+def plain_net_costs(market):
+    requests = market.weights.toarray().sum(axis=0)
+    return market.costs - market.backhaul_price * market.sizes * (requests - 1)
+
+
 def plain_surplus(market, name, reports):
     scores = np.nan_to_num(plain_scores(market, name, reports))
-    return scores @ market.interests.toarray() - market.costs
+    return scores @ market.weights.toarray() - plain_net_costs(market)
 
 
 def plain_allocation(market, name, reports):
@@ -35,7 +40,7 @@ def plain_allocation(market, name, reports):
 
 
 def plain_shares(market, name, reports):
-    cached = plain_allocation(market, name, reports) @ market.interests.toarray().T
+    cached = plain_allocation(market, name, reports) @ market.weights.toarray().T
     return cached * ~np.isnan(plain_scores(market, name, reports))
 
 

@@ -2,7 +2,8 @@
 
 The rule: the provider gives every identity the belief that it holds of the real user, and builds
 its mechanism on the market as declared. The user pays for all its identities, and values each
-content that it really wants once, however many of them are served it.
+content that it really wants once, however many of them are served it. An identity claims a content
+with the user's real weight, or with a weight of 1 if the user does not want it.
 """
 
 import itertools
@@ -46,16 +47,16 @@ class _Disguise:
         reports = np.column_stack([types, *false_reports])
         reports[:, user] = mover.reports(user, own_types, own_move)
         outcome = checked_clear(self.declared, reports, luck)
-        wanted = self.real.market.interests_of(user)
-        received = np.zeros((len(types), wanted.size))
-        for identity, claim in zip(identities, self.claims, strict=True):
-            cached = outcome.allocation[:, list(claim)].sum(axis=1)
-            served = outcome.shares[:, identity] / np.where(cached > 0, cached, 1)
-            claimed = outcome.allocation[:, wanted] * np.isin(wanted, claim)
-            received = np.maximum(received, served[:, None] * claimed)
+        real = self.real.market
+        wanted = real.interests_of(user)
+        received = np.zeros((len(types), market.n_contents))
+        for identity, claim in zip(identities, map(list, self.claims), strict=True):
+            received[:, claim] = np.maximum(received[:, claim], market.received(outcome, identity))
         paid = outcome.payments[:, identities].sum(axis=1)
-        utility = market.quality * own_types * received.sum(axis=1) - paid
-        return np.column_stack([utility, market.profit(outcome)])
+        utility = market.quality * own_types * (received[:, wanted] @ real.weights_of(user)) - paid
+        # Only real requests save backhaul.
+        profit = market.profit(outcome) + outcome.allocation @ (market.net_costs - real.net_costs)
+        return np.column_stack([utility, profit])
 
 
 def search_disguises(
@@ -117,17 +118,19 @@ def _claims(market: Market, user: int, identities: int | None) -> list[Claims]:
 
 
 def _declared(market: Market, user: int, claims: Claims) -> Market:
-    rows = np.zeros((len(claims), market.n_contents))
-    for row, claim in zip(rows, claims, strict=True):
-        row[list(claim)] = 1
+    rows, weights = np.zeros((len(claims), market.n_contents)), np.ones(market.n_contents)
+    weights[market.interests_of(user)] = market.weights_of(user)
+    for row, claim in zip(rows, map(list, claims), strict=True):
+        row[claim] = weights[claim]
     marks, extra = sparse.csr_array(rows), len(claims) - 1
-    parts = [market.interests[:user], marks[:1], market.interests[user + 1 :], marks[1:]]
+    parts = [market.weights[:user], marks[:1], market.weights[user + 1 :], marks[1:]]
     false_names = [f"{market.user_names[user]} (false name {k + 1})" for k in range(extra)]
     return market.replace(
         interests=sparse.vstack(parts),
         priors=[*market.priors, *[market.priors[user]] * extra],
         beliefs=[*market.beliefs, *[market.beliefs[user]] * extra],
         user_names=[*market.user_names, *false_names],
+        segments=[*market.segments, *[market.segments[user]] * extra],
     )
 
 

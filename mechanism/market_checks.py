@@ -1,0 +1,94 @@
+"""The arguments of a `Market`, checked and put into one form."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .arrays import Floats
+from .errors import InputError
+from .priors.families import Prior
+from .priors.population import Priors
+
+_PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*%\s*")
+
+
+def weight_matrix(interests: Any, weighted: bool) -> sparse.csr_array:
+    """Its entries as they are if `weighted`, and otherwise a one in place of each."""
+    what = "weights" if weighted else "interests"
+    try:
+        given = interests if sparse.issparse(interests) else np.asarray(interests, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a users × contents matrix of numbers") from None
+    if given.ndim != 2 or 0 in given.shape:
+        raise InputError("interests must be a users × contents matrix with at least one of each")
+    marks = sparse.csr_array(given, dtype=np.float64, copy=True)
+    if not (marks.data >= 0).all():
+        raise InputError(f"{what} must not be negative or NaN; mark no interest with 0")
+    marks.sum_duplicates()
+    marks.eliminate_zeros()
+    if weighted and np.isinf(marks.data).any():
+        raise InputError("weights must be finite")
+    # One index type, so that each kernel is compiled once.
+    indices, starts = marks.indices.astype(np.int32), marks.indptr.astype(np.int32)
+    entries = marks.data if weighted else np.ones(marks.nnz)
+    return sparse.csr_array((entries, indices, starts), shape=marks.shape)
+
+
+def percentage(text: str) -> float:
+    """The number in a capacity such as "5%"."""
+    if not (match := _PERCENTAGE.fullmatch(text)):
+        raise InputError('should be a positive number, or a percentage such as "5%"')
+    if not 0 < float(match[1]) <= 100:
+        raise InputError("should be above 0% and at most 100% of all contents' sizes")
+    return float(match[1])
+
+
+def capacity_in_sizes(capacity: float | str, sizes: Floats) -> float:
+    if not (isinstance(capacity, str) and "%" in capacity):
+        try:
+            return float(capacity)
+        except ValueError:
+            raise InputError(f"capacity should be a number or a percentage: {capacity!r}") from None
+    try:
+        # Rounded, so that 10% of thirty contents is exactly three.
+        return float(f"{percentage(capacity) * sizes.sum() / 100:.14g}")
+    except InputError as error:
+        raise InputError(f"capacity {error} (found {capacity!r})") from None
+
+
+def checked_price(price: float, name: str) -> float:
+    if isinstance(price, bool) or not isinstance(price, Real) or not 0 <= float(price) < np.inf:
+        raise InputError(f"{name} should be a number from 0 up (found {price!r})")
+    return float(price)
+
+
+def per_content(values: ArrayLike, contents: int, what: str) -> Floats:
+    array = np.array(values, dtype=float)
+    if array.shape not in ((), (contents,)):
+        raise InputError(f"there are {contents} contents but {array.size} {what}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite")
+    return np.full(contents, array)
+
+
+def per_user(priors: Prior | Sequence[Prior], users: int) -> Priors:
+    return priors if isinstance(priors, Priors) and len(priors) == users else Priors(priors, users)
+
+
+def checked_names(names: Sequence[str] | None, count: int, what: str) -> list[str] | None:
+    if names is None:
+        return None
+    if len(names) != count or len(set(names)) != count:
+        raise InputError(f"each of the {count} {what}s needs a name of its own")
+    return list(names)
+
+
+def checked_segments(segments: Sequence[str] | None, users: int) -> list[str] | None:
+    if segments is not None and len(segments) != users:
+        raise InputError(f"there are {users} users but {len(segments)} segments")
+    return None if segments is None else list(map(str, segments))

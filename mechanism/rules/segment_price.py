@@ -1,0 +1,73 @@
+"""A posted price for each distinct belief: price discrimination with no auction.
+
+A request by a user of belief F earns (θ·τ − h)·(1 − F(τ)) at the price θ·τ, whatever is cached.
+That is greatest at the lowest τ whose virtual value covers the delivery: θ·c(τ) ≥ h.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..forms.pricing import best_contents, requests_by_belief
+from ..forms.tariff import NEARLY, Tariff
+from ..market import Market
+from ..priors.families import Prior
+from ..priors.population import members_of
+
+
+class SegmentPrice(Tariff):
+    """The prices and the contents that together maximise expected profit.
+
+    Given `prices`, one for each belief in the order of their first users, it chooses the contents
+    alone. They may be written as `0.5/1`.
+    """
+
+    excludes = True
+
+    def __init__(self, market: Market, prices: Sequence[float] | str | float | None = None) -> None:
+        super().__init__(market)
+        beliefs = market.beliefs.distinct
+        if prices is None:
+            self.prices = np.array([_monopoly_price(market, belief) for belief in beliefs])
+        else:
+            self.prices = _checked_prices(prices, len(beliefs))
+            self._given_parameters = {"prices": "/".join(map(repr, self.prices.tolist()))}
+        self._thresholds = NEARLY * self.prices / market.quality
+        accepting = [own.survival(at) for own, at in zip(beliefs, self._thresholds, strict=True)]
+        margins = requests_by_belief(market) @ ((self.prices - market.cost_per_user) * accepting)
+        self.allocation = best_contents(market, margins[None])[0][0]
+        self._offered = market.cached_interests(self.allocation[None])[0]
+
+    def _purchases(self, reports: Floats, users: Ints) -> tuple[Floats, Floats]:
+        kinds = self.market.beliefs.kind[users]
+        shares = (reports >= self._thresholds[kinds]) * self._offered[users]
+        return shares, self._at_most_their_worth(self.prices[kinds] * shares, reports, shares)
+
+    def _terms(self) -> dict[str, Any]:
+        """A price goes by its segment's name, if the segments are just the beliefs."""
+        market = self.market
+        own = [{market.segments[j] for j in users} for users in members_of(market.beliefs.kind)]
+        are_segments = sum(map(len, own)) == len(set(market.segments)) == len(own)
+        names = [min(segments) for segments in own] if are_segments else market.beliefs.labels
+        return {"prices": dict(zip(names, self.prices.tolist(), strict=True))}
+
+
+def _monopoly_price(market: Market, belief: Prior) -> float:
+    """If no type is worth serving, it is the delivery cost, at which nothing is lost."""
+    threshold = belief.virtual_curve().lowest_report(market.cost_per_user / market.quality)
+    return market.quality * threshold if threshold < np.inf else market.cost_per_user
+
+
+def _checked_prices(prices: Any, beliefs: int) -> Floats:
+    try:
+        found = np.array(prices.split("/") if isinstance(prices, str) else prices, float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        found = np.array([np.nan])
+    if not ((found >= 0) & (found < np.inf)).all():
+        raise InputError(f"prices should be numbers from 0 up, such as 0.5/1 (found {prices!r})")
+    if found.size != beliefs:
+        raise InputError(f"prices needs one for each distinct belief: {beliefs}, not {found.size}")
+    return found
