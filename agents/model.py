@@ -16,7 +16,7 @@ from cachebid.mechanism.outcome import joined_outcome
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
 from .equilibrium.settling import settle
-from .equilibrium.status import Progress, quiet
+from .equilibrium.status import Progress, draws_done, quiet
 from .memory import find_memory, memory_refusal, twin_of
 from .provider import ProviderAgent
 from .records import RoundCollector
@@ -115,23 +115,35 @@ class CachingModel(mesa.Model):
             outcomes, self.round = self.provider.serve_many(reports), numbers.stop
         return Rounds(numbers, types, reports, joined_outcome(outcomes))
 
-    def simulate(self, draws: int, groups: Floats | None = None) -> Simulation:
+    def simulate(
+        self,
+        draws: int,
+        groups: Floats | None = None,
+        *,
+        users: Ints | None = None,
+        progress: Progress | None = None,
+    ) -> Simulation:
         """Expectations over the first `draws` rounds: those that stepping from the start gives.
 
         If an agent has a memory, they are over the next `draws` rounds of a copy that is stepped.
+        The `users`, by index, also get figures of their own.
         """
         if draws < 1:
             raise InputError(f"draws must be at least 1, not {draws}")
 
         def summed(rounds: Rounds) -> Simulation:
-            return Simulation.of(self.market, rounds, groups)
+            return Simulation.of(self.market, rounds, groups, users)
 
         stepped = self._stepped_copy(draws)
         if stepped is None:
             parts = self._map_draws(summed, draws)
         else:
             parts = (summed(rounds).as_replicate(batch) for batch, rounds in stepped)
-        return sum(parts, start=next(parts)).without_dust(self.market.value_scale)
+        total = next(parts)
+        for part in parts:
+            (progress or quiet)(draws_done(int(total.profit.counts.sum()), draws))
+            total += part
+        return total.without_dust(self.market.value_scale)
 
     def map_rounds(self, function: Callable[[Rounds], Value], draws: int) -> Iterator[Value]:
         """Applies `function` to the rounds that `simulate` covers, in blocks of bounded memory."""

@@ -39,6 +39,7 @@ def run(
     scenario: ScenarioLike = "paper-uniform",
     mechanisms: Mechanisms = None,
     *,
+    baseline: MechanismLike | None = None,
     mix: MixLike = None,
     seed: int = 0,
     draws: int | None = None,
@@ -47,7 +48,12 @@ def run(
     out: Folder = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Compare mechanisms as users would really play them."""
+    """Compare mechanisms as users would really play them.
+
+    Differences, gains and losses are against the `baseline`, which joins the mechanisms if it is
+    not among them. By default it is `optimal`, or else the first. After Ctrl-C, the
+    `KeyboardInterrupt` has a `result` with the mechanisms that had finished, if any had.
+    """
     return _perform(run, "compare.experiment:compare", locals())
 
 

@@ -19,13 +19,14 @@ from cachebid.experiments.scenarios.scenario import load_scenario
 from cachebid.experiments.sweep.variations import read_variations
 
 from .repeating import repeating_command
-from .result import Result, prepare_folder
+from .result import Interrupted, Result, prepare_folder
 
 #: From each form that an argument may be given in, to the one that experiments take.
 _READERS: dict[str, Callable[[Any], Any]] = {
     "scenario": load_scenario,
     "mechanism": choose,
     "mechanisms": choose_all,
+    "baseline": lambda given: None if given is None else choose(given),
     "mix": read_mix,
     "vary": read_variations,
     "start": lambda given: split_words(given) if isinstance(given, str) else list(given),
@@ -54,8 +55,15 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     origin = provenance(scenario, settings.seed, output.settings, command, settings.worker_versions)
     summary: dict[str, Any] = output.summary | {"notes": scenario.notes if scenario else []}
     result = Result(kind, output.findings, summary, output.tables, origin)
+    was_interrupted = output.was_interrupted
     if given["out"] is not None:
-        result._write(output.folder or given["out"])
+        try:
+            result._write(output.folder or given["out"])
+        except KeyboardInterrupt:  # the work is done, so only a second one loses it
+            was_interrupted = True
+            result._write(output.folder or given["out"])
+    if was_interrupted:
+        raise Interrupted(result)
     return result
 
 

@@ -15,7 +15,7 @@ from cachebid.experiments.results.storage import (
 from cachebid.experiments.sweep.folder import refuse_if_sweep
 from cachebid.mechanism import InputError
 
-from .tables import main_table
+from .tables import shown_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,12 +63,21 @@ class Result(Record):
         return folder / REPORT_FILE
 
     def __repr__(self) -> str:
-        return "\n".join([main_table(self).to_string(index=False, max_rows=40), "", *self.findings])
+        tables = [table.to_string(index=False, max_rows=40) for table in shown_tables(self)]
+        return "\n\n".join([*tables, "\n".join(self.findings)])
 
     def _repr_html_(self) -> str:
         from .report import render_fragment
 
         return render_fragment(self)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the `result` of what had finished by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("what had finished is in this exception's .result")
+        self.result = result
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

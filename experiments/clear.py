@@ -38,6 +38,8 @@ def clear_once(
     profit = float(market.profit(outcome)[0])
     summary = {"mechanism": mechanism.name, "quality": market.quality, "reports": given}
     summary |= {"allocation": allocation, "shares": shares, "payments": payments, "profit": profit}
+    summary |= {"terms": built._terms(), "revenue": payments.sum()}
+    summary |= {"backhaul_saved": allocation @ market.savings}
     users = {"user": market.user_names, "report": given, "share": shares, "payment": payments}
     tables = {
         "users": pd.DataFrame(users),

@@ -34,9 +34,9 @@ class Market:
     per user) give the true types; mechanisms are tuned to `beliefs`, which default to them.
 
     With `weighted`, the entries are the weights w_ji: how often user j requests content i in a
-    round. `capacity` is in the unit of `sizes`, or a percentage of their sum, such as `"5%"`. Profit
-    gains `backhaul_price` for each unit of traffic saved, and loses `storage_price` for each unit
-    of capacity. `segments` names each user's group in results.
+    round. `capacity` is in the unit of `sizes`, or a percentage of their sum, such as `"5%"`.
+    Profit gains `backhaul_price` for each unit of traffic saved, and loses `storage_price` for each
+    unit of capacity. `segments` names each user's group in results.
     """
 
     def __init__(

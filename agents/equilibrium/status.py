@@ -15,7 +15,7 @@ _SECONDS_BETWEEN = 0.25
 class Status(str):
     """A line of progress: the `task`, and figures that change while it goes on.
 
-    `closeness` runs from 0, at the first regret, to 1 at the tolerance; None if there is none yet.
+    `closeness` runs from 0 to 1 as draws are done, or as regret falls to the tolerance.
     """
 
     task: str
@@ -30,6 +30,21 @@ class Status(str):
 
 def quiet(_: str) -> None:
     """The progress callback that shows nothing."""
+
+
+def draws_done(done: int, draws: int) -> Status:
+    return Status("simulating", f"{done / draws:.0%} of {draws:,} draws", closeness=done / draws)
+
+
+def as_task(progress: Progress, task: str) -> Progress:
+    """Announces the task, and then reports all figures under its name."""
+
+    def tell(line: str) -> None:
+        status = line if isinstance(line, Status) else Status(line)
+        progress(Status(task, *status.figures, closeness=status.closeness))
+
+    progress(task)
+    return tell
 
 
 def titled(progress: Progress, title: str) -> Progress:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from cachebid.mechanism import Market, Outcome
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Floats, Ints
 
 from .estimates import Sums, is_dust
+from .low_quantile import LowQuantile
 
 
 @dataclass(frozen=True)
@@ -28,33 +30,60 @@ class Simulation:
     profit: Sums
     user_utility: Sums  # the mean over the users who want something
     welfare: Sums
-    served: Sums  # the fraction of all (user, content) interests that the cache serves
+    served: Sums  # the fraction of all requests that the cache serves
     turned_away: Sums  # the fraction that is cached but not served
     allocation: Sums  # by content
     group_utility: Sums  # the mean utility in each group of users that was asked for
+    revenue: Sums
+    acquisition_cost: Sums
+    delivery_cost: Sums
+    backhaul_saved: Sums  # in the unit of sizes
+    byte_hit_ratio: Sums
+    profit_low: LowQuantile
+    # By user, for those who were asked for:
+    shares: Sums
+    payments: Sums
+    utilities: Sums
 
     @classmethod
-    def of(cls, market: Market, rounds: Rounds, groups: Floats | None = None) -> "Simulation":
+    def of(
+        cls, market: Market, rounds: Rounds, groups: Floats | None = None, users: Ints | None = None
+    ) -> "Simulation":
         """`groups` is [users, groups]: the weight of each user in each."""
-        outcome, interests = rounds.outcome, market.n_requests
-        profit = market.profit(outcome)
-        value = market.quality * np.einsum("du,du->d", rounds.types, outcome.shares)
-        utility = value - outcome.payments.sum(axis=1)
+        outcome, first = rounds.outcome, rounds.numbers.start
+        profit, revenue = market.profit(outcome), outcome.payments.sum(axis=1)
+        utility = market.quality * np.einsum("du,du->d", rounds.types, outcome.shares) - revenue
         served = outcome.shares.sum(axis=1)
-        cached = (outcome.allocation * market.requests).sum(axis=1)
+        cached, acquisition, saved = (
+            np.einsum("dc,c->d", outcome.allocation, by_content)
+            for by_content in (market.requests, market.costs, market.savings)
+        )
         by_group: Floats = np.empty((len(profit), 0))
         if groups is not None:
             by_group = market.utilities(rounds.types, outcome) @ groups
-        values = (
-            profit,
-            utility / market.n_interested,
-            profit + utility,
-            served / interests,
-            (cached - served) / interests,
-            outcome.allocation,
-            by_group,
+        asked = (
+            slice(0) if users is None else slice(None) if users.size == market.n_users else users
         )
-        return cls(*(Sums.of(each, rounds.numbers.start) for each in values))
+        shares, payments = outcome.shares[:, asked], outcome.payments[:, asked]
+        values = {
+            "profit": profit,
+            "user_utility": utility / market.n_interested,
+            "welfare": profit + utility,
+            "served": served / market.n_requests,
+            "turned_away": (cached - served) / market.n_requests,
+            "allocation": outcome.allocation,
+            "group_utility": by_group,
+            "revenue": revenue,
+            "acquisition_cost": acquisition,
+            "delivery_cost": market.cost_per_user * served,
+            "backhaul_saved": saved,
+            "byte_hit_ratio": market.served_volume(outcome) / market.requested_volume,
+            "shares": shares,
+            "payments": payments,
+            "utilities": market.quality * rounds.types[:, asked] * shares - payments,
+        }
+        sums = {name: Sums.of(own, first) for name, own in values.items()}
+        return cls(**sums, profit_low=LowQuantile.of(profit, first))
 
     def __add__(self, later: "Simulation") -> "Simulation":
         return Simulation(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))
@@ -64,7 +93,9 @@ class Simulation:
 
     def without_dust(self, money: float) -> "Simulation":
         """With exact zeros for the amounts that are only rounding, beside this much `money`."""
-        amounts = {name: getattr(self, name) for name in ("profit", "user_utility", "welfare")}
+        amounts = {
+            name: getattr(self, name) for name in ("profit", "user_utility", "welfare", "revenue")
+        }
         dust = {
             name: Sums(0 * np.abs(sums.totals), sums.counts)
             for name, sums in amounts.items()
@@ -77,8 +108,10 @@ class Simulation:
     ) -> "Simulation":
         """Adds each figure's root mean square distance of `replays` from `reference`."""
 
-        def widened(name: str) -> Sums:
-            gaps = [(getattr(replay, name) - getattr(reference, name)).means for replay in replays]
+        def widened(name: str) -> Any:
+            gaps = [
+                getattr(replay, name).means - getattr(reference, name).means for replay in replays
+            ]
             return getattr(self, name).with_solver_error(np.sqrt(np.mean(np.square(gaps), axis=0)))
 
         return Simulation(*(widened(field.name) for field in fields(self)))

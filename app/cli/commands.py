@@ -84,16 +84,21 @@ def _perform(function: Callable[..., Any], given: dict[str, Any]) -> None:
     _load_libraries()
     from cachebid.experiments.audit.verdict import FAULTS
 
+    from ..result import Interrupted
     from .console import show
     from .progress import progress_lines
 
     as_json = given.pop("as_json")
     given |= {name: parse(given[name]) for name, parse in PARSERS.items() if given.get(name)}
     given["out"] = given["out"] or _default_folder(function.__name__, given)
-    with progress_lines() as progress:
-        if "progress" in inspect.signature(function).parameters:
-            given["progress"] = progress
-        result = function(**given)
+    try:
+        with progress_lines() as progress:
+            if "progress" in inspect.signature(function).parameters:
+                given["progress"] = progress
+            result = function(**given)
+    except Interrupted as stop:
+        show(stop.result, as_json)
+        raise
     show(result, as_json)
     if failures := result.summary.get("failures"):
         listed = f"{result.folder}/failures.csv lists the points that failed"

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..result import REPORT_FILE, Result
-from ..tables import caption, main_table
+from ..tables import caption, shown_tables
 
 _MOST_ROWS = 60
 _PLAIN_WIDTH = 100  # of prose, and of everything that goes to a pipe or a file
@@ -26,13 +26,15 @@ def show(result: Result, as_json: bool) -> None:
         print(json.dumps(result.to_dict() | {"folder": folder}, allow_nan=False))
         return
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _PLAIN_WIDTH)
-    table, below = main_table(result, _MOST_ROWS), caption(result)
+    tables, below = shown_tables(result, _MOST_ROWS), caption(result)
     width = min(console.width, _PLAIN_WIDTH)
     findings_first = _searched_and_found(result)  # the checks of one user alone would bury that
     if findings_first:
         _print_prose([*result.findings, ""], width)
-    if len(table):
-        console.print(_fitted(table, console.width))
+    for number, table in enumerate(table for table in tables if len(table)):
+        if number:
+            print()
+        console.print(_fitted(table, width if result.kind == "run" else console.width))
     if len(result.table) > _MOST_ROWS:
         below = f"The first {_MOST_ROWS} of {len(result.table):,} rows. {below}"
     after = [] if findings_first else ["", *result.findings]

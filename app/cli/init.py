@@ -1,7 +1,6 @@
 """The `init` command. It imports the readers only when it runs, to keep `--help` quick."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ import typer
 
 import cachebid
 
-_INTERESTS = "Interests file"
+_INTERESTS = "Log or interests file"
 _VALUES = "Values file"
 _ENCODING = "Text encoding, such as cp1252 or gbk."
 _SEPARATOR = "comma, semicolon, tab, space, none, or the mark itself."
@@ -22,20 +21,35 @@ def _option(panel: str, description: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=description, metavar=metavar, rich_help_panel=panel)
 
 
+def _of_the_first_file(name: str, description: str, metavar: str) -> Any:
+    return _option(_INTERESTS, description, metavar, f"--log-{name}", f"--interests-{name}")
+
+
 def init(
+    log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A web server's log, or a table with a row a request."),
+    ] = None,
     interests: Annotated[
-        Path,
-        typer.Option(
-            metavar="FILE", help="A table of user and content, a 0/1 matrix, or an access log."
-        ),
-    ],
+        Path | None,
+        typer.Option(metavar="FILE", help="Or a table of user and content, or a 0/1 matrix."),
+    ] = None,
     values: Annotated[
-        Path, typer.Option(metavar="FILE", help="A column of prices that users would pay.")
-    ],
+        Path | None, typer.Option(metavar="FILE", help="A column of prices that users would pay.")
+    ] = None,
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A folder for scenario.toml, or a .toml file.")
     ] = Path(),
-    capacity: Annotated[float, typer.Option(help="How many contents the cache holds.")] = 1,
+    capacity: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="In contents, a log's MB, or percent. By default 1, or 5% for a log.",
+        ),
+    ] = None,
+    weighted: Annotated[
+        bool, typer.Option("--weighted", help="Weigh interests by their counts or repeats.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing scenario.")] = False,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Count and leave out unreadable rows.")
@@ -48,6 +62,10 @@ def init(
         str | None, _option(_INTERESTS, "Users, by column name or position from 1.", "COLUMN")
     ] = None,
     content: Annotated[str | None, _option(_INTERESTS, "Contents.", "COLUMN")] = None,
+    status: Annotated[str | None, _option(_INTERESTS, "A log's HTTP statuses.", "COLUMN")] = None,
+    sent: Annotated[str | None, _option(_INTERESTS, "A log's bytes.", "COLUMN", "--bytes")] = None,
+    method: Annotated[str | None, _option(_INTERESTS, "A log's HTTP methods.", "COLUMN")] = None,
+    time: Annotated[str | None, _option(_INTERESTS, "A log's times.", "COLUMN")] = None,
     rating: Annotated[str | None, _option(_INTERESTS, "Ratings.", "COLUMN")] = None,
     min_rating: Annotated[
         float | None, _option(_INTERESTS, "The least rating that is an interest.", "NUMBER")
@@ -56,11 +74,17 @@ def init(
     min_count: Annotated[
         int | None, _option(_INTERESTS, "The fewest requests that are an interest.", "NUMBER")
     ] = None,
-    interests_encoding: Annotated[str | None, _option(_INTERESTS, _ENCODING, "NAME")] = None,
-    interests_separator: Annotated[str | None, _option(_INTERESTS, _SEPARATOR, "MARK")] = None,
-    interests_decimal: Annotated[str | None, _option(_INTERESTS, _DECIMAL, "MARK")] = None,
-    interests_header: Annotated[str | None, _option(_INTERESTS, _HEADER, "LINE")] = None,
-    interests_sheet: Annotated[str | None, _option(_INTERESTS, _SHEET, "SHEET")] = None,
+    interests_encoding: Annotated[
+        str | None, _of_the_first_file("encoding", _ENCODING, "NAME")
+    ] = None,
+    interests_separator: Annotated[
+        str | None, _of_the_first_file("separator", _SEPARATOR, "MARK")
+    ] = None,
+    interests_decimal: Annotated[
+        str | None, _of_the_first_file("decimal", _DECIMAL, "MARK")
+    ] = None,
+    interests_header: Annotated[str | None, _of_the_first_file("header", _HEADER, "LINE")] = None,
+    interests_sheet: Annotated[str | None, _of_the_first_file("sheet", _SHEET, "SHEET")] = None,
     column: Annotated[
         str | None, _option(_VALUES, "Values, by column name or position from 1.", "NAME")
     ] = None,
@@ -73,45 +97,54 @@ def init(
     values_header: Annotated[str | None, _option(_VALUES, _HEADER, "LINE")] = None,
     values_sheet: Annotated[str | None, _option(_VALUES, _SHEET, "SHEET")] = None,
 ) -> None:
-    """Write a scenario from your own two files."""
-    from cachebid.experiments.inputs.sources import InterestsSource, ValuesSource, make_source
+    """Write a scenario from your own request log, or from files of interests and values."""
+    from cachebid.experiments.inputs import sources
 
-    interests_source = make_source(
-        InterestsSource,
-        file=str(interests),
-        format=form,
-        user=_name_or_position(user),
-        content=_name_or_position(content),
-        rating=_name_or_position(rating),
-        min_rating=min_rating,
-        count=_name_or_position(count),
-        min_count=min_count,
-        encoding=interests_encoding,
-        separator=interests_separator,
-        decimal=interests_decimal,
-        header=_flag_or_line(interests_header),
-        sheet=_name_or_position(interests_sheet),
-        skip_bad_rows=skip_bad_rows,
-    )
-    values_source = make_source(
-        ValuesSource,
-        file=str(values),
-        column=_name_or_position(column),
-        encoding=values_encoding,
-        separator=values_separator,
-        decimal=values_decimal,
-        header=_flag_or_line(values_header),
-        sheet=_name_or_position(values_sheet),
-        skip_bad_rows=skip_bad_rows,
-    )
+    reading = {
+        "user": _name_or_position(user),
+        "content": _name_or_position(content),
+        "encoding": interests_encoding,
+        "separator": interests_separator,
+        "decimal": interests_decimal,
+        "header": _flag_or_line(interests_header),
+        "sheet": _name_or_position(interests_sheet),
+        "skip_bad_rows": skip_bad_rows,
+    }
+    of_interests = {"format": form, "min_rating": min_rating, "min_count": min_count}
+    of_interests |= {"rating": _name_or_position(rating), "count": _name_or_position(count)}
+    columns = {"status": status, "bytes": sent, "method": method, "time": time}
+    of_log = {role: _name_or_position(column) for role, column in columns.items()}
+    of_values = {
+        "column": _name_or_position(column),
+        "encoding": values_encoding,
+        "separator": values_separator,
+        "decimal": values_decimal,
+        "header": _flag_or_line(values_header),
+        "sheet": _name_or_position(values_sheet),
+    }
+
+    def source(kind: Any, flag: str, file: Path | None, own: dict[str, Any], **shared: Any) -> Any:
+        if file is not None:
+            return sources.make_source(kind, file=str(file), **own, **shared)
+        for name in (name for name, value in own.items() if value is not None):
+            raise cachebid.InputError(f"the option {name} is for a file that is given as {flag}")
+        return None
+
     starter = cachebid.init(
-        interests_source, values_source, out, capacity=capacity, family=family, force=force
+        source(sources.InterestsSource, "--interests", interests, of_interests, **reading),
+        source(sources.ValuesSource, "--values", values, of_values, skip_bad_rows=skip_bad_rows),
+        out,
+        log=source(sources.LogSource, "--log", log, of_log, **reading),
+        capacity=capacity,
+        family=family,
+        weighted=weighted,
+        force=force,
     )
     if as_json:
         typer.echo(json.dumps(starter.as_dict()))
     else:
         typer.echo("\n".join(starter.describe()))
-        typer.echo(f"Next: cachebid run {shlex.quote(str(starter.path))}")
+        typer.echo(f"Next: {starter.next_command}")
 
 
 def _name_or_position(text: str | None) -> str | int | None:

@@ -10,8 +10,11 @@ import cachebid
 
 RESULTS = Path("cachebid-results")
 _SIX = "optimal, optimal-exclusion, vcg, pay-as-bid, posted-price, flat-fee"
-_OTHERS = "cost-sharing, most-popular or file.py:Class, with parameters as in vcg:reserve=0.5"
-_SCENARIOS = "paper-uniform, paper-exponential, zipf, two-bidders or two-unequal-bidders"
+_OTHERS = (
+    "subscription, metered, segment-price, cost-sharing, most-popular or file.py:Class, with "
+    "parameters as in vcg:reserve=0.5"
+)
+_SCENARIOS = "paper-uniform, paper-exponential, zipf, edge, two-bidders or two-unequal-bidders"
 _LEARNERS = "auto, smoothed, fictitious-play, best-response, no-regret or bandit"
 _MIX = (
     "Behaviours, by share or by user, as in truthful=0.2,shade:0.8=0.3,u1=mine.py:Class. In play, "
@@ -38,6 +41,7 @@ OPTIONS: dict[str, Any] = {
     "scenario": Scenario,
     "mechanism": Mechanism,
     "mechanisms": _option(str, "A,B", f"{_SIX} (all stands for those six), {_OTHERS}."),
+    "baseline": _option(str, "NAME", "The mechanism that the others are measured against."),
     "seed": Seed,
     "draws": _option(int, "N", "Draws of types; by default, as the market's size allows."),
     "tolerance": _option(float, "MONEY", _TOLERANCE),

@@ -27,7 +27,7 @@ def progress_lines() -> Iterator[Progress]:
 
 @contextmanager
 def _bar(console: Console) -> Iterator[Progress]:
-    """The bar fills as regret falls to the tolerance, and pulses during other work."""
+    """The bar fills with the draws, or as regret falls to the tolerance, and otherwise pulses."""
     text = TextColumn("{task.description}", markup=False, table_column=Column(ratio=1))
     columns = SpinnerColumn(), BarColumn(16), TimeElapsedColumn(), text
     with Bar(*columns, console=console, transient=True, expand=True) as bar:

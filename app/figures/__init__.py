@@ -15,12 +15,13 @@ from cachebid.experiments.inputs.suggestions import suggestion
 from cachebid.experiments.results.record import Record
 from cachebid.mechanism import InputError
 
-from . import agents, audit, comparison, equilibrium, paper, studies
+from . import agents, audit, comparison, equilibrium, gains, paper, studies
 from .style import SETTINGS
 
 _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
     "run": {
         "comparison": comparison.profit_and_welfare,
+        "gains-and-losses": gains.gains_and_losses,
         "profit-by-hit-ratio": comparison.profit_by_hit_ratio,
         "utility-by-report": comparison.utility_by_report,
         "behaviours": agents.utility_by_behaviour,
@@ -51,11 +52,14 @@ _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
 
 
 _DPI = 150
-_OPTIONAL = {"behaviours", "path"}  # drawn only if the result has a table of that name
+#: Drawn only if the result has rows in the table of that name.
+_OPTIONAL = ("behaviours", "path", "utility-by-report")
 
 
 def _drawings(record: Record) -> dict[str, Callable[[Record], Figure]]:
-    drawings, missing = _DRAWINGS.get(record.kind, {}), _OPTIONAL - record.tables.keys()
+    drawings = _DRAWINGS.get(record.kind, {})
+    missing = [name for name in _OPTIONAL if not len(record.tables.get(name, ()))]
+    missing += ["gains-and-losses"] * ("segments" not in record.tables or len(record.table) < 2)
     return {name: drawing for name, drawing in drawings.items() if name not in missing}
 
 

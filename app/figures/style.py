@@ -22,10 +22,13 @@ MECHANISM_COLOURS = {
     "pay-as-bid": "#D55E00",
     "posted-price": "#E69F00",
     "flat-fee": "#CC79A7",
-    "cost-sharing": "#7A5195",  # these two are not theirs, and are told apart by their markers too
+    "cost-sharing": "#7A5195",  # from here on not theirs, and told apart by their markers too
     "most-popular": "#8C8C8C",
+    "subscription": "#A50F15",
+    "metered": "#8C6D31",
+    "segment-price": "#BCBD22",
 }
-_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*h", strict=True))
+_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*hp<>", strict=True))
 _OWN_COLOURS = ("#000000", "#999933", "#882255", "#44AA99", "#332288", "#CC6677")
 #: For things that are not mechanisms (Paul Tol's muted scheme).
 SERIES_COLOURS = (

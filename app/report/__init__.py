@@ -7,7 +7,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from cachebid.experiments.results.record import Record
 from cachebid.experiments.scenarios.toml_text import toml_file
 
-from ..tables import caption, main_table, readable
+from ..readable import readable
+from ..tables import caption, shown_tables
 
 _MOST_ROWS = 60
 _MOST_SCENARIO_CHARACTERS = 1_000_000
@@ -36,7 +37,8 @@ def render_report(record: Record, images: dict[str, bytes], captions: dict[str, 
         scenario=scenario,
         definition=definition,
         is_too_long=len(definition) > _MOST_SCENARIO_CHARACTERS,
-        main=main_table(record),
+        decision=record.summary.get("decision", []),
+        shown=shown_tables(record),
         caption=caption(record),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         captions=captions,
@@ -45,5 +47,5 @@ def render_report(record: Record, images: dict[str, bytes], captions: dict[str, 
 
 
 def render_fragment(record: Record) -> str:
-    main, template = main_table(record, _MOST_ROWS), _PAGES.get_template("fragment.html.jinja")
-    return template.render(record=record, main=main, caption=caption(record))
+    shown, template = shown_tables(record, _MOST_ROWS), _PAGES.get_template("fragment.html.jinja")
+    return template.render(record=record, shown=shown, caption=caption(record))

@@ -9,7 +9,8 @@ from ..running.mechanism_choice import MechanismChoice
 from ..running.mixes import Mix, by_label
 from ..running.settings import Settings
 from ..scenarios.scenario import Scenario
-from .findings import describe
+from .decision import decision
+from .findings import details
 from .measure import Comparison, measure
 
 _ESTIMATES = (
@@ -20,22 +21,44 @@ _ESTIMATES = (
     "welfare",
     "served",
     "hit_ratio",
+    "revenue",
+    "acquisition_cost",
+    "delivery_cost",
+    "backhaul_value",
+    "backhaul_saved",
+    "byte_hit_ratio",
 )
+_PLAIN = ("storage_cost", "worse_off", "worse_off_stderr", "profit_low", "profit_low_stderr")
 
 
 def compare(
-    scenario: Scenario, mechanisms: list[MechanismChoice], mix: Mix, settings: Settings
+    scenario: Scenario,
+    mechanisms: list[MechanismChoice],
+    baseline: MechanismChoice | None,
+    mix: Mix,
+    settings: Settings,
 ) -> Output:
-    found = measure(scenario, mechanisms, mix, settings)
+    if baseline:  # one that is not among the mechanisms joins them
+        by_name = {choice.name: choice for choice in mechanisms}
+        baseline = by_name.setdefault(baseline.name, baseline)
+        mechanisms = list(by_name.values())
+    found = measure(scenario, mechanisms, baseline, mix, settings)
     rows = {
-        name: {"mechanism": name, **play.row(), **columns(difference=found.lead(name))}
+        name: {
+            "mechanism": name,
+            **play.row(),
+            **columns(difference=found.lead(name), worse_off=found.gains[name].worse_off()),
+        }
         for name, play in found.plays.items()
     }
     ceilings = {"first_best": found.first_best, "first_best_with_exclusion": found.ceiling}
-    summary = {
+    summary: dict[str, Any] = {
         "draws": found.draws,
         "baseline": found.baseline,
         "capacity": found.market.capacity,
+        "sizes_matter": found.sizes_matter,
+        "decision": decision(found),
+        "unfinished": found.unfinished or [],
         **ceilings,
         "mechanisms": {name: _summary(found, name, row) for name, row in rows.items()},
     }
@@ -43,6 +66,8 @@ def compare(
         "results": pd.DataFrame(rows.values()).assign(**columns(**ceilings)),
         "allocation": _allocation_table(found),
         "utility-by-report": found.utility_curves,
+        "segments": _by_mechanism({name: own.segment_table() for name, own in found.gains.items()}),
+        "users": _by_mechanism({name: own.user_table() for name, own in found.gains.items()}),
     }
     used: dict[str, Any] = {
         "draws": found.draws,
@@ -51,13 +76,16 @@ def compare(
     }
     if mix:
         tables["behaviours"], used["mix"] = found.behaviours(), by_label(mix)
-    return Output(describe(found), summary, tables, used)
+    findings = [*summary["decision"], *details(found)]
+    return Output(findings, summary, tables, used, was_interrupted=found.unfinished is not None)
 
 
 def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any]:
     play = found.plays[name]
     return {
         **{key: {"mean": row[key], "stderr": row[f"{key}_stderr"]} for key in _ESTIMATES},
+        **{key: row[key] for key in _PLAIN},
+        "terms": play.terms,
         "allocation": play.played.allocation.means,
         "allocation_stderr": play.played.allocation.stderrs,
         **regret_columns(play.settlement),
@@ -70,6 +98,11 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         "users_checked": play.settlement.users_checked,
         "behaviours": by_behaviour(play.behaviours),
     }
+
+
+def _by_mechanism(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    joined = pd.concat(tables, names=["mechanism", "row"])
+    return joined.reset_index("mechanism").reset_index(drop=True)
 
 
 def _allocation_table(found: Comparison) -> pd.DataFrame:

@@ -1,22 +1,20 @@
-"""A comparison, in words."""
+"""What a comparison found beside its decision, in words."""
 
 from cachebid.agents.sampling.estimates import Sums
 
 from ..results.behaviour_wording import population_text, utilities_by_behaviour
 from ..results.settlement_wording import limits, shortfall, wide_error
-from ..results.warnings import dropped_text, fault_text
 from ..results.wording import amount, interval, listing, with_interval
 from .measure import Comparison
 
 
-def describe(found: Comparison) -> list[str]:
-    warnings = fault_text(play.clear_fault for play in found.plays.values())
-    warnings += [
-        f"WARNING: {name} is {verdict}, so it does not compare fairly; see cachebid audit."
-        for name, verdict in found.faults.items()
-    ]
-    warnings += dropped_text([name for name, play in found.plays.items() if play.has_dropped])
-    findings = [*warnings, *_winners(found), *_incentives(found), *_safety(found)]
+def details(found: Comparison) -> list[str]:
+    findings = [*_idle(found), *_discrimination(found), *_incentives(found), *_safety(found)]
+    if found.users.size < found.market.n_users:
+        findings.append(
+            f"The figures by user and by segment are for a random {found.users.size:,} of the "
+            f"{found.market.n_users:,} users."
+        )
     if found.population.is_mixed:
         users = population_text(found.population.doings)
         findings.append(f"{users} Only the gains of those who learn count as regret.")
@@ -24,28 +22,25 @@ def describe(found: Comparison) -> list[str]:
     return findings
 
 
-def _winners(found: Comparison) -> list[str]:
-    plays, baseline = found.plays, found.baseline
-    if not any(play.played.allocation.means.any() for play in plays.values()):
-        return ["Nothing was worth caching under any of these mechanisms."]
-    if len(plays) == 1:
-        return [f"As played, {baseline} earns {interval(found.profit(baseline))}."]
-    settled = [name for name, play in plays.items() if play.settlement.converged] or list(plays)
-    leaders = found.leaders(settled)
-    opening = "As played" if len(settled) == len(plays) else "Where play settled"
-    text = f"{opening}, {_earn_most(found, leaders)}"
-    if baseline not in leaders:
-        text += f", which is {interval(found.lead(leaders[0]))} more than {baseline}"
-    serving = [name for name in settled if not plays[name].excludes]
-    if not serving or set(leaders) & set(serving):
-        return [f"{text}."]
-    others = _earn_most(found, found.leaders(serving))
-    return [f"{text}.", f"That takes turning users away. Of those that serve everyone, {others}."]
+def _idle(found: Comparison) -> list[str]:
+    idle = [name for name in found.plays if not found.caches(name)]
+    if not 0 < len(idle) < len(found.plays):
+        return []
+    return [f"Nothing is ever cached under {listing(idle)}."]
 
 
-def _earn_most(found: Comparison, names: list[str]) -> str:
-    verb = "earns most" if len(names) == 1 else "earn most, with no measurable difference"
-    return f"{listing(names)} {verb}: {interval(found.profit(names[0]))}"
+def _discrimination(found: Comparison) -> list[str]:
+    """How much of the auction's lead needs no auction."""
+    auction, single, several = "optimal-exclusion", "posted-price", "segment-price"
+    if not {auction, single, several} <= found.plays.keys():
+        return []
+    lead, part = found.lead(auction, single), found.lead(several, single)
+    if len(found.market.beliefs.distinct) == 1 or not lead.is_above(0):
+        return []
+    return [
+        f"{auction} earns {interval(lead)} more than {single}. Of that, {interval(part)} needs no "
+        f"auction: {several} earns it by charging each segment its own price."
+    ]
 
 
 def _safety(found: Comparison) -> list[str]:

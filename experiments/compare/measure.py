@@ -1,6 +1,7 @@
 """The numbers of a comparison."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from cachebid.agents import CachingModel
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
 from cachebid.mechanism import Market
+from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
 
@@ -21,6 +23,7 @@ from ..running.mixes import Mix
 from ..running.population import Population
 from ..running.settings import Settings
 from ..scenarios.scenario import Scenario
+from .gains import Gains, followed_users
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,29 @@ class Comparison:
     ceiling: Estimate  # the greatest if users may be turned away
     utility_curves: pd.DataFrame
     faults: dict[str, str]  # the audit's verdict on the mechanisms that break the rules
+    baseline: str
+    users: Ints  # who have figures of their own
+    unfinished: list[str] | None  # None unless the run was interrupted
+
+    @cached_property
+    def gains(self) -> dict[str, Gains]:
+        against = self.plays[self.baseline].played
+        return {
+            name: Gains(self.market, self.users, own.played, against)
+            for name, own in self.plays.items()
+        }
 
     def behaviours(self) -> pd.DataFrame:
         plays = self.plays.items()
         return pd.DataFrame({"mechanism": name} | row for name, p in plays for row in p.behaviours)
 
     @property
-    def baseline(self) -> str:
-        return "optimal" if "optimal" in self.plays else next(iter(self.plays))
+    def sizes_matter(self) -> bool:
+        """Whether bytes say anything that requests do not."""
+        return bool(self.market.backhaul_price) or not self.market.has_one_size
+
+    def caches(self, name: str) -> bool:
+        return bool(self.plays[name].played.allocation.means.any())
 
     def profit(self, name: str) -> Sums:
         return self.plays[name].played.profit
@@ -60,31 +78,71 @@ class Comparison:
 
 
 def measure(
-    scenario: Scenario, choices: list[MechanismChoice], mix: Mix, settings: Settings
+    scenario: Scenario,
+    choices: list[MechanismChoice],
+    baseline: MechanismChoice | None,
+    mix: Mix,
+    settings: Settings,
 ) -> Comparison:
+    """After Ctrl-C it holds the mechanisms that have finished. So a given baseline goes first."""
     market, names, seed = scenario.market, [choice.name for choice in choices], settings.seed
     draws, user = settings.draws or default_draws(market), typical_user(market)
     pictured = sorted(names, key=lambda name: name not in ("optimal", "pay-as-bid"))[:2]
-    population, plays, curves, faults = Population(market, mix, seed), {}, [], {}
-    for number, choice in enumerate(choices, 1):
-        title = f"{choice.name} ({number} of {len(choices)})"
+    population, users = Population(market, mix, seed), followed_users(market, seed)
+    plays: dict[str, Play] = {}
+    curves, faults, unfinished = [], {}, None
+
+    def add(choice: MechanismChoice, own: Settings) -> None:
         mechanism = build_mechanism(scenario, choice, settings)
         with population.steady_model(mechanism, seed=seed, tolerance=settings.tolerance) as model:
-            plays[choice.name] = play(model, population, draws, settings.titled(title))
-            if choice.name in pictured:
-                curves.append(_utility_curve(model, user).assign(mechanism=choice.name))
+            played = play(model, population, draws, own, users)
+            curve = _utility_curve(model, user) if choice.name in pictured else None
         # A mechanism can win by breaking the rules, so a user's own gets a glance from the audit.
         if not choice.is_built_in and (verdict := broken_rule(mechanism, seed)):
             faults[choice.name] = verdict
+        plays[choice.name] = played
+        if curve is not None:
+            curves.append(curve.assign(mechanism=choice.name))
 
-    settings.progress("first-best welfare")
-    qualities = [own.quality for own in plays.values()]
-    first_best = ceiling = _best_welfare(PayAsBid, scenario, seed, draws, qualities)
+    try:
+        for number, choice in enumerate(sorted(choices, key=lambda own: own != baseline), 1):
+            add(choice, settings.titled(f"{choice.name} ({number} of {len(choices)})"))
+        settings.progress("first-best welfare")
+        ceilings = _ceilings(scenario, seed, draws, plays)
+    except KeyboardInterrupt:
+        if not plays:
+            raise
+        settings.progress("interrupted; keeping what has finished (Ctrl-C again drops it)")
+        unfinished = [name for name in names if name not in plays]
+        ceilings = _ceilings(scenario, seed, draws, plays)
+
+    plays = {name: plays[name] for name in names if name in plays}
+    against = baseline.name if baseline else "optimal" if "optimal" in plays else next(iter(plays))
+    utility_curves = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+    return Comparison(
+        market,
+        population,
+        draws,
+        plays,
+        *ceilings,
+        utility_curves,
+        faults,
+        against,
+        users,
+        unfinished,
+    )
+
+
+def _ceilings(
+    scenario: Scenario, seed: int, draws: int, plays: dict[str, Play]
+) -> tuple[Estimate, Estimate]:
+    """The greatest welfare that serves everyone, and the greatest if users may be turned away."""
+    market, qualities = scenario.market, [own.quality for own in plays.values()]
+    first_best = _best_welfare(PayAsBid, scenario, seed, draws, qualities)
     lowest_type = market.priors.lows.min(where=market.has_interests, initial=np.inf)
     if scenario.optimises_quality or market.quality * lowest_type < market.cost_per_user:
-        ceiling = _best_welfare(FirstBest, scenario, seed, draws, qualities)
-    utility_curves = pd.concat(curves, ignore_index=True)
-    return Comparison(market, population, draws, plays, first_best, ceiling, utility_curves, faults)
+        return first_best, _best_welfare(FirstBest, scenario, seed, draws, qualities)
+    return first_best, first_best
 
 
 def _best_welfare(

@@ -1,4 +1,4 @@
-"""Read interests, values, contents and segments from files as people save them."""
+"""Read interests, logs, values, contents and segments from files as people save them."""
 
 from .formats.text import read_text
 from .ledger import Reading, Skipped
@@ -7,6 +7,7 @@ from .readers.frames import interests_from
 from .readers.interests import read_interests
 from .readers.pairs import Interests
 from .readers.reports import read_reports
+from .readers.request_logs import RequestLog, Requests, read_log
 from .readers.segments import Segments, read_segments
 from .readers.values import Values, read_values
 from .sources import (
@@ -14,6 +15,7 @@ from .sources import (
     ContentsSource,
     FileSource,
     InterestsSource,
+    LogSource,
     SegmentsSource,
     ValuesSource,
 )
@@ -25,7 +27,10 @@ __all__ = [
     "FileSource",
     "Interests",
     "InterestsSource",
+    "LogSource",
     "Reading",
+    "RequestLog",
+    "Requests",
     "Segments",
     "SegmentsSource",
     "Skipped",
@@ -34,6 +39,7 @@ __all__ = [
     "interests_from",
     "read_contents",
     "read_interests",
+    "read_log",
     "read_reports",
     "read_segments",
     "read_text",

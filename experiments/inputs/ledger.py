@@ -9,10 +9,11 @@ import numpy as np
 
 from cachebid.mechanism.errors import InputError
 
-from .sources import SEPARATOR_NAMES, FileSource, InterestsSource, ValuesSource
+from .sources import SEPARATOR_NAMES, FileSource, InterestsSource, LogSource, ValuesSource
 
 EXAMPLE_LINES = 5
 _FLAGS_FOR_EACH_FILE = {"encoding", "separator", "decimal", "header", "sheet"}
+_FLAG_PREFIXES = {InterestsSource: "interests-", LogSource: "log-", ValuesSource: "values-"}
 
 
 @dataclass(frozen=True)
@@ -76,15 +77,15 @@ class Ledger:
     def __init__(self, place: str, source: FileSource, *, has_flags: bool = True) -> None:
         self.place = place
         self.source = source
+        self.is_file = has_flags
         self.unit = "line"  # what the numbers of its rows count
         self.facts: dict[str, Any] = {}
         self.columns: dict[str, str | int] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._skipped: dict[str, Skipped] = {}
-        self._flag_prefix = None
-        if has_flags and isinstance(source, InterestsSource | ValuesSource):
-            self._flag_prefix = "values-" if isinstance(source, ValuesSource) else "interests-"
+        prefixes = (text for kind, text in _FLAG_PREFIXES.items() if isinstance(source, kind))
+        self._flag_prefix = next(prefixes, None) if has_flags else None
 
     @property
     def has_options(self) -> bool:
@@ -98,7 +99,7 @@ class Ledger:
             return setting
         prefix = self._flag_prefix if key in _FLAGS_FOR_EACH_FILE else ""
         flag = f"--{prefix}{key.replace('_', '-')}"
-        if value is not None and key != "skip_bad_rows":
+        if value is not None and key not in ("skip_bad_rows", "weighted"):
             flag += f" {json.dumps(value, ensure_ascii=False)}"
         return f"{setting} ({flag})"
 
@@ -129,12 +130,12 @@ class Ledger:
             advice = f". Correct it, or {remedy}" if self.has_options else ""
             raise self.error(cause + advice, line, column)
 
-    def close(self, form: str, rows_used: int) -> Reading:
+    def close(self, form: str, rows_used: int, rows: str = "rows of data") -> Reading:
         """The finished account. A file that gave nothing is an error."""
         skipped = tuple(self._skipped.values())
         if rows_used == 0:
             reasons = "".join(f"; skipped {_describe_group(group)}" for group in skipped)
-            raise self.error(f"no usable rows of data{reasons}")
+            raise self.error(f"no usable {rows}{reasons}")
         return Reading(
             file=self.place,
             form=form,

@@ -84,6 +84,18 @@ class InterestsSource(FileSource):
     min_rating: float | None = None
     count: Column | None = None
     min_count: int | None = Field(default=None, ge=1)
+    weighted: bool = False
+
+
+class LogSource(FileSource):
+    """A request log: common or combined format, or a table with a row for each request."""
+
+    user: Column | None = None
+    content: Column | None = None
+    time: Column | None = None
+    method: Column | None = None
+    status: Column | None = None
+    bytes: Column | None = None
 
 
 class ValuesSource(FileSource):

@@ -16,6 +16,7 @@ class Output:
     tables: dict[str, pd.DataFrame]  # the main one first
     settings: dict[str, Any] = field(default_factory=dict)  # as they were used, for the record
     folder: Path | None = None  # if the experiment has claimed one, to resume in
+    was_interrupted: bool = False  # by Ctrl-C, so that it holds only what had finished
 
 
 def columns(**quantities: Sums | Estimate) -> dict[str, float]:

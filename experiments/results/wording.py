@@ -1,7 +1,8 @@
 """Numbers and lists as they appear in findings."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,3 +51,20 @@ def listing(words: Iterable[str]) -> str:
 
 def report_text(report: float, digits: int = 6) -> str:
     return "staying out" if math.isnan(report) else f"reporting {report:.{digits}g}"
+
+
+def percent(mean: float, stderr: float) -> str:
+    half = student(REPLICATES) * stderr
+    return f"{mean:.1%}" + f" ± {max(half, 0.001):.1%}" * (half > 0)
+
+
+def terms_text(terms: Mapping[str, Any]) -> str:
+    """A mechanism's prices in a few words. Of many prices, it gives the range."""
+
+    def text(value: Any) -> str:
+        if not isinstance(value, Mapping):
+            return amount(value) if isinstance(value, float) else str(value)
+        prices = list(dict.fromkeys(map(amount, sorted(value.values()))))
+        return ", ".join(prices) if len(prices) < 3 else f"{prices[0]} to {prices[-1]}"
+
+    return ", ".join(f"{name} {text(value)}" for name, value in terms.items())

@@ -10,21 +10,32 @@ from cachebid.agents import CachingModel
 from cachebid.agents.equilibrium.players import Watcher
 from cachebid.agents.equilibrium.replays import replays
 from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.equilibrium.status import Progress, as_task, quiet
 from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.draws import Draws
+from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.simulation import Simulation
-from cachebid.mechanism import Exponential, Market, Uniform
+from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
+from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.trials import ClearWatch
 
 from ..results.output import columns
+from ..results.wording import terms_text
 from .population import Population
 from .settings import Settings
 
+_STEP_WORK = 9  # of finding and pricing one step of a share, in the units of `work_per_draw`
+
 
 def default_draws(market: Market) -> int:
+    """As many as about three CPU seconds of the optimal auction pay for."""
     # Any other prior costs a search through its table for each type, score and payment.
     searched = any(type(prior) not in (Uniform, Exponential) for prior in market.priors.distinct)
     work = work_per_draw(market) + 4 * market.n_interested * searched
-    return affordable(2e8, work, most=2**17, least=256)
+    if not market.has_unit_shares:  # only a trial shows in how many steps the shares rise
+        types = market.priors.types_at(Draws(market.n_users, 0, "trial").ranks(range(2)))
+        work += _STEP_WORK * OptimalAuction(market)._steps_in(types) / len(types)
+    return affordable(3e8, work, most=2**17, least=64)
 
 
 def typical_user(market: Market) -> int:
@@ -39,7 +50,8 @@ def typical_user(market: Market) -> int:
 
 @dataclass(frozen=True)
 class Play:
-    quality: float
+    market: Market  # at the quality that was used
+    terms: dict[str, Any]
     excludes: bool
     truthful: Simulation
     played: Simulation
@@ -47,6 +59,10 @@ class Play:
     behaviours: list[dict[str, Any]]  # empty unless there is a mix
     has_dropped: bool  # whether some reports were too low to be counted
     clear_fault: str | None
+
+    @property
+    def quality(self) -> float:
+        return self.market.quality
 
     def row(self) -> dict[str, Any]:
         played, settlement = self.played, self.settlement
@@ -59,28 +75,61 @@ class Play:
             "converged": settlement.converged,
             "excludes": self.excludes,
             "quality_used": self.quality,
+            "terms": terms_text(self.terms),
+            **columns(revenue=played.revenue, acquisition_cost=played.acquisition_cost),
+            **columns(delivery_cost=played.delivery_cost, backhaul_value=self._backhaul_value()),
+            "storage_cost": self.market.storage_cost,
+            **columns(backhaul_saved=played.backhaul_saved, byte_hit_ratio=played.byte_hit_ratio),
+            **columns(profit_low=played.profit_low.estimate()),
         }
 
+    def _backhaul_value(self) -> Estimate:
+        saved, price = self.played.backhaul_saved.estimate(), self.market.backhaul_price
+        return Estimate(price * saved.mean + 0.0, price * saved.stderr)
 
-def play(model: CachingModel, population: Population, draws: int, settings: Settings) -> Play:
-    settings.progress("simulating truthful users")
-    watch = ClearWatch(model.provider.mechanism)
-    truthful = simulate_truthful(model, population, draws)
+
+def play(
+    model: CachingModel,
+    population: Population,
+    draws: int,
+    settings: Settings,
+    users: Ints | None = None,
+) -> Play:
+    """The `users` also get figures of their own."""
+    progress = as_task(settings.progress, "simulating truthful users")
+    mechanism = model.provider.mechanism
+    watch = ClearWatch(mechanism)
+    truthful = simulate_truthful(model, population, draws, users, progress)
     at_start = None if population.is_mixed else truthful
-    settlement, played = settle(model, population, draws, settings, at_start)
-    excludes = bool(model.provider.mechanism.excludes or truthful.turned_away.means > 1e-9)
+    settlement, played = settle(model, population, draws, settings, at_start, users=users)
+    excludes = bool(mechanism.excludes or truthful.turned_away.means > 1e-9)
     behaviours = behaviour_rows(population, played, truthful)
     troubles = model.provider.has_dropped, watch.fault()
-    return Play(model.market.quality, excludes, truthful, played, settlement, behaviours, *troubles)
+    return Play(
+        model.market,
+        mechanism._terms(),
+        excludes,
+        truthful,
+        played,
+        settlement,
+        behaviours,
+        *troubles,
+    )
 
 
-def simulate_truthful(model: CachingModel, population: Population, draws: int) -> Simulation:
+def simulate_truthful(
+    model: CachingModel,
+    population: Population,
+    draws: int,
+    users: Ints | None = None,
+    progress: Progress = quiet,
+) -> Simulation:
     """On the model's own draws. Its learners have yet to leave the truth."""
     if not population.is_mixed:
-        return model.simulate(draws)
+        return model.simulate(draws, users=users, progress=progress)
     with CachingModel(model.provider.mechanism, seed=model.draw_seed) as honest:
         honest.provider.warns = False
-        return honest.simulate(draws, population.groups)
+        return honest.simulate(draws, population.groups, progress=progress)
 
 
 def settle(
@@ -90,16 +139,20 @@ def settle(
     settings: Settings,
     at_start: Simulation | None = None,
     watch: Watcher | None = None,
+    users: Ints | None = None,
 ) -> tuple[Settlement, Simulation]:
     """The settled play, with errors that hold the solver's part as well as the sampling's."""
     starts, progress = model.strategies(), settings.progress
-    simulate = partial(model.simulate, groups=population.groups if population.is_mixed else None)
+    groups = population.groups if population.is_mixed else None
+    simulate = partial(model.simulate, groups=groups, users=users)
     settlement = model.settle(progress=progress, effort=settings.effort, watch=watch)
+    if at_start and not settlement.iterations:
+        return settlement, at_start
+    simulation = simulate(draws, progress=as_task(progress, "simulating the settled play"))
     if not settlement.iterations:
-        return settlement, at_start or simulate(draws)
-    progress("simulating the settled play")
+        return settlement, simulation
     settled, fewer = [user.strategy for user in model.users], max(draws // 4, min(draws, 256))
-    simulation, reference, others = simulate(draws), simulate(fewer), []
+    reference, others = simulate(fewer), []
     try:
         for strategies in replays(replace(model.players(), starts=starts), settlement, progress):
             model.adopt(strategies)

@@ -82,6 +82,16 @@ BUILT_IN: dict[str, Table] = {
     "zipf": generated(
         {"users": 10000, "contents": 1000, "interests_per_user": 10, "zipf": 0.8, "seed": 0}, 5.0
     ),
+    "edge": {
+        "delivery_cost": {"alpha": 0.1, "power": 2},
+        "capacity": "5%",
+        "backhaul_price": 2.0,
+        "population": {
+            "generate": {"users": 800, "contents": 1200, "requests": 10000, "zipf": 0.9, "seed": 0},
+            "prior": {"kind": "lognorm", "s": 0.6, "scale": 1.0},
+            "content_cost": 0.0,
+        },
+    },
     "two-bidders": first_price(1.0, 1.0),
     "two-unequal-bidders": first_price(1.0, 2.0),
 }

@@ -22,13 +22,15 @@ def market_from(
     content_cost: ArrayLike = 0.0,
     quality: float = 1.0,
     delivery_cost: Callable[[float], float] | None = None,
-    capacity: float = 1.0,
+    capacity: float | str = 1.0,
+    backhaul_price: float = 0.0,
+    storage_price: float = 0.0,
     family: str | None = None,
     **reading: Any,
 ) -> Market:
     """A market from a DataFrame (long or wide) or a sparse matrix, and a prior or samples of it.
 
-    `reading` takes the keys of a scenario's `interests`, such as `user` and `min_rating`.
+    `reading` takes the keys of a scenario's `interests`, such as `user` and `weighted`.
     """
     read = interests_from(interests, **reading)
     prior: Any = values
@@ -45,6 +47,9 @@ def market_from(
         quality=quality,
         delivery_cost=delivery_cost or PowerCost(),
         capacity=capacity,
+        weighted=bool(reading.get("weighted")),
+        backhaul_price=backhaul_price,
+        storage_price=storage_price,
         user_names=read.users,
         content_names=read.contents,
     )

@@ -4,7 +4,7 @@ import json
 import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +26,7 @@ from ..inputs import limits
 from ..inputs.suggestions import suggestion
 from .error_messages import Place, UnknownKeyError
 from .fitting import Fit, fitted, scipy_family
-from .random_interests import independent_interests, zipf_interests
+from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (
     PRIOR_SPECS,
     ContentSpec,
@@ -45,6 +45,13 @@ from .schema import (
 Value = TypeVar("Value")
 
 
+class _Demand(NamedTuple):
+    matrix: sparse.csr_array  # of weights
+    users: Sequence[str] | None = None
+    contents: Sequence[str] | None = None
+    sizes: Floats | None = None
+
+
 class MarketBuilder:
     """`cache` keeps files and priors between the scenarios of a sweep."""
 
@@ -54,6 +61,7 @@ class MarketBuilder:
         self.fits: list[Fit] = []
         self.notes: list[str] = []  # what a user should know of how the files were read
         self.paths: list[Path] = []
+        self.requests: inputs.Requests | None = None
 
     def build(self, spec: ScenarioSpec) -> Market:
         if spec.population:
@@ -66,6 +74,8 @@ class MarketBuilder:
                 quality=1.0 if spec.quality == "optimal" else spec.quality,
                 delivery_cost=PowerCost(spec.delivery_cost.alpha, spec.delivery_cost.power),
                 capacity=spec.capacity,
+                backhaul_price=spec.backhaul_price,
+                storage_price=spec.storage_price,
             )
         except InputError as error:
             raise self._root.error(str(error)) from None
@@ -81,7 +91,7 @@ class MarketBuilder:
         limits.require_at_most(pairs, limits.MAX_INTERESTS, "interests", self._root.source)
 
         names: dict[str, None] = {}
-        wanted, priors, beliefs = [], [], []
+        wanted, priors, beliefs, segments = [], [], [], []
         for position, user in enumerate(users):
             place = self._root / "users" / position
             for name in map(_composed, user.interests):
@@ -93,13 +103,15 @@ class MarketBuilder:
             if any(name in names for name in own):
                 raise (place / "name").error("this name is used twice")
             names.update(dict.fromkeys(own))
-            wanted.append([columns[_composed(name)] for name in user.interests])
+            wanted.append({columns[_composed(name)]: own for name, own in user.interests.items()})
+            segments += [user.name] * user.count
             prior = self._prior(user.prior, place / "prior")
             belief = prior if user.belief is None else self._prior(user.belief, place / "belief")
             priors += [prior] * user.count
             beliefs += [belief] * user.count
         flat = np.array([column for row in wanted for column in row], dtype=np.int64)
-        rows = (np.ones(flat.size), flat, np.cumsum([0, *map(len, wanted)]))
+        weights = np.array([weight for row in wanted for weight in row.values()], dtype=float)
+        rows = (weights, flat, np.cumsum([0, *map(len, wanted)]))
         interests = sparse.csr_array(rows, shape=(len(users), len(contents)))
         return {
             "interests": interests[np.repeat(np.arange(len(users)), counts)],
@@ -109,16 +121,14 @@ class MarketBuilder:
             "beliefs": None if beliefs == priors else beliefs,
             "user_names": list(names),
             "content_names": list(columns),
+            "weighted": bool((weights != 1).any()),
+            "segments": segments,
         }
 
     def _population(self, spec: PopulationSpec, place: Place) -> dict[str, Any]:
-        users = contents = None
-        if spec.generate:
-            matrix = self._generated(spec.generate, place / "generate")
-        else:
-            read = self._read(inputs.read_interests, spec.interests, place / "interests")
-            matrix, users, contents = read.matrix, read.users, read.contents
-        costs, sizes = self._costs_and_sizes(spec, place, contents, matrix.shape[1])
+        demand = self._demand(spec, place)
+        matrix, users, contents, _ = demand
+        costs, sizes = self._costs_and_sizes(spec, place, demand)
         segments = self._segments(spec, place, users, matrix.shape[0])
 
         def per_user(key: str, own_tables: dict[str, PriorTable]) -> Prior | list[Prior]:
@@ -144,7 +154,26 @@ class MarketBuilder:
             "beliefs": None if spec.belief is None else per_user("belief", {}),
             "user_names": users,
             "content_names": contents,
+            "weighted": spec.weighted is not False and bool((matrix.data != 1).any()),
+            "segments": segments,
         }
+
+    def _demand(self, spec: PopulationSpec, place: Place) -> _Demand:
+        if spec.log:
+            log = self._read(inputs.read_log, spec.log, place / "log")
+            self.requests = log.requests
+            return _Demand(log.matrix, log.users, log.contents, log.sizes)
+        if spec.interests:
+            source = spec.interests.model_copy(update={"weighted": True} if spec.weighted else {})
+            read = self._read(inputs.read_interests, source, place / "interests")
+            return _Demand(read.matrix, read.users, read.contents)
+        recipe = spec.generate
+        assert recipe
+        if recipe.requests is None:
+            return _Demand(self._generated(recipe, place / "generate"))
+        shape = recipe.users, recipe.contents or 1
+        self.requests, sizes = random_log(*shape, recipe.requests, recipe.zipf or 0.0, recipe.seed)
+        return _Demand(self.requests.weights(shape), sizes=sizes)
 
     def _generated(self, spec: GenerateSpec, place: Place) -> sparse.csr_array:
         each = spec.interests_per_user or 0
@@ -156,16 +185,18 @@ class MarketBuilder:
         return zipf_interests(spec.users, spec.contents or 1, each, spec.zipf or 0.0, spec.seed)
 
     def _costs_and_sizes(
-        self, spec: PopulationSpec, place: Place, names: Sequence[str] | None, count: int
+        self, spec: PopulationSpec, place: Place, demand: _Demand
     ) -> tuple[Floats, Floats]:
+        names, count = demand.contents, demand.matrix.shape[1]
         if isinstance(spec.content_cost, list) and len(spec.content_cost) != count:
             raise (place / "content_cost").error(
                 f"there are {count} contents but {len(spec.content_cost)} costs"
             )
         costs = np.full(count, spec.content_cost, dtype=float)  # NaN if it is left out
-        sizes = np.full(count, spec.content_size or 1.0)
+        given_sizes = spec.content_size or demand.sizes
+        sizes = np.full(count, 1.0 if given_sizes is None else given_sizes)
         if spec.contents is None:
-            return costs, sizes
+            return np.nan_to_num(costs), sizes  # only a log may leave the cost out
         table = self._read(inputs.read_contents, spec.contents, place / "contents")
         names = names or [f"c{i + 1}" for i in range(count)]
         row_of = {name: row for row, name in enumerate(table.names)}
@@ -174,7 +205,8 @@ class MarketBuilder:
             costs[rows >= 0] = table.costs[rows[rows >= 0]]
         if table.sizes is not None:
             sizes[rows >= 0] = table.sizes[rows[rows >= 0]]
-            sizes[rows < 0] = spec.content_size or np.nan
+            if given_sizes is None:
+                sizes[rows < 0] = np.nan
         for what, values in (("cost", costs), ("size", sizes)):
             missing = np.flatnonzero(np.isnan(values))
             if missing.size:

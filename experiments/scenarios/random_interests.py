@@ -1,11 +1,29 @@
-"""Random interests. A larger population with the same seed begins with the smaller one."""
+"""Random interests, and a random log. With the same seed, more interests begin with the fewer."""
 
 import numpy as np
 from scipy import sparse
 
 from cachebid.mechanism.arrays import Floats
 
+from ..inputs import Requests
+
 _CELLS_AT_ONCE = 2**20
+# Lognormal, and near those of the NASA web log of August 1995.
+_MEDIAN_MB, _SIZE_SPREAD, _ACTIVITY_SPREAD = 0.01, 1.8, 1.0
+_DAY = 86_400
+
+
+def random_log(
+    users: int, contents: int, requests: int, exponent: float, seed: int
+) -> tuple[Requests, Floats]:
+    """A day of independent requests, content i with weight i^−exponent; and the sizes in MB."""
+    for_sizes, for_users, for_requests = np.random.default_rng(seed).spawn(3)
+    sizes = np.ceil(1e6 * _MEDIAN_MB * for_sizes.lognormal(0, _SIZE_SPREAD, contents)) / 1e6
+    activity = for_users.lognormal(0, _ACTIVITY_SPREAD, users)
+    popularity = np.arange(1.0, contents + 1) ** -exponent
+    who = for_requests.choice(users, requests, p=activity / activity.sum())
+    what = for_requests.choice(contents, requests, p=popularity / popularity.sum())
+    return Requests(who, what, np.sort(for_requests.uniform(0, _DAY, requests))), sizes
 
 
 def independent_interests(users: int, popularity: list[float], seed: int) -> sparse.csr_array:

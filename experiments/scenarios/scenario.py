@@ -15,7 +15,7 @@ import numpy as np
 
 from cachebid.mechanism import InputError, Market, PowerCost
 
-from ..inputs import read_text
+from ..inputs import Requests, read_text
 from ..inputs.suggestions import suggestion
 from .built_in import BUILT_IN
 from .error_messages import Place, UnknownKeyError
@@ -26,7 +26,14 @@ from .schema import ScenarioSpec
 
 ScenarioLike = Union["Scenario", Market, Mapping[str, Any], str, os.PathLike[str]]
 
-_MARKET_KEYS = ("quality", "capacity", "delivery_cost.alpha", "delivery_cost.power")
+_MARKET_KEYS = (
+    "quality",
+    "capacity",
+    "backhaul_price",
+    "storage_price",
+    "delivery_cost.alpha",
+    "delivery_cost.power",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,7 @@ class Scenario:
     notes: list[str] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list, repr=False)
     has_source: bool = False  # whether `name` is a file or a built-in that gives just this
+    requests: Requests | None = field(default=None, repr=False)  # of its log, if it has one
     _folder: Path = field(default=Path(), repr=False)
     _paths: list[Path] = field(default_factory=list, repr=False)
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -57,7 +65,7 @@ class Scenario:
                 raise UnknownKeyError(
                     f"a market made in Python has no key {key!r}; {suggestion(key, _MARKET_KEYS)}"
                 )
-        changes = {key: values[key] for key in ("quality", "capacity") if key in values}
+        changes = {key: value for key, value in values.items() if "." not in key}
         optimises = changes.get("quality", "optimal" if self.optimises_quality else 1) == "optimal"
         if optimises:
             changes["quality"] = 1.0
@@ -78,6 +86,7 @@ class Scenario:
             "users": market.n_users,
             "contents": market.n_contents,
             "interests": int(market.interests.nnz),
+            "requests": float(market.requests.sum()),
             "definition": self.data,
             "fingerprint": self.fingerprint,
         }
@@ -97,6 +106,10 @@ class Scenario:
             arrays.append(np.array([market.quality, market.capacity, *costs], dtype=float))
             for priors in (market.priors, market.beliefs):
                 arrays += [priors.kind, *(prior.quantile(ranks) for prior in priors.distinct)]
+            # Left out at their defaults, so that a stored sweep still knows its market.
+            arrays += [market.weights.data] * market.has_weights
+            prices = np.array([market.backhaul_price, market.storage_price])
+            arrays += [prices] * bool(prices.any())
             for array in arrays:
                 digest.update(array.tobytes())
         return digest.hexdigest()[:16]
@@ -136,7 +149,7 @@ def _from_mapping(source: Mapping[str, Any]) -> Scenario:
     cost = data.pop("delivery_cost")
     plain = _from_data(data, "scenario", "", Path(), {})
     market = plain.market.replace(delivery_cost=cost)
-    return Scenario(plain.name, market, plain.optimises_quality, None, plain.notes, plain.fits)
+    return replace(plain, market=market, data=None, _paths=[])
 
 
 def _from_data(
@@ -147,5 +160,7 @@ def _from_data(
     builder = MarketBuilder(root, folder, cache)
     market = builder.build(spec)
     optimises = spec.quality == "optimal"
-    scenario = Scenario(name, market, optimises, data, builder.notes, builder.fits)
+    scenario = Scenario(
+        name, market, optimises, data, builder.notes, builder.fits, requests=builder.requests
+    )
     return replace(scenario, _folder=folder, _paths=builder.paths, _cache=cache)

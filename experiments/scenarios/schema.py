@@ -4,8 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from ..inputs import ContentsSource, InterestsSource, SegmentsSource, ValuesSource
-from ..inputs.limits import MAX_CONTENTS, MAX_USERS
+from cachebid.mechanism.market_checks import percentage
+
+from ..inputs import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
+from ..inputs.limits import MAX_CONTENTS, MAX_ROWS, MAX_USERS
 from ..inputs.sources import Spec
 
 Amount = Annotated[float, Field(ge=0, le=1e100)]
@@ -32,6 +34,28 @@ def _one_or_many_costs(value: Any) -> float | list[float]:
     ):
         return value
     raise ValueError("should be a number from 0 up, or a list with one for each content")
+
+
+def _capacity(value: Any) -> float | str:
+    if isinstance(value, str):
+        percentage(value)
+    elif not (is_number(value) and value >= 1e-100):
+        raise ValueError('should be positive: a number, or a percentage such as "5%"')
+    return value
+
+
+def _weights(value: Any) -> dict[str, float]:
+    """A list of contents gives each a weight of 1."""
+    if isinstance(value, list) and all(isinstance(name, str) for name in value):
+        return dict.fromkeys(value, 1.0)
+    if not (isinstance(value, dict) and all(isinstance(name, str) for name in value)):
+        raise ValueError("should be a list of contents' names, or weights such as { news = 3 }")
+    for name, weight in value.items():
+        if not (is_number(weight) and weight >= 0):
+            raise ValueError(
+                f"the weight of {name!r} should be a number from 0 up, not {weight!r:.60}"
+            )
+    return value
 
 
 class UniformSpec(Spec):
@@ -77,7 +101,7 @@ class ContentSpec(Spec):
 
 class UserSpec(Spec):
     name: Name
-    interests: list[str]
+    interests: Annotated[dict[str, float], PlainValidator(_weights)]
     prior: PriorTable
     belief: PriorTable | None = None
     count: int = Field(default=1, ge=1, le=MAX_USERS)
@@ -87,17 +111,21 @@ class GenerateSpec(Spec):
     users: int = Field(ge=1, le=MAX_USERS)
     contents: int | None = Field(default=None, ge=1, le=MAX_CONTENTS)
     interests_per_user: int | None = Field(default=None, ge=0)
+    requests: int | None = Field(default=None, ge=1, le=MAX_ROWS)
     zipf: float | None = Field(default=None, ge=0, le=20)
     popularity: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(default=None, min_length=1)
     seed: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _one_recipe(self) -> Self:
-        if self.popularity is not None:
+        if self.requests is not None:
+            if self.contents is None or (self.popularity, self.interests_per_user) != (None, None):
+                raise ValueError("requests needs contents, and no popularity or interests_per_user")
+        elif self.popularity is not None:
             if (self.contents, self.interests_per_user, self.zipf) != (None, None, None):
                 raise ValueError("popularity cannot go with contents, interests_per_user or zipf")
         elif self.contents is None or self.interests_per_user is None:
-            raise ValueError("needs popularity, or both contents and interests_per_user")
+            raise ValueError("needs popularity, or contents with interests_per_user or requests")
         elif self.interests_per_user > self.contents:
             raise ValueError(f"interests_per_user is more than the {self.contents} contents")
         return self
@@ -105,7 +133,9 @@ class GenerateSpec(Spec):
 
 class PopulationSpec(Spec):
     interests: InterestsSource | None = None
+    log: LogSource | None = None
     generate: GenerateSpec | None = None
+    weighted: bool | None = None
     prior: PriorTable | None = None
     belief: PriorTable | None = None
     segments: SegmentsSource | None = None
@@ -116,13 +146,15 @@ class PopulationSpec(Spec):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.interests is None) == (self.generate is None):
-            raise ValueError("needs exactly one of interests and generate")
+        if [self.interests, self.log, self.generate].count(None) != 2:
+            raise ValueError("needs exactly one of interests, log and generate")
+        if self.interests and self.interests.weighted and self.weighted is False:
+            raise ValueError("weighted is false here, but true in interests")
         if self.prior is None and not self.priors:
             raise ValueError("needs a prior")
         if self.priors and self.segments is None:
             raise ValueError("priors by segment need segments = { file, user, segment }")
-        if self.content_cost is None and self.contents is None:
+        if self.content_cost is None and self.contents is None and self.log is None:
             raise ValueError("needs content_cost, or a table of contents")
         return self
 
@@ -130,7 +162,9 @@ class PopulationSpec(Spec):
 class ScenarioSpec(Spec):
     quality: Annotated[float | Literal["optimal"], PlainValidator(_quality)] = 1.0
     delivery_cost: DeliveryCostSpec = DeliveryCostSpec(alpha=0.0)
-    capacity: Positive = 1.0
+    capacity: Annotated[float | str, PlainValidator(_capacity)] = 1.0
+    backhaul_price: Amount = 0.0
+    storage_price: Amount = 0.0
     contents: list[ContentSpec] | None = Field(default=None, min_length=1)
     users: list[UserSpec] | None = Field(default=None, min_length=1)
     population: PopulationSpec | None = None

@@ -1,91 +1,73 @@
-"""Write a first scenario for a file of interests and a file of values."""
+"""Write a first scenario for a request log or a file of interests, and a file of values."""
 
 import math
 import os
 import re
+import shlex
 import textwrap
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cachebid.mechanism.errors import InputError
+from cachebid.mechanism.market_checks import capacity_in_sizes, percentage
 
 from ..inputs import (
     FileSource,
     Interests,
     InterestsSource,
+    LogSource,
     Reading,
+    RequestLog,
     ValuesSource,
     read_interests,
+    read_log,
     read_values,
 )
-from ..inputs.sources import make_source
+from ..inputs.sources import SourceT, make_source
+from . import starter_text
 from .fitting import fitted
 from .toml_text import toml_value
 
 DELIVERY_SHARE = 0.05  # of the median positive value
 CONTENT_SHARE = 0.1  # of what a popular content earns at the best single price
 
-_SCENARIO = """\
-# A cachebid scenario. Paths are relative to this file.
-#
-{readings}
-
-# A user who is served gains quality * its value.
-quality = 1.0
-
-# PLACEHOLDER: put in your own cost. Serving one user costs alpha * quality ** power.
-# This alpha is {delivery_share:.0%} of the median value.
-delivery_cost = {{ alpha = {alpha}, power = 2 }}
-
-# How much the cache holds. Each content has size 1 unless you say otherwise below.
-capacity = {capacity}
-
-[population]
-# Who is interested in what: {users:,} users, {contents:,} contents, {pairs:,} interests.
-interests = {interests}
-
-# What users would pay: {samples:,} values from {lowest:g} to {highest:g}, with median {median:g}.
-# {family_advice}
-prior = {prior}
-
-# PLACEHOLDER: put in your own cost of acquiring one content.
-# This one is {content_share:.0%} of what a popular content earns at the best single price.
-content_cost = {content_cost}
-
-# One size for every content, in the units of capacity:
-# content_size = 1.0
-
-# Or the cost and size of each content, from a table:
-# contents = {{ file = "contents.csv", name = "name", cost = "cost", size = "size" }}
-
-# For a prior per segment, say which segment each user is in, and add
-# segment = "column" to the prior, naming the column of segments in the values file:
-# segments = {{ file = "users.csv", user = "user", segment = "segment" }}
-"""
+_MADE_UP_PRIOR = {"kind": "lognorm", "s": 0.6, "scale": 1.0}
+_FOR_A_DECISION = (
+    "--mechanisms optimal,optimal-exclusion,posted-price,subscription,metered,segment-price,"
+    "most-popular --baseline subscription"
+)
 
 
 @dataclass(frozen=True)
 class Starter:
-    """The scenario that was written, and how its two files were read."""
+    """The scenario that was written, and how its files were read."""
 
     path: Path
-    interests: Reading
-    values: Reading
+    interests: Reading  # of the log, if there is one
+    values: Reading | None
     users: int
     contents: int
     pairs: int
     delivery_alpha: float
     content_cost: float
+    requests: int | None = None  # of the log
+
+    @property
+    def next_command(self) -> str:
+        command = f"cachebid run {shlex.quote(str(self.path))}"
+        return f"{command} {_FOR_A_DECISION}" if self.requests else command
 
     def describe(self) -> list[str]:
+        counts = f"users: {self.users:,}, contents: {self.contents:,}, interests: {self.pairs:,}"
+        made_up = "costs" if self.values else "costs and users' values"
         return [
             *self.interests.describe(),
-            f"  users: {self.users:,}, contents: {self.contents:,}, interests: {self.pairs:,}",
-            *self.values.describe(),
-            f"Wrote {self.path}. Its costs are placeholders: put in your own.",
+            f"  {counts}" + (f", requests: {self.requests:,}" if self.requests else ""),
+            *(self.values.describe() if self.values else []),
+            f"Wrote {self.path}. Its {made_up} are placeholders: put in your own.",
         ]
 
     def as_dict(self) -> dict[str, Any]:
@@ -94,68 +76,132 @@ class Starter:
             "users": self.users,
             "contents": self.contents,
             "pairs": self.pairs,
+            "requests": self.requests,
             "placeholders": {"alpha": self.delivery_alpha, "content_cost": self.content_cost},
-            "interests": self.interests.as_dict(),
-            "values": self.values.as_dict(),
+            "log" if self.requests else "interests": self.interests.as_dict(),
+            "values": self.values and self.values.as_dict(),
+            "next": self.next_command,
         }
 
 
+class _Prior(NamedTuple):
+    text: str
+    samples: np.ndarray
+    reading: Reading | None
+
+
 def init(
-    interests: InterestsSource | str | Path,
-    values: ValuesSource | str | Path,
+    interests: InterestsSource | str | Path | None = None,
+    values: ValuesSource | str | Path | None = None,
     out: str | Path = ".",
     *,
-    capacity: float = 1,
+    log: LogSource | str | Path | None = None,
+    capacity: float | str | None = None,
     family: str | None = None,
+    weighted: bool = False,
     force: bool = False,
 ) -> Starter:
-    """Read the two files and write a commented scenario that runs. The result's `path` says where.
+    """Read the files and write a commented scenario that runs. The result's `path` says where.
 
-    `out` is a folder, to hold `scenario.toml`, or a path that ends in `.toml`. `family` names a
-    `scipy.stats` distribution to fit. Only `force` replaces a file that says something else.
+    Give `interests` and `values`, or a request `log` with or without `values`. `capacity` is by
+    default 1, or "5%" for a log. `weighted` makes weights of the interests' counts. `out` is a
+    folder, to hold `scenario.toml`, or a path that ends in `.toml`. `family` names a `scipy.stats`
+    distribution to fit. Only `force` replaces a file that says something else.
     """
-    if not isinstance(interests, InterestsSource):
-        interests = make_source(InterestsSource, file=str(interests))
-    if not isinstance(values, ValuesSource):
-        values = make_source(ValuesSource, file=str(values))
-    if not (math.isfinite(capacity) and capacity > 0):
-        raise InputError(f"capacity (--capacity) must be above 0, not {capacity:g}")
+    if (interests is None) == (log is None):
+        raise InputError("give either a request log (--log) or interests (--interests)")
+    if values is None and (log is None or family):
+        needer = "interests (--interests) need" if log is None else "family (--family) needs"
+        raise InputError(f"{needer} a file of values (--values)")
+    capacity = _checked_capacity(("5%" if log else 1) if capacity is None else capacity)
     _require_known_family(family)
     path = Path(out) if Path(out).suffix.lower() == ".toml" else Path(out) / "scenario.toml"
 
     # The values are the smaller file, so a fault in them shows without a long wait.
-    samples = read_values(values, Path())
-    if not samples.values.any():
-        raise InputError(f"{samples.reading.file}: every value is 0, so nothing is worth caching")
-    if warning := fitted(samples.reading.file, samples.values, family).warning:
-        warnings = (*samples.reading.warnings, warning.partition(f"{samples.reading.file}: ")[2])
-        samples = replace(samples, reading=replace(samples.reading, warnings=warnings))
-    wishes = read_interests(interests, Path())
-    alpha, content_cost = _placeholder_costs(wishes, samples.values, capacity)
-    prior = {"kind": "samples", **_settings(values, path, column=samples.reading.columns["value"])}
-    text = _SCENARIO.format(
-        readings=_comment([*wishes.reading.describe(), *samples.reading.describe()]),
+    prior = _prior(None if values is None else _source(ValuesSource, values), family, path)
+    alpha = _rounded(DELIVERY_SHARE * np.quantile(prior.samples[prior.samples > 0], 0.5))
+    read: Interests | RequestLog
+    source: InterestsSource | LogSource
+    if interests is None:
+        source = _source(LogSource, log)
+        read, body = read_log(source, Path()), starter_text.LOG
+        facts = _log_facts(read, alpha)
+    else:
+        source = _source(InterestsSource, interests)
+        source = source.model_copy(update={"weighted": True} if weighted else {})
+        read, body = read_interests(source, Path()), starter_text.INTERESTS
+        facts = {"content_cost": _placeholder_cost(read, prior.samples, alpha, capacity)}
+    counts = {"users": len(read.users), "contents": len(read.contents), "pairs": read.matrix.nnz}
+    readings = [line for own in (read.reading, prior.reading) if own for line in own.describe()]
+    text = (starter_text.HEAD + body).format(
+        readings=_comment(readings),
         delivery_share=DELIVERY_SHARE,
         content_share=CONTENT_SHARE,
         alpha=toml_value(alpha),
-        capacity=toml_value(int(capacity) if capacity % 1 == 0 and capacity < 2**53 else capacity),
-        users=len(wishes.users),
-        contents=len(wishes.contents),
-        pairs=wishes.matrix.nnz,
-        interests=toml_value(_settings(interests, path, **_pinned(wishes.reading))),
-        samples=len(samples.values),
-        lowest=samples.values.min(),
-        highest=samples.values.max(),
-        median=np.quantile(samples.values, 0.5),
+        capacity=toml_value(capacity),
+        source=toml_value(_settings(source, path, **_pinned(read))),
+        prior=prior.text,
+        **counts | facts,
+    )
+    _write(path, text + starter_text.TAIL, force)
+    costs = alpha, facts["content_cost"]
+    return Starter(
+        path, read.reading, prior.reading, *counts.values(), *costs, facts.get("requests")
+    )
+
+
+def _source(kind: type[SourceT], given: Any) -> SourceT:
+    return given if isinstance(given, kind) else make_source(kind, file=str(given))
+
+
+def _checked_capacity(capacity: float | str) -> float | str:
+    try:
+        amount = float(capacity)
+    except ValueError:
+        try:
+            return f"{percentage(str(capacity)):.15g}%"
+        except InputError as error:
+            raise InputError(f"capacity (--capacity) {error}, not {capacity!r}") from None
+    if not (math.isfinite(amount) and amount > 0):
+        raise InputError(f"capacity (--capacity) must be above 0, not {amount:g}")
+    return int(amount) if amount % 1 == 0 and amount < 2**53 else amount
+
+
+def _prior(source: ValuesSource | None, family: str | None, scenario: Path) -> _Prior:
+    if source is None:
+        text = starter_text.MADE_UP_PRIOR.format(prior=toml_value(_MADE_UP_PRIOR))
+        return _Prior(text, np.ones(1), None)
+    read = read_values(source, Path())
+    samples, reading = read.values, read.reading
+    if not samples.any():
+        raise InputError(f"{reading.file}: every value is 0, so nothing is worth caching")
+    if warning := fitted(reading.file, samples, family).warning:
+        warnings = (*reading.warnings, warning.partition(f"{reading.file}: ")[2])
+        reading = replace(reading, warnings=warnings)
+    prior = {"kind": "samples", **_settings(source, scenario, column=reading.columns["value"])}
+    text = starter_text.SAMPLED_PRIOR.format(
+        samples=len(samples),
+        lowest=samples.min(),
+        highest=samples.max(),
+        median=np.quantile(samples, 0.5),
         family_advice="Remove family to use the values as they are."
         if family
         else 'Add family = "lognorm", or another scipy.stats name, to fit a distribution to them.',
         prior=toml_value(prior | ({"family": family} if family else {})),
-        content_cost=toml_value(content_cost),
     )
-    _write(path, text, force)
-    sizes = len(wishes.users), len(wishes.contents), wishes.matrix.nnz
-    return Starter(path, wishes.reading, samples.reading, *sizes, alpha, content_cost)
+    return _Prior(text, samples, reading)
+
+
+def _log_facts(log: RequestLog, alpha: float) -> dict[str, Any]:
+    sizes = np.ones(len(log.contents)) if log.sizes is None else log.sizes
+    return {
+        "requests": log.requests.users.size,
+        "volume": sizes.sum(),
+        "unit": "contents" if log.sizes is None else "MB",
+        "one_unit": "content" if log.sizes is None else "MB",
+        "backhaul_price": _rounded(alpha / sizes[log.requests.contents].mean()),
+        "content_cost": 0.0,
+    }
 
 
 def _require_known_family(family: str | None) -> None:
@@ -170,28 +216,30 @@ def _require_known_family(family: str | None) -> None:
         )
 
 
-def _placeholder_costs(
-    interests: Interests, values: np.ndarray, capacity: float
-) -> tuple[float, float]:
-    """Costs at which a posted price makes a profit on enough contents to fill the cache."""
-    alpha = _rounded(DELIVERY_SHARE * np.quantile(values[values > 0], 0.5))
+def _placeholder_cost(
+    interests: Interests, values: np.ndarray, alpha: float, capacity: float | str
+) -> float:
+    """One at which a posted price makes a profit on enough contents to fill the cache."""
     prices = np.sort(values)
     accepting = np.arange(len(prices), 0, -1) / len(prices)
-    earned_per_user = ((prices - alpha) * accepting).max()
-    audiences = np.bincount(interests.matrix.indices)
-    audiences = np.sort(audiences[audiences > 0])[::-1]
-    last_cached = audiences[min(math.ceil(capacity), len(audiences)) - 1]
-    return alpha, _rounded(CONTENT_SHARE * float(earned_per_user) * int(last_cached))
+    earned_per_request = ((prices - alpha) * accepting).max()
+    requests = np.bincount(interests.matrix.indices, interests.matrix.data)
+    requests = np.sort(requests[requests > 0])[::-1]
+    slots = math.ceil(capacity_in_sizes(capacity, np.ones(len(interests.contents))))
+    return _rounded(CONTENT_SHARE * earned_per_request * requests[min(slots, len(requests)) - 1])
 
 
 def _rounded(amount: float) -> float:
     return float(f"{amount:.2g}")
 
 
-def _pinned(reading: Reading) -> dict[str, str | int]:
+def _pinned(read: Interests | RequestLog) -> dict[str, str | int]:
     """The guesses to write down, so that they can be seen and changed."""
-    if reading.form == "long table":
+    reading = read.reading
+    if reading.form in ("long table", "table of requests"):
         return dict(reading.columns)
+    if isinstance(read, RequestLog):
+        return {}
     return {"format": "log" if reading.form == "access log" else "wide"}
 
 

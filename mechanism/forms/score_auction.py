@@ -47,6 +47,10 @@ class ScoreAuction(Mechanism):
             raise InputError("a larger cache has several critical reports for each user")
         return auction.critical_reports()
 
+    def _steps_in(self, reports: Floats) -> int:
+        """How many steps in users' shares it has to price, to clear these reports."""
+        return self._hold_auction(reports).count_steps()
+
     def _hold_auction(self, reports: Floats) -> Auction:
         return self._auction_scorer.hold(self._as_reports(reports))
 

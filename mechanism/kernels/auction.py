@@ -95,6 +95,10 @@ class Auction(ABC):
         """For each unit of share, θ × the user's own report."""
         return (self._market.quality * np.where(self._shares > 0, self._bids, 0) * self._shares).T
 
+    def count_steps(self) -> int:
+        """That critical reports are found for."""
+        return self._scores.size
+
     @abstractmethod
     def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
         """The offsets, levels and heights of `Steps`, up to each user's `highest` score."""
@@ -162,6 +166,9 @@ class LargeCacheAuction(Auction):
             owed[rows] = np.bincount(cells, parts, owed[rows].size).reshape(owed[rows].shape)
         owed *= self._market.quality / self._scorer.weight_scale
         return np.minimum(owed.T, self.charge_bids())
+
+    def count_steps(self) -> int:
+        return sum(part.levels.size for part in self._walk(self._scores))
 
     def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
         parts = list(self._walk(np.tile(highest[:, None], self._bids.shape[1])))

@@ -27,7 +27,7 @@ _ROUNDING = 2.0**-51  # relative: more than the error of a product, a difference
 # one is cached.
 _SURPLUS, _WEIGHT, _SIZE, _CONTENT, _NOTE = range(5)
 
-# These kernels allocate nothing. Counting references to their arrays would triple a light user's time.
+# These kernels allocate nothing, and counting references to their arrays would double their time.
 _inlined = kernel(_nrt=False, forceinline=True, error_model="numpy")
 
 
@@ -257,29 +257,34 @@ def _walk(
     _queue(waiting, start.undecided, _density(margin, 0.0))
     inner, outer = start.place - 1, start.place + 1  # the nearest rivals, in and out
     now, reached, woken, n_watched = path.low, 0.0, 0, 0
+    own_when, mover, is_stale = np.inf, 0, False
     while True:
-        # The next content to cross the marginal one: one of the user's own, or else a rival.
-        when, mover, n_watched = _first_crossing(watched, n_watched, margin, start, now, path.high)
-        while woken < start.undecided and waiting[woken, _NOTE] <= when:
-            line = _line_at(waiting, woken)
-            _put(watched, n_watched, line, 0.0)
-            crossing = _overtakes(line, margin, now, path.high)
-            if crossing < when:
-                when, mover = crossing, n_watched
-            woken, n_watched = woken + 1, n_watched + 1
-        other, is_in = _line_at(watched, mover), watched[mover, _NOTE] > 0
+        # The next content to cross the marginal one: a rival, or one of the user's own.
+        when, other, is_in = np.inf, margin, False
         if margin.weight > 0:
             while inner >= 0 and view.is_own[view.order[draw, inner]]:
                 inner -= 1
             while view.is_own[view.order[draw, outer]]:
                 outer += 1
-            line = _rival_line(view, draw, max(inner, 0))
-            crossing = _overtakes(margin, line, now, path.high) if inner >= 0 else np.inf
-            if crossing < when:
-                when, other, is_in = crossing, line, True
-            line = _rival_line(view, draw, outer)
-            if _is_ahead(line, margin, now):  # only among several crossings at one score
-                when, other, is_in = now, line, False
+            other = _rival_line(view, draw, outer)
+            if _is_ahead(other, margin, now):  # only among several crossings at one score
+                when = now
+            elif inner >= 0:
+                other, is_in = _rival_line(view, draw, inner), True
+                when = _overtakes(margin, other, now, path.high)
+        if is_stale:
+            own_when, mover, n_watched = _first_crossing(
+                watched, n_watched, margin, start, now, path.high
+            )
+        while woken < start.undecided and waiting[woken, _NOTE] <= min(when, own_when):
+            line = _line_at(waiting, woken)
+            _put(watched, n_watched, line, 0.0)
+            crossing = _overtakes(line, margin, now, path.high)
+            if crossing < own_when:
+                own_when, mover = crossing, n_watched
+            woken, n_watched = woken + 1, n_watched + 1
+        if own_when < when:
+            when, other, is_in = own_when, _line_at(watched, mover), watched[mover, _NOTE] > 0
 
         if when > now:  # so the allocation at this score is settled
             total = share + margin.weight * (room / margin.size)
@@ -302,6 +307,7 @@ def _walk(
         behind = other if is_in else margin
         fits = room > ahead.size
         share, room = share + fits * ahead.weight, room - fits * ahead.size
+        is_stale = other.weight > 0 or fits == is_in
         margin = behind if fits else ahead
         settled = ahead if fits else behind
         if settled.weight > 0:
@@ -335,16 +341,21 @@ def _first_crossing(
 
 @_inlined
 def _queue(lines: Floats, count: int, floor: float) -> None:
-    """Sorts the lines by a score at which each is still just below the floor."""
+    """Shell-sorts the lines by a score at which each is still just below the floor."""
     for k in range(count):
         line = _line_at(lines, k)
         needed = floor * line.size
         slack = 1 + _ROUNDING * (abs(needed) + abs(line.surplus))
-        wakes, slot = (needed - line.surplus - slack) / line.weight, k
-        while slot > 0 and lines[slot - 1, _NOTE] > wakes:
-            _put(lines, slot, _line_at(lines, slot - 1), lines[slot - 1, _NOTE])
-            slot -= 1
-        _put(lines, slot, line, wakes)
+        lines[k, _NOTE] = (needed - line.surplus - slack) / line.weight
+    gap = count
+    while gap > 1:
+        gap = gap // 8 + 1
+        for k in range(gap, count):
+            line, wakes, slot = _line_at(lines, k), lines[k, _NOTE], k
+            while slot >= gap and lines[slot - gap, _NOTE] > wakes:
+                _put(lines, slot, _line_at(lines, slot - gap), lines[slot - gap, _NOTE])
+                slot -= gap
+            _put(lines, slot, line, wakes)
 
 
 @_inlined

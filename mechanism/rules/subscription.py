@@ -76,7 +76,7 @@ class _Search:
         return self._priced(best.allocation, peaks=3, zooms=9)
 
     def _starts(self) -> Iterator[Floats]:
-        """Nothing; the best contents at a price for each request; and each of the first few alone."""
+        """Nothing; the best contents at a few prices for a request; and a few contents alone."""
         market = self._market
         yield np.zeros(market.n_contents)
         worths = market.weights.T @ (market.quality * market.beliefs.means - market.cost_per_user)

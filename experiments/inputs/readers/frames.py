@@ -18,7 +18,7 @@ from ..tables.rows import Chunk
 from ..tables.table import Table
 from ..vocabulary import NAMES, clean, stem
 from .interests import interests_of_table
-from .pairs import Interests, ones_at
+from .pairs import Interests, sums_at
 
 _CHUNK_CELLS = 2**20
 
@@ -27,7 +27,8 @@ def interests_from(data: Any, **options: Any) -> Interests:
     """Interests from a DataFrame, long or wide, or from a sparse matrix of users by contents.
 
     The options are those of `InterestsSource`: `user`, `content`, `format`, `rating`,
-    `min_rating`, `count` and `min_count`. A "line" in a message is a row's position from 1.
+    `min_rating`, `count`, `min_count` and `weighted`. A "line" in a message is a row's
+    position from 1.
     """
     if not (isinstance(data, pd.DataFrame) or sparse.issparse(data)):
         kind = type(data).__name__
@@ -63,8 +64,9 @@ def _from_sparse(data: Any, source: InterestsSource, ledger: Ledger) -> Interest
     kept = (entries.data > 0) & (entries.data >= max(thresholds, default=0))
     if not kept.any():
         raise ledger.error("no user has any interest")
+    weights = entries.data.real if source.weighted else np.ones(kept.size)
     return Interests(
-        ones_at(entries.row[kept], entries.col[kept], data.shape),
+        sums_at(entries.row[kept], entries.col[kept], weights[kept], data.shape),
         [str(number) for number in range(1, users + 1)],
         [str(number) for number in range(1, contents + 1)],
         ledger.close("wide matrix", users),

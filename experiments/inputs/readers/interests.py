@@ -1,16 +1,18 @@
 """Read who is interested in what, from a long table, a wide matrix or an access log."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from ..formats.opening import find_table, open_file
 from ..formats.text import TextFile
 from ..ledger import Ledger
-from ..sources import InterestsSource
+from ..sources import InterestsSource, LogSource
 from ..tables.amounts import usable_numbers
 from ..tables.dates import holds_dates, holds_stamps
 from ..tables.table import Table
 from ..vocabulary import NAMES, stem
 from .access_logs import is_access_log, read_access_log
+from .log_columns import as_a_log, log_columns
 from .pairs import Interests, interests_of_rows
 from .wide import is_wide, read_wide
 
@@ -32,7 +34,7 @@ def read_interests(source: InterestsSource, base: Path) -> Interests:
 def interests_of_table(table: Table, source: InterestsSource) -> Interests:
     if source.format == "wide" or (source.format is None and is_wide(table, source)):
         return read_wide(table, source)
-    positions = _pair_columns(table, source)
+    positions = pair_columns(table, source)
     positions |= _threshold_columns(table, source, list(positions.values()))
     rows = table.rows(positions)
     rows.drop_blank("user", "content")
@@ -40,18 +42,26 @@ def interests_of_table(table: Table, source: InterestsSource) -> Interests:
         ratings = usable_numbers(rows, rows.columns["rating"], "rating")
         rows.drop(ratings < source.min_rating, f"rated below {source.min_rating:g}")
     if "count" not in positions:
-        return interests_of_rows(rows, "long table", source.min_count)
+        return interests_of_rows(rows, "long table", source.min_count, is_weighted=source.weighted)
     counts = usable_numbers(rows, rows.columns["count"], "count")
     rows.reject(counts < 0, rows.columns["count"], "count", "is negative")
-    return interests_of_rows(rows, "long table", source.min_count or 1, counts)
+    if not source.weighted:
+        return interests_of_rows(rows, "long table", source.min_count or 1, counts)
+    rows.drop(counts == 0, "the count is 0")
+    return interests_of_rows(rows, "long table", source.min_count, counts, is_weighted=True)
 
 
-def _pair_columns(table: Table, source: InterestsSource) -> dict[str, int]:
-    """The user and content columns: as given, or by their names, or by their order."""
+def pair_columns(
+    table: Table, source: InterestsSource | LogSource, unfit: Collection[int] = ()
+) -> dict[str, int]:
+    """The user and content columns: as given, or by their names, or by their order.
+
+    The `unfit` columns are never guessed.
+    """
     asked = {"user": source.user, "content": source.content}
-    found = table.by_role(asked)
+    found = table.by_role(asked, unfit)
     missing = [role for role in asked if role not in found]
-    spare = [position for position in table.live if position not in found.values()]
+    spare = [position for position in table.live if position not in (*found.values(), *unfit)]
     if table.layout.names and missing:
         # A column called "rating" or "date" is neither; one without a name is a row number.
         others = set(NAMES["rating"] + NAMES["count"] + NAMES["other"]) - {"id", "name"}
@@ -62,10 +72,11 @@ def _pair_columns(table: Table, source: InterestsSource) -> dict[str, int]:
         wide = (
             f"for a matrix with a column for each content, {table.ledger.option('format', 'wide')}"
         )
+        is_log = isinstance(source, LogSource)
         raise table.unsettled(
             f"cannot tell which column is the {' and which the '.join(missing)}",
             *missing,
-            otherwise=wide if len(spare) > 1 else "",
+            otherwise=wide if len(spare) > 1 and not is_log else "",
         )
     found |= dict(zip(missing, spare, strict=False))
     if missing:
@@ -107,12 +118,33 @@ def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) 
         positions["rating"] = rating
     if source.count:
         positions["count"] = table.find(source.count, "count")
-    elif source.min_count is not None:
+    elif source.min_count is not None or source.weighted:
         count = table.named_like("count", "count", [*taken, *positions.values()])
         positions |= {} if count is None else {"count": count}
     if not positions and source.min_count is None:
         _point_out_unused_columns(table, taken)
+    _point_out_ignored_traffic(table, source, taken, positions)
     return positions
+
+
+def _point_out_ignored_traffic(
+    table: Table, source: InterestsSource, taken: list[int], thresholds: dict[str, int]
+) -> None:
+    """Counts, statuses and bytes, each of which would change the market."""
+    ledger, used = table.ledger, [*taken, *thresholds.values()]
+    counts = [at for at in table.live if at not in taken and stem(table.name(at)) in NAMES["count"]]
+    if counts and not source.weighted:
+        ledger.warnings.append(
+            f"every interest weighs the same, whatever its count in column "
+            f"{table.label(counts[0])!r}; to weigh them, set {ledger.option('weighted', True)}"
+        )
+    found = log_columns(table, used)
+    for role, plural in (("status", "statuses"), ("bytes", "bytes")):
+        if role in found:
+            ledger.warnings.append(
+                f"the {plural} in column {table.label(found[role])!r} are ignored; "
+                + as_a_log(ledger)
+            )
 
 
 def _point_out_unused_columns(table: Table, taken: list[int]) -> None:

@@ -14,7 +14,7 @@ from .near_equal import warn_of_near_equal
 
 @dataclass(frozen=True, eq=False)
 class Interests:
-    """`matrix[j, i]` is 1 where user j is interested in content i."""
+    """`matrix[j, i]` is 1 where user j is interested in content i, or else its weight."""
 
     matrix: sparse.csr_array
     users: list[str]
@@ -28,8 +28,20 @@ def ones_at(users: np.ndarray, contents: np.ndarray, shape: tuple[int, int]) -> 
     return sparse.csr_array((np.ones(marks.nnz), marks.indices, marks.indptr), shape=shape)
 
 
+def sums_at(
+    users: np.ndarray, contents: np.ndarray, amounts: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    """A matrix with the sum of the `amounts` at each pair."""
+    return sparse.csr_array((amounts.astype(float), (users, contents)), shape=shape)
+
+
 def interests_of_rows(
-    rows: Rows, form: str, min_count: int | None, counts: np.ndarray | None = None
+    rows: Rows,
+    form: str,
+    min_count: int | None,
+    counts: np.ndarray | None = None,
+    *,
+    is_weighted: bool = False,
 ) -> Interests:
     """Each row in use is one request, or `counts` of them, by a user for a content."""
     ledger = rows.ledger
@@ -37,8 +49,14 @@ def interests_of_rows(
         _drop_rare(rows, min_count, counts)
     users = rows.columns["user"].select(rows.kept)
     contents = rows.columns["content"].select(rows.kept)
-    matrix = ones_at(users.codes, contents.codes, (len(users.texts), len(contents.texts)))
-    if repeats := users.codes.size - matrix.nnz:
+    shape = len(users.texts), len(contents.texts)
+    if is_weighted:
+        requests = np.ones(users.codes.size) if counts is None else counts[rows.kept]
+        matrix = sums_at(users.codes, contents.codes, requests, shape)
+    else:
+        matrix = ones_at(users.codes, contents.codes, shape)
+    if not is_weighted and (repeats := users.codes.size - matrix.nnz):
+        ledger.notes.append(f"to count repeats as weight, set {ledger.option('weighted', True)}")
         first_ones = rows.lines[rows.kept][_first_repeats(users.codes, contents.codes, matrix)]
         ledger.skip("repeats an earlier pair", first_ones, count=repeats)
     limits.require_at_most(matrix.nnz, limits.MAX_INTERESTS, "interests", ledger.place)

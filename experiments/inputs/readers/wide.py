@@ -13,7 +13,7 @@ from ..tables.table import Table
 from ..vocabulary import MISSING, NAMES, NO, YES, clean, stem
 from .margins import is_total_column, may_be_margin, total_rows
 from .near_equal import warn_of_near_equal
-from .pairs import Interests, ones_at
+from .pairs import Interests, ones_at, sums_at
 
 _COLUMNS_EXAMINED = 200
 
@@ -32,6 +32,13 @@ def is_wide(table: Table, source: InterestsSource) -> bool:
     cells = [row.cell(at) for at in columns for row in rows]
     # Without a header, "x" or "y" is as likely to be a content as a tick.
     flags = [is_flag(cell) and bool(table.layout.names or not cell.isalpha()) for cell in cells]
+    has_roles = any(stem(table.name(at)) in NAMES["content"] + NAMES["count"] for at in columns)
+    if source.weighted and table.layout.names and not has_roles:
+        # Two columns of numbers could also be a content's id and its count.
+        flags = [
+            flag or (is_number(cell) and len(columns) > 2)
+            for flag, cell in zip(flags, cells, strict=True)
+        ]
     if any(stem(table.name(at)) in NAMES["content"] for at in columns):
         return len(columns) > 3 and all(flags)
     return sum(flags) >= 0.8 * len(flags) > 0
@@ -48,7 +55,7 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
     user = _user_column(table, source)
     columns, contents = _content_columns(table, user)
     coder, lines, found_rows, found_columns = Coder("user", ledger), [], [], []
-    height = pairs = 0
+    weights, height, pairs = [], 0, 0
     positions = columns if user is None else [*columns, user]
     sums = np.zeros(len(columns))
     for chunk in map(Chunk.as_objects, table.read_chunks(table.layout, positions)):
@@ -70,6 +77,8 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
         row, column = np.nonzero(marks)
         found_rows.append((row + height).astype(np.int32))
         found_columns.append(column.astype(np.int32))
+        if source.weighted:
+            weights.append(numbers[is_readable][marks])
         lines.append(chunk.lines[is_readable])
         height, pairs = height + len(marks), pairs + len(row)
         limits.require_at_most(pairs, limits.MAX_INTERESTS, "interests", ledger.place)
@@ -86,11 +95,16 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
     warn_of_near_equal(contents, "content", ledger)
     reading = ledger.close("wide matrix", rows.used)
     row, column = np.concatenate(found_rows), np.concatenate(found_columns)
-    row, column = row[rows.kept[row]], column[rows.kept[row]]
+    is_kept = rows.kept[row]
+    row, column = row[is_kept], column[is_kept]
     if not len(row):
         raise ledger.error("no user has any interest")
     user_of_row = users.codes[(np.cumsum(rows.kept) - 1)[row]]
-    matrix = ones_at(user_of_row, column, (len(users.texts), len(contents)))
+    shape = len(users.texts), len(contents)
+    if source.weighted:
+        matrix = sums_at(user_of_row, column, np.concatenate(weights)[is_kept], shape)
+    else:
+        matrix = ones_at(user_of_row, column, shape)
     return Interests(matrix, users.texts, contents, reading)
 
 
@@ -157,6 +171,8 @@ def _faults(
     thresholds = [least for least in (source.min_rating, source.min_count) if least is not None]
     marks = numbers >= max(thresholds) if thresholds else numbers > 0
     is_bad = ~np.isfinite(numbers) & cells.where(bool).reshape(numbers.shape)
+    if source.weighted:
+        return marks, is_bad | (numbers < 0), "is not a weight, which is a number from 0 up"
     if thresholds or source.format:
         return marks, is_bad, "is not a number"
     fault = f"is not 0 or 1 (with {ledger.option('format', 'wide')}, any number above 0 counts)"

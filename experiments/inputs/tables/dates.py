@@ -4,6 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+import pandas as pd
+
 _MONTH = (
     "(?:jan|feb|fév|m[aä]r|a[pvb]r|ma[yi]|jun|jui|jul|aug|aoû|ago|sep|o[ck]t|nov|d[eéi][cz]|ene)"
     r"[a-zéû]{0,6}\.?"
@@ -47,3 +50,20 @@ def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
     if not (filled and all(map(_STAMP.fullmatch, filled))):
         return False
     return not in_order or all(float(early) <= float(late) for early, late in pairwise(filled))
+
+
+def seconds_of(texts: Sequence[str]) -> np.ndarray:
+    """Since 1970, from ISO 8601, a web server's form, or plain numbers; NaN from anything else.
+
+    A form such as 01/02/2024 is not read, since it could be January or February.
+    """
+    written = pd.Series(texts, dtype=object).str.strip("[]")
+    seconds = pd.to_numeric(written, errors="coerce").to_numpy(float, copy=True)
+    seconds[np.isinf(seconds)] = np.nan
+    while (is_finer := np.abs(seconds) > 1e11).any():  # milli-, micro- or nanoseconds
+        seconds[is_finer] /= 1000
+    for form in ("%d/%b/%Y:%H:%M:%S %z", "ISO8601", "%d/%b/%Y:%H:%M:%S"):
+        unread = np.isnan(seconds)
+        times = pd.to_datetime(written[unread], format=form, utc=True, errors="coerce")
+        seconds[unread] = (times - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds()
+    return seconds

@@ -85,11 +85,13 @@ class Table:
                 return (ids or matches)[0]
         return None
 
-    def by_role(self, asked: dict[str, str | int | None]) -> dict[str, int]:
+    def by_role(
+        self, asked: dict[str, str | int | None], unfit: Collection[int] = ()
+    ) -> dict[str, int]:
         """The columns that were asked for, and for the other roles those with a telling name."""
         found = {role: self.find(column, role) for role, column in asked.items() if column}
         for role in (role for role in asked if role not in found):
-            if (position := self.named_like(role, role, found.values())) is not None:
+            if (position := self.named_like(role, role, {*found.values(), *unfit})) is not None:
                 found[role] = position
         return found
 

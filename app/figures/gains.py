@@ -1,0 +1,65 @@
+"""Who gains and who loses against the baseline."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from cachebid.agents.sampling.estimates import T_95
+from cachebid.experiments.results.record import Record
+
+from .style import GREY, colour, literal, marker, panels, shared_legend
+
+_MOST_SEGMENTS, _MOST_POINTS = 10, 500
+
+
+def gains_and_losses(record: Record) -> Figure:
+    """Who pays for a change of policy. On the left, users are lined up from the one who loses most
+    to the one who gains most, so a curve crosses 0 at the part who are worse off. On the right is
+    the mean gain in each segment."""
+    baseline, names = record.summary["baseline"], list(record.table.mechanism)
+    users, segments = (
+        table[table.mechanism != baseline]
+        for table in (record.tables["users"], record.tables["segments"])
+    )
+    figure, (by_user, by_segment) = panels(2, height=3.9)
+    _lined_up(by_user, users, names)
+    _by_segment(by_segment, segments, names)
+    label = f"Gain per round over {literal(baseline, 24)}"
+    by_user.set(xlabel="Users, from the least gain to the greatest", ylabel=label)
+    by_segment.set_xlabel(f"Mean g{label[1:]}")
+    return shared_legend(figure, columns=4)
+
+
+def _lined_up(axes: Axes, users: pd.DataFrame, names: list[str]) -> None:
+    for name, own in users.groupby("mechanism", sort=False):
+        shown = np.unique(np.linspace(0, len(own) - 1, _MOST_POINTS).round().astype(int))
+        own, edges = own.sort_values("gain").iloc[shown], np.append(shown / len(own), 1)
+        gains, halves = (np.append(at, at.iloc[-1]) for at in (own.gain, T_95 * own.gain_stderr))
+        shade = colour(name, names)
+        axes.step(edges, gains, where="post", color=shade, label=literal(name))
+        band = gains - halves, gains + halves
+        axes.fill_between(edges, *band, step="post", color=shade, alpha=0.2, lw=0)
+    typical = users.gain.abs().median()
+    if 0 < 20 * typical < users.gain.abs().max():  # a few heavy users would flatten all the rest
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _by_segment(axes: Axes, segments: pd.DataFrame, names: list[str]) -> None:
+    sizes = segments.groupby("segment", sort=False).users.first()
+    shown = sizes.index[sizes.rank(method="first", ascending=False) <= _MOST_SEGMENTS]
+    count = segments.mechanism.nunique()
+    for number, (name, own) in enumerate(segments.groupby("mechanism", sort=False)):
+        own = own.set_index("segment").loc[shown]
+        rows = np.arange(len(shown)) + 0.7 * ((number + 0.5) / count - 0.5)
+        look = {"fmt": marker(name), "color": colour(name, names), "markersize": 5}
+        axes.errorbar(own.gain, rows, xerr=T_95 * own.gain_stderr, **look)
+    labels = [literal(name, 18) + f" ({sizes[name]:,})" * int(sizes[name] > 1) for name in shown]
+    axes.set_yticks(range(len(shown)), labels)
+    axes.set_ylim(len(shown) - 0.5, -0.5)
+    axes.set_ylabel("Segment" if len(shown) == len(sizes) else "The largest segments")
+    axes.axvline(0, color=GREY, linewidth=0.8)

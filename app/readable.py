@@ -1,0 +1,47 @@
+"""Any table as people read it: each estimate beside its 95% interval."""
+
+from typing import Any
+
+import pandas as pd
+
+from cachebid.agents.sampling.estimates import is_dust
+from cachebid.experiments.results.wording import amount, replicates_of, with_interval
+
+INTERVALS = "± is half a 95% interval."
+HITS = "The hit ratio is the part of all requests that the cache serves."
+
+_MONEY = r"^(?:profit|difference|user_utility|welfare|payment|utility|gain|loss|report)(?!.*\.)"
+_HEADINGS = {"distance_from_truth": "gap to value", "equilibrium": "outcome"}
+
+
+def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
+    """All text, with each `x_stderr` folded into its `x`. `left_out` matches columns."""
+    table, replicates, shown = _without_dust(table), replicates_of(table), {}
+    if "regret_stderr" in table:  # an exact regret would otherwise show six digits
+        rounded = table.regret.map("{:.2g}".format).astype(float)
+        table["regret"] = table.regret.where(table.regret_stderr > 0, rounded)
+        least = table.regret / 100  # finer digits of a regret would only be clutter
+        table["regret_stderr"] = table.regret_stderr.clip(least.where(table.regret_stderr > 0, 0))
+    for name in table.columns[~table.columns.str.fullmatch(left_out)]:
+        heading = name if "." in name else _HEADINGS.get(name, name.replace("_", " "))
+        if f"{name}_stderr" in table:
+            pairs = table[[name, f"{name}_stderr"]].to_numpy(float).tolist()
+            shown[heading] = [
+                with_interval(x, error, replicates) if x == x else "" for x, error in pairs
+            ]
+        elif not name.endswith("_stderr"):
+            shown[heading] = [_cell(value) for value in table[name].tolist()]
+    return pd.DataFrame(shown)
+
+
+def _without_dust(table: pd.DataFrame) -> pd.DataFrame:
+    money = table.filter(regex=_MONEY).select_dtypes(float)
+    return table.assign(**money.mask(is_dust(money, money.abs().max().max()), 0.0))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or value != value:
+        return ""
+    return amount(value) if isinstance(value, float) else str(value)

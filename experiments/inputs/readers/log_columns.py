@@ -1,0 +1,101 @@
+"""What marks a table as a request log: columns of statuses, methods, bytes and times."""
+
+import re
+from collections.abc import Callable, Collection
+from http import HTTPMethod
+
+from ..ledger import Ledger
+from ..tables.dates import holds_dates
+from ..tables.table import Table
+from ..vocabulary import MISSING, name_key
+
+SERVED = ("200", "203", "206", "304")
+NOT_A_GET, NOT_SERVED = "not a GET request", "answered with an error or a redirect"
+
+_STATUS = re.compile(r"(?:\w+/)?([1-5]\d\d)(?:\.0+| \D.*)?")  # also TCP_HIT/200 and 200 OK
+_UNITS = {"k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_UNIT = re.compile(r"(?:([kmg]i?)b|(?:([kmg])(?:ilo|ega|iga))bytes)$")
+# For each role, patterns for a header without its punctuation, from the most telling to the least.
+_HEADERS = {
+    "status": (r"(http|sc|response|edgeresponse)?status(code)?", r"(http|response|reply)?code"),
+    "method": (r"(http|cs|request|clientrequest)?(method|verb)",),
+    "bytes": (
+        r"(body|sc|response|resp|reply|edgeresponse|sent|num|total)?bytes(sent|out|served)?",
+        r"(body|response|reply|object|file|content)?size(in)?(bytes|[kmg]i?b)?|contentlength",
+        r"(response)?length|[kmg]i?b|(kilo|mega|giga)bytes",
+    ),
+    "time": (
+        r"(request|event|edgestart)?(timestamp|datetime)|ts",
+        r"time(local|iso8601|utc)?|when",
+    ),
+}
+
+
+def status_code(text: str) -> str:
+    """Its three digits; empty if it is no HTTP status."""
+    match = _STATUS.fullmatch(text)
+    return match[1] if match else ""
+
+
+def bytes_in_unit(header: str) -> float:
+    """1, unless the header ends in a unit, such as `size_kb`."""
+    unit = _UNIT.search(name_key(header))
+    return _UNITS[unit[1] or unit[2]] if unit else 1.0
+
+
+def log_columns(table: Table, taken: Collection[int]) -> dict[str, int]:
+    """By role, those that their headers or their cells give away."""
+    free, found = [at for at in table.live if at not in taken], {}
+    for role, patterns in _HEADERS.items():
+        keys = {at: name_key(table.name(at)) for at in free}
+        named = [at for pattern in patterns for at in free if re.fullmatch(pattern, keys[at])]
+        fitting = [at for at in named if role not in _CELLS or _mostly(table, at, _CELLS[role])]
+        fitting += [at for at in free if _speaks_for_itself(table, at, role)]
+        if fitting:
+            found[role] = fitting[0]
+            free.remove(fitting[0])
+    return found
+
+
+def blank_columns(table: Table) -> list[int]:
+    """Such as a log's logins, which are mostly a dash."""
+    return [at for at in table.live if 2 * len(_filled(table, at)) < len(table.sample(at))]
+
+
+def as_a_log(ledger: Ledger) -> str:
+    """The remedy for a log that was given as interests."""
+    if ledger.is_file:
+        return "to use them, read the file as a request log, with log = { file } (--log)"
+    return "to use them, save it as a file, and read that with log = { file }"
+
+
+def _is_method(text: str) -> bool:
+    return text.upper() in HTTPMethod.__members__
+
+
+_CELLS: dict[str, Callable[[str], object]] = {"status": status_code, "method": _is_method}
+
+
+def _filled(table: Table, position: int) -> list[str]:
+    return [cell for cell in table.sample(position) if cell.casefold() not in MISSING]
+
+
+def _mostly(table: Table, position: int, holds: Callable[[str], object]) -> bool:
+    cells = _filled(table, position)
+    return 2 * sum(bool(holds(cell)) for cell in cells) >= max(len(cells), 1)
+
+
+def _speaks_for_itself(table: Table, position: int, role: str) -> bool:
+    cells = _filled(table, position)
+    if role == "status":
+        is_size = any(
+            re.fullmatch(own, name_key(table.name(position))) for own in _HEADERS["bytes"]
+        )
+        return not is_size and _mostly(table, position, _is_usual_status)
+    if role == "method":
+        return _mostly(table, position, _is_method)
+    return role == "time" and holds_dates(cells)
+
+
+def _is_usual_status(text: str) -> bool:
+    return status_code(text) in (*SERVED, "301", "302", "403", "404")
