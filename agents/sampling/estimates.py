@@ -79,6 +79,12 @@ class Sums:
     def with_solver_error(self, error: Floats) -> "Sums":
         return Sums(self.totals, self.counts, error)
 
+    def without_dust(self, money: float) -> "Sums":
+        """Exactly zero if it is only rounding, beside this much `money`."""
+        if is_dust(self.totals / np.maximum(self.counts, 1), money).all():
+            return Sums(np.zeros_like(self.totals), self.counts, self.solver_error)
+        return self
+
     @property
     def means(self) -> Floats:
         return self.totals.sum(axis=0) / self.counts.sum()

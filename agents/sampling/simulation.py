@@ -9,7 +9,7 @@ import numpy as np
 from cachebid.mechanism import Market, Outcome
 from cachebid.mechanism.arrays import Floats, Ints
 
-from .estimates import Sums, is_dust
+from .estimates import Sums
 from .low_quantile import LowQuantile
 
 
@@ -93,15 +93,9 @@ class Simulation:
 
     def without_dust(self, money: float) -> "Simulation":
         """With exact zeros for the amounts that are only rounding, beside this much `money`."""
-        amounts = {
-            name: getattr(self, name) for name in ("profit", "user_utility", "welfare", "revenue")
-        }
-        dust = {
-            name: Sums(0 * np.abs(sums.totals), sums.counts)
-            for name, sums in amounts.items()
-            if is_dust(sums.totals / np.maximum(sums.counts, 1), money).all()
-        }
-        return replace(self, **dust)
+        names = "profit", "user_utility", "welfare", "revenue"
+        amounts = {name: getattr(self, name).without_dust(money) for name in names}
+        return replace(self, **amounts)
 
     def with_solver_error(
         self, reference: "Simulation", replays: Sequence["Simulation"]

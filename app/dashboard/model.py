@@ -42,6 +42,7 @@ class Frame:
     profit: float
     expected_profit: Estimate
     regret: Estimate
+    is_calm: bool  # whether every user's regret is within its own tolerance
 
 
 class LiveModel(CachingModel):
@@ -62,7 +63,7 @@ class LiveModel(CachingModel):
         self._busy = threading.Lock()  # Play steps on a thread of its own
         self.running = True
         self.frames: list[Frame] = []
-        self._record(self._expected_profit(), self._regret())
+        self._record(self._expected_profit(), *self._regret())
 
     def step(self) -> None:
         with self._busy:
@@ -70,15 +71,15 @@ class LiveModel(CachingModel):
                 return
             last = self.frames[-1]
             # As in `settle`, nobody revises once there is nothing to gain.
-            revising = self.learns and last.regret.mean > self.tolerance
+            revising = self.learns and not last.is_calm
             if revising:
                 self._revise(min(1 + self.round // 2, MOST_REVISIONS))
             super().step()
             self.running = self.round < MOST_ROUNDS
             if revising:
-                self._record(self._expected_profit(), self._regret())
+                self._record(self._expected_profit(), *self._regret())
             else:
-                self._record(last.expected_profit, last.regret)
+                self._record(last.expected_profit, last.regret, last.is_calm)
 
     def __exit__(self, *_: object) -> None:
         with self._busy:
@@ -113,7 +114,7 @@ class LiveModel(CachingModel):
         draws = affordable(1e6, self._game.meter.per_draw, 4096, least=64)
         return self.simulate(draws).profit.estimate()
 
-    def _regret(self) -> Estimate:
+    def _regret(self) -> tuple[Estimate, bool]:
         game, strategies = self._game, self.strategies()
         panel = Panel.of(np.arange(self.market.n_users), game.cohorts(strategies))
         rows = panel.speakers.size
@@ -122,11 +123,11 @@ class LiveModel(CachingModel):
         found = survey(game, strategies, panel, draws, detail)
         worst = found.worst
         if worst.gain <= 0:
-            return Estimate(0.0, 0.0)
+            return Estimate(0.0, 0.0), True
         gain = self.expected_gain(worst.user, worst.type, worst.report, worst.better_report, draws)
-        return Estimate(worst.gain, gain.stderr)
+        return Estimate(worst.gain, gain.stderr), found.in_tolerances(found.gains) <= 1
 
-    def _record(self, expected_profit: Estimate, regret: Estimate) -> None:
+    def _record(self, expected_profit: Estimate, regret: Estimate, is_calm: bool) -> None:
         types, reports, shares = np.array([(u.type, u.report, u.share) for u in self.users]).T
         self.frames.append(
             Frame(
@@ -139,5 +140,6 @@ class LiveModel(CachingModel):
                 self.provider.profit if self.round else np.nan,
                 expected_profit,
                 regret,
+                is_calm,
             )
         )

@@ -193,10 +193,9 @@ def _standing(model: LiveModel, frame: Frame) -> str:
     played = f"Round {frame.round} cached {what}" if frame.round else "No round yet"
     start = model.frames[0].expected_profit
     change = f", from {interval(start)} at the start" * (frame.expected_profit != start)
-    is_calm = frame.regret.mean <= model.tolerance
-    state = ", so nobody revises" if is_calm else ", so play has yet to settle"
+    state = ", so nobody revises" if frame.is_calm else ", so play has yet to settle"
     return (
-        f"{played}. Expected profit {'for now ' * (model.learns and not is_calm)}"
+        f"{played}. Expected profit {'for now ' * (model.learns and not frame.is_calm)}"
         f"{interval(frame.expected_profit)}{change}. "
         f"Regret {interval(frame.regret)}{state * model.learns}."
     )

@@ -31,7 +31,7 @@ def profit_and_welfare(record: Record) -> Figure:
         axes.set_xlabel(f"Expected {name} per round")
         axes.grid(axis="y", visible=False)
         axes.use_sticky_edges = bool(table[name].min() >= 0)
-        axes.margins(x=0.16)
+        axes.margins(x=0.16 if axes.use_sticky_edges else 0.24)
     labels = [
         literal(row.mechanism) + " †" * row.excludes + " (not converged)" * (not row.converged)
         for row in table.itertuples()

@@ -1,5 +1,7 @@
 """Who gains and who loses against the baseline."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,7 +19,7 @@ _MOST_SEGMENTS, _MOST_POINTS = 10, 500
 def gains_and_losses(record: Record) -> Figure:
     """Who pays for a change of policy. On the left, users are lined up from the one who loses most
     to the one who gains most, so a curve crosses 0 at the part who are worse off. On the right is
-    the mean gain in each segment."""
+    the mean gain, by segment if there are several."""
     baseline, names = record.summary["baseline"], list(record.table.mechanism)
     users, segments = (
         table[table.mechanism != baseline]
@@ -38,7 +40,12 @@ def _lined_up(axes: Axes, users: pd.DataFrame, names: list[str]) -> None:
         own, edges = own.sort_values("gain").iloc[shown], np.append(shown / len(own), 1)
         gains, halves = (np.append(at, at.iloc[-1]) for at in (own.gain, T_95 * own.gain_stderr))
         shade = colour(name, names)
-        axes.step(edges, gains, where="post", color=shade, label=literal(name))
+        look: dict[str, Any] = {
+            "marker": marker(name),
+            "markevery": [gains.size // 2],
+            "markersize": 5,
+        }
+        axes.step(edges, gains, where="post", color=shade, label=literal(name), **look)
         band = gains - halves, gains + halves
         axes.fill_between(edges, *band, step="post", color=shade, alpha=0.2, lw=0)
     typical = users.gain.abs().median()
@@ -52,14 +59,19 @@ def _lined_up(axes: Axes, users: pd.DataFrame, names: list[str]) -> None:
 def _by_segment(axes: Axes, segments: pd.DataFrame, names: list[str]) -> None:
     sizes = segments.groupby("segment", sort=False).users.first()
     shown = sizes.index[sizes.rank(method="first", ascending=False) <= _MOST_SEGMENTS]
-    count = segments.mechanism.nunique()
-    for number, (name, own) in enumerate(segments.groupby("mechanism", sort=False)):
+    groups = segments.groupby("mechanism", sort=False)
+    offsets = 0.7 * ((np.arange(groups.ngroups) + 0.5) / groups.ngroups - 0.5)
+    for offset, (name, own) in zip(offsets, groups, strict=True):
         own = own.set_index("segment").loc[shown]
-        rows = np.arange(len(shown)) + 0.7 * ((number + 0.5) / count - 0.5)
-        look = {"fmt": marker(name), "color": colour(name, names), "markersize": 5}
-        axes.errorbar(own.gain, rows, xerr=T_95 * own.gain_stderr, **look)
+        rows = np.arange(len(shown)) + offset
+        halves, shade = T_95 * own.gain_stderr, colour(name, names)
+        axes.errorbar(own.gain, rows, xerr=halves, fmt=marker(name), color=shade, markersize=5)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    if len(sizes) == 1:  # so each row is a mechanism
+        axes.set_yticks(offsets, map(literal, segments.mechanism))
+        axes.set_ylim(0.4, -0.4)
+        return
     labels = [literal(name, 18) + f" ({sizes[name]:,})" * int(sizes[name] > 1) for name in shown]
     axes.set_yticks(range(len(shown)), labels)
     axes.set_ylim(len(shown) - 0.5, -0.5)
     axes.set_ylabel("Segment" if len(shown) == len(sizes) else "The largest segments")
-    axes.axvline(0, color=GREY, linewidth=0.8)

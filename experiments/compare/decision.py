@@ -63,12 +63,14 @@ def _switch(found: Comparison, name: str, is_runner_up: bool) -> list[str]:
     """What changes for users and for traffic, from the baseline to the best of the others."""
     gains = found.gains[name]
     before, after = found.plays[found.baseline].played, found.plays[name].played
-    change = (after.user_utility - before.user_utility).estimate()
+    change = found.change(before.user_utility, after.user_utility)
     text = f"Moving from {found.baseline} to {name}"
     if is_runner_up:
         text += f", the best of the rest, changes profit by {_signed(found.lead(name))} and"
     if gains.has_sure_loser:
         text += f" leaves {_percent(gains.worse_off())} of the users worse off."
+        if found.market.n_requests != found.market.interests.nnz:  # so there are weights
+            text += f" They make {_percent(gains.losers_part_of_requests())} of the requests."
     else:
         text += " leaves no user measurably worse off."
     text += f" The mean user's utility changes by {_signed(change)} a round."
@@ -80,11 +82,15 @@ def _switch(found: Comparison, name: str, is_runner_up: bool) -> list[str]:
         text += f" {who} loses most: {interval(loss)}{' on average' * int(worst.users > 1)}."
 
     hits = [_percent(own.served.estimate()) for own in (before, after)]
-    traffic = f"The hit ratio goes from {hits[0]} to {hits[1]}"
+    traffic = f"The hit ratio {_goes(*hits)}"
     if found.sizes_matter:
         saved = [interval(own.backhaul_saved) for own in (before, after)]
-        traffic += f", and the backhaul saved from {saved[0]} to {saved[1]}"
+        traffic += f", and the backhaul saved {_goes(*saved)}"
     return [text, f"{traffic}."]
+
+
+def _goes(before: str, after: str) -> str:
+    return f"stays at {before}" if before == after else f"goes from {before} to {after}"
 
 
 def _percent(part: Estimate) -> str:

@@ -50,6 +50,15 @@ class Gains:
         means, errors = self._worse_off(np.zeros(self.users.size, dtype=int))
         return Estimate(float(means[0]), float(errors[0]))
 
+    def losers_part_of_requests(self) -> Estimate:
+        """The part of all requests that come from those who are worse off."""
+        requests = self.market.weights.sum(axis=1)[self.users]
+        parts = self._losers @ requests / requests.sum()
+        # What a sample of the users adds, by the ratio estimator's variance.
+        residuals = requests * (self._losers[0] - parts[0]) / requests.sum()
+        sampling = (1 - self.users.size / self.market.n_users) * (residuals**2).sum()
+        return Estimate(float(parts[0]), float(np.sqrt(parts[1:].var() + sampling).round(12)))
+
     def user_table(self) -> pd.DataFrame:
         names = np.array(self.market.user_names, dtype=object)[self.users].tolist()
         return pd.DataFrame({"user": names, "segment": self._segments, **_columns(self._figures)})

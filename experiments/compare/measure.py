@@ -65,7 +65,10 @@ class Comparison:
 
     def lead(self, name: str, over: str | None = None) -> Estimate:
         """In profit, on the same draws; by default over the baseline."""
-        return (self.profit(name) - self.profit(over or self.baseline)).estimate()
+        return self.change(self.profit(over or self.baseline), self.profit(name))
+
+    def change(self, before: Sums, after: Sums) -> Estimate:
+        return (after - before).without_dust(self.market.value_scale).estimate()
 
     def leaders(self, names: list[str]) -> list[str]:
         """The most profitable, and then those whose difference from it is within the noise."""

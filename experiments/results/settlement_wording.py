@@ -9,7 +9,7 @@ from cachebid.mechanism import Market
 
 from .wording import amount, listing
 
-_NEAR = 0.2  # of what is at stake; a looser tolerance would accept almost any play
+_NEAR = 0.2  # of the mean type; a looser tolerance would accept almost any play
 _WIDE = 0.03  # a standard error, over the profit or the mean type
 
 
@@ -24,12 +24,14 @@ def shortfall(settlement: Settlement, market: Market) -> str:
     bound = settlement.regret_bound
     unit = 10.0 ** math.floor(math.log10(bound))
     looser = math.ceil(1.2 * bound / unit) * unit
-    is_near = looser < _NEAR * market.typical_stakes.max()
+    is_near = looser < _NEAR * market.value_scale
     remedy = f"accept it with --tolerance {looser:g}" if is_near else "another start or learner"
+    size = f"The worst user's bound is {settlement.excess:,.2f} times its tolerance"
+    if market.largest_shares.max() <= 1:  # or the mean type is not what is at stake
+        part = amount(100 * bound / market.value_scale, 2)
+        size = f"That bound is {part}% of the mean type, and t{size[1:]}"
     return (
-        f"a user could still gain {regret_text(settlement)}. That bound is "
-        f"{amount(100 * bound / market.value_scale, 2)}% of the mean type, and the "
-        f"worst user's is {settlement.excess:,.2f} times its tolerance. Try "
+        f"a user could still gain {regret_text(settlement)}. {size}. Try "
         f"--effort {4 * settlement.effort:g}, or {remedy}."
     )
 

@@ -1,48 +1,35 @@
 """From a scenario's keys to its market, reading the files that it names."""
 
-import json
 import unicodedata
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cachebid.mechanism import (
-    Continuous,
-    Discrete,
-    Exponential,
     InputError,
     Market,
     PowerCost,
     Prior,
-    Uniform,
 )
 from cachebid.mechanism.arrays import Floats
 
 from .. import inputs
 from ..inputs import limits
 from ..inputs.suggestions import suggestion
-from .error_messages import Place, UnknownKeyError
-from .fitting import Fit, fitted, scipy_family
+from .data_files import DataFiles
+from .error_messages import Place
+from .prior_builder import PriorBuilder
 from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (
-    PRIOR_SPECS,
     ContentSpec,
-    DiscreteSpec,
-    ExponentialSpec,
     GenerateSpec,
     PopulationSpec,
     PriorTable,
-    SamplesSpec,
     ScenarioSpec,
-    UniformSpec,
     UserSpec,
-    is_number,
 )
-
-Value = TypeVar("Value")
 
 
 class _Demand(NamedTuple):
@@ -53,14 +40,8 @@ class _Demand(NamedTuple):
 
 
 class MarketBuilder:
-    """`cache` keeps files and priors between the scenarios of a sweep."""
-
-    def __init__(self, root: Place, folder: Path, cache: dict[Any, Any]) -> None:
-        self._root, self._folder, self._cache = root, folder, cache
-        self._priors: dict[tuple[str, str | None], Prior] = {}
-        self.fits: list[Fit] = []
-        self.notes: list[str] = []  # what a user should know of how the files were read
-        self.paths: list[Path] = []
+    def __init__(self, root: Place, files: DataFiles, priors: PriorBuilder) -> None:
+        self._root, self._files, self._priors = root, files, priors
         self.requests: inputs.Requests | None = None
 
     def build(self, spec: ScenarioSpec) -> Market:
@@ -105,8 +86,10 @@ class MarketBuilder:
             names.update(dict.fromkeys(own))
             wanted.append({columns[_composed(name)]: own for name, own in user.interests.items()})
             segments += [user.name] * user.count
-            prior = self._prior(user.prior, place / "prior")
-            belief = prior if user.belief is None else self._prior(user.belief, place / "belief")
+            prior = self._priors.build(user.prior, place / "prior")
+            belief = (
+                prior if user.belief is None else self._priors.build(user.belief, place / "belief")
+            )
             priors += [prior] * user.count
             beliefs += [belief] * user.count
         flat = np.array([column for row in wanted for column in row], dtype=np.int64)
@@ -134,16 +117,16 @@ class MarketBuilder:
         def per_user(key: str, own_tables: dict[str, PriorTable]) -> Prior | list[Prior]:
             table = getattr(spec, key)
             if segments is None:
-                return self._prior(table, place / key)
+                return self._priors.build(table, place / key)
             by_segment = {}
             for segment in dict.fromkeys(segments):
                 if segment in own_tables:
                     own_place = place / "priors" / segment
-                    by_segment[segment] = self._prior(own_tables[segment], own_place)
+                    by_segment[segment] = self._priors.build(own_tables[segment], own_place)
                 elif table is None:
                     raise (place / "priors").error(f"there is no prior for the segment {segment!r}")
                 else:
-                    by_segment[segment] = self._prior(table, place / key, segment)
+                    by_segment[segment] = self._priors.build(table, place / key, segment)
             return [by_segment[segment] for segment in segments]
 
         return {
@@ -160,12 +143,12 @@ class MarketBuilder:
 
     def _demand(self, spec: PopulationSpec, place: Place) -> _Demand:
         if spec.log:
-            log = self._read(inputs.read_log, spec.log, place / "log")
+            log = self._files.read(inputs.read_log, spec.log, place / "log")
             self.requests = log.requests
             return _Demand(log.matrix, log.users, log.contents, log.sizes)
         if spec.interests:
             source = spec.interests.model_copy(update={"weighted": True} if spec.weighted else {})
-            read = self._read(inputs.read_interests, source, place / "interests")
+            read = self._files.read(inputs.read_interests, source, place / "interests")
             return _Demand(read.matrix, read.users, read.contents)
         recipe = spec.generate
         assert recipe
@@ -197,7 +180,7 @@ class MarketBuilder:
         sizes = np.full(count, 1.0 if given_sizes is None else given_sizes)
         if spec.contents is None:
             return np.nan_to_num(costs), sizes  # only a log may leave the cost out
-        table = self._read(inputs.read_contents, spec.contents, place / "contents")
+        table = self._files.read(inputs.read_contents, spec.contents, place / "contents")
         names = names or [f"c{i + 1}" for i in range(count)]
         row_of = {name: row for row, name in enumerate(table.names)}
         rows = np.array([row_of.get(name, -1) for name in names])
@@ -216,7 +199,7 @@ class MarketBuilder:
                 )
         unlisted, unwanted = int((rows < 0).sum()), len(table.names) - int((rows >= 0).sum())
         if unlisted or unwanted:
-            self.notes.append(
+            self._files.notes.append(
                 f"{spec.contents.file}: {unlisted:,} contents are not in it and take the defaults; "
                 f"{unwanted:,} of its rows name contents that nobody wants"
             )
@@ -227,7 +210,7 @@ class MarketBuilder:
     ) -> list[str] | None:
         if spec.segments is None:
             return None
-        of_user = self._read(inputs.read_segments, spec.segments, place / "segments").of_user
+        of_user = self._files.read(inputs.read_segments, spec.segments, place / "segments").of_user
         names = names or [f"u{j + 1}" for j in range(count)]
         missing = [name for name in names if name not in of_user]
         if missing:
@@ -242,90 +225,7 @@ class MarketBuilder:
                 raise (place / "priors" / segment).error(f"no user is in this segment; {hint}")
         return [of_user[name] for name in names]
 
-    def _read(self, reader: Callable[[Any, Path], Value], source: Any, place: Place) -> Value:
-        key = (reader.__name__, source.model_dump_json(exclude={"family"}))
-        if key not in self._cache:
-            try:
-                self._cache[key] = reader(source, self._folder)
-            except InputError as error:
-                raise place.error(str(error)) from None
-        reading = self._cache[key].reading
-        account = "\n".join(reading.describe())
-        if (reading.skipped_rows or reading.warnings) and account not in self.notes:
-            self.notes.append(account)
-        self.paths.append(source.path(self._folder))
-        return self._cache[key]
-
-    def _prior(self, table: PriorTable, place: Place, segment: str | None = None) -> Prior:
-        """Equal tables give the same object, so that their users can share work."""
-        segment = segment if "segment" in table else None
-        key = json.dumps(table, sort_keys=True, default=repr), segment
-        if key not in self._priors:
-            self._priors[key] = self._new_prior(table, place, segment)
-        return self._priors[key]
-
-    def _new_prior(self, table: PriorTable, place: Place, segment: str | None) -> Prior:
-        kind = table.get("kind")
-        if not isinstance(kind, str):
-            kinds = ", ".join(PRIOR_SPECS)
-            raise (place / "kind").error(f"should be {kinds}, or a scipy.stats distribution's name")
-        if kind not in PRIOR_SPECS:
-            return _scipy_prior(kind, {k: v for k, v in table.items() if k != "kind"}, place)
-        spec = place.validate(PRIOR_SPECS[kind], table)
-        samples = self._samples(spec, place, segment) if isinstance(spec, SamplesSpec) else None
-        try:
-            match spec:
-                case UniformSpec():
-                    return Uniform(spec.low, spec.high)
-                case ExponentialSpec():
-                    return Exponential(spec.mean)
-                case DiscreteSpec():
-                    return Discrete(spec.values, spec.weights)
-            assert isinstance(spec, SamplesSpec) and samples is not None
-            label = Path(spec.file).name + (f", {segment}" if segment else "")
-            self.fits.append(fitted(label, samples, spec.family))
-            self.notes += filter(None, [self.fits[-1].warning])
-            return self.fits[-1].prior
-        except InputError as error:
-            raise place.error(str(error)) from None
-
-    def _samples(self, spec: SamplesSpec, place: Place, segment: str | None) -> Floats:
-        read = self._read(inputs.read_values, spec, place)
-        if read.segments is None:
-            return read.values
-        if segment is None:
-            raise (place / "segment").error(
-                "needs segments = { file, user, segment } in [population]"
-            )
-        if not (read.segments == segment).any():
-            hint = suggestion(segment, dict.fromkeys(read.segments))
-            raise (place / "segment").error(
-                f"{spec.file} has no values for the segment {segment!r}; {hint}"
-            )
-        return read.values[read.segments == segment]
-
 
 def _composed(name: str) -> str:
     """Two spellings of é look the same in an editor, so they are the same name."""
     return unicodedata.normalize("NFC", name)
-
-
-def _scipy_prior(kind: str, parameters: dict[str, Any], place: Place) -> Prior:
-    try:
-        family = scipy_family(kind, tuple(PRIOR_SPECS))
-    except InputError as error:
-        raise (place / "kind").error(str(error)) from None
-    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    for name, value in parameters.items():
-        if name not in (*shapes, "loc", "scale"):
-            hint = suggestion(name, [*shapes, "loc", "scale"])
-            raise (place / name).error(f"unknown key; {hint}", UnknownKeyError)
-        if not is_number(value):
-            raise (place / name).error(f"should be a number (found {value!r:.60})")
-    for name in shapes:
-        if name not in parameters:
-            raise (place / name).error(f"this key is missing; {kind} needs {', '.join(shapes)}")
-    try:
-        return Continuous(family(**parameters))
-    except InputError as error:
-        raise place.error(str(error)) from None

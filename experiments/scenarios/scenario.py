@@ -18,10 +18,12 @@ from cachebid.mechanism import InputError, Market, PowerCost
 from ..inputs import Requests, read_text
 from ..inputs.suggestions import suggestion
 from .built_in import BUILT_IN
+from .data_files import DataFiles
 from .error_messages import Place, UnknownKeyError
 from .fitting import Fit
 from .key_paths import set_key
 from .market_builder import MarketBuilder
+from .prior_builder import PriorBuilder
 from .schema import ScenarioSpec
 
 ScenarioLike = Union["Scenario", Market, Mapping[str, Any], str, os.PathLike[str]]
@@ -157,10 +159,12 @@ def _from_data(
 ) -> Scenario:
     root = Place(name, text, data)
     spec = root.validate(ScenarioSpec, data)
-    builder = MarketBuilder(root, folder, cache)
+    files = DataFiles(folder, cache)
+    priors = PriorBuilder(files)
+    builder = MarketBuilder(root, files, priors)
     market = builder.build(spec)
     optimises = spec.quality == "optimal"
     scenario = Scenario(
-        name, market, optimises, data, builder.notes, builder.fits, requests=builder.requests
+        name, market, optimises, data, files.notes, priors.fits, requests=builder.requests
     )
-    return replace(scenario, _folder=folder, _paths=builder.paths, _cache=cache)
+    return replace(scenario, _folder=folder, _paths=files.paths, _cache=cache)

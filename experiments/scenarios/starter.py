@@ -144,9 +144,14 @@ def init(
         **counts | facts,
     )
     _write(path, text + starter_text.TAIL, force)
-    costs = alpha, facts["content_cost"]
     return Starter(
-        path, read.reading, prior.reading, *counts.values(), *costs, facts.get("requests")
+        path,
+        read.reading,
+        prior.reading,
+        **counts,
+        delivery_alpha=alpha,
+        content_cost=facts["content_cost"],
+        requests=facts.get("requests"),
     )
 
 

@@ -103,16 +103,19 @@ def share_steps(
     a step at that score.
     """
     count = cache.sizes.size
-    view = _View(*links, cache.sizes, *packing[:-1], np.zeros(count, np.bool_))
+    surpluses, order, places, margins, rooms, _ = packing
+    is_own = np.zeros(count, np.bool_)
+    view = _View(*links, cache.sizes, surpluses, order, places, margins, rooms, is_own)
     tables, first, room = (np.empty((count, 5)), np.empty((count, 5))), 0, _STEPS_AT_ONCE
     while first < len(scores):
         offsets = np.zeros(min(len(scores) - first, room) + 1, np.int64)
-        steps = np.empty(room, np.int64), np.empty(room), np.empty(room)
+        steps = cells, levels, heights = np.empty(room, np.int64), np.empty(room), np.empty(room)
         done = _walk_users(first, view, scores, lowest, highest, *tables, offsets, *steps)
         if done == 0:
             room *= 4
             continue
-        found = (column[: offsets[done]] for column in steps)
+        end = offsets[done]
+        found = cells[:end], levels[:end], heights[:end]
         yield StepsOfSome(range(first, first + done), offsets[: done + 1], *found)
         first += done
 

@@ -183,4 +183,4 @@ def _find_pieces(borders: Floats, first: int, last: int, keys: Floats, pieces: I
             middle = np.uint32(pieces[k] + half)
             is_below = np.float64(keys[k] - borders[middle] + 0.0).view(np.int64) >> 63
             pieces[k] = middle - (half & np.uint32(is_below))
-        remaining -= half
+        remaining -= remaining >> 1

@@ -41,8 +41,8 @@ class CostSharing(Mechanism):
         self._keep_parameter("margin", margin)
         super().__init__(market)
         self.allocation = _contents_to_offer(market)
-        net_cost = self.allocation @ market.net_costs
-        self._to_cover, self._pays_for_itself = max(net_cost + margin, 0), net_cost < 0
+        net_cost = float(self.allocation @ market.net_costs)
+        self._to_cover, self._pays_for_itself = max(net_cost + margin, 0.0), net_cost < 0
         self._offered = market.cached_interests(self.allocation[None])[0]
         self._audience = np.flatnonzero(self._offered)
 

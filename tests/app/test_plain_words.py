@@ -12,7 +12,7 @@ import cachebid
 from cachebid.experiments.results.wording import amount, with_interval
 from cachebid.mechanism import Market, PowerCost, Uniform
 from cachebid.report import render_report
-from cachebid.tables import caption, main_table, readable
+from cachebid.tables import caption, readable, shown_tables
 
 
 def test_behaviours_are_described_and_not_named():
@@ -20,7 +20,7 @@ def test_behaviours_are_described_and_not_named():
     result = cachebid.equilibrium("paper-uniform", "flat-fee", mix=mix, draws=64)
     said = "5 are learning, 3 are reporting 80% of their value and 2 are telling the truth"
     assert said in " ".join(result.findings)
-    assert "outcome" not in main_table(result) and "gap to value is" in caption(result)
+    assert "outcome" not in shown_tables(result)[0] and "gap to value is" in caption(result)
 
 
 def test_an_audits_assumptions_are_in_the_json_and_the_report_only(command, tmp_path):
@@ -69,7 +69,7 @@ def test_an_amount_can_be_rounded():
 
 
 def test_one_mechanism_is_not_set_against_itself():
-    shown = main_table(cachebid.run("two-bidders", "vcg", draws=64))
+    shown = shown_tables(cachebid.run("two-bidders", "vcg", draws=64))[0]
     assert not any(name.startswith("against") for name in shown)
 
 
@@ -92,4 +92,4 @@ def test_a_reports_scenario_can_be_pasted_back(tmp_path):
 
 def test_a_table_and_its_findings_give_the_same_interval():
     result = cachebid.sample_size(mechanisms="posted-price", samples=[3], repeats=3, workers=1)
-    assert main_table(result).profit[0] in result.findings[0]
+    assert shown_tables(result)[0].profit[0] in result.findings[0]

@@ -31,6 +31,13 @@ def larger_cache():
     return paper_uniform(capacity=2, sizes=[1, 1.5, 0.8])
 
 
+def weighted(**changes):
+    """Three users who request three contents of unequal sizes, up to four times a round."""
+    weights, costs = [[3, 1, 0], [0, 2, 1], [1, 0, 4]], [1, 0.5, 2]
+    cache = {"capacity": 2, "sizes": [1, 2, 1.5], "delivery_cost": PowerCost(0.1)}
+    return Market(weights, costs, Uniform(1, 4), weighted=True, **cache | changes)
+
+
 def irregular():
     interests = [[1, 0], [1, 1], [0, 1]]
     return Market(interests, [1, 0.5], IRREGULAR_PRIORS, delivery_cost=PowerCost(0.1))

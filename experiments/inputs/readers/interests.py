@@ -7,7 +7,7 @@ from ..formats.opening import find_table, open_file
 from ..formats.text import TextFile
 from ..ledger import Ledger
 from ..sources import InterestsSource, LogSource
-from ..tables.amounts import usable_numbers
+from ..tables.amounts import parse_numbers, reject_unreadable, usable_numbers
 from ..tables.dates import holds_dates, holds_stamps
 from ..tables.table import Table
 from ..vocabulary import NAMES, stem
@@ -43,8 +43,13 @@ def interests_of_table(table: Table, source: InterestsSource) -> Interests:
         rows.drop(ratings < source.min_rating, f"rated below {source.min_rating:g}")
     if "count" not in positions:
         return interests_of_rows(rows, "long table", source.min_count, is_weighted=source.weighted)
-    counts = usable_numbers(rows, rows.columns["count"], "count")
-    rows.reject(counts < 0, rows.columns["count"], "count", "is negative")
+    cells = rows.columns["count"]
+    if source.weighted:  # to skip a row with no count would drop demand of an unknown size
+        counts = parse_numbers(rows, cells)
+        reject_unreadable(rows, cells, counts, "count")
+    else:
+        counts = usable_numbers(rows, cells, "count")
+    rows.reject(counts < 0, cells, "count", "is negative")
     if not source.weighted:
         return interests_of_rows(rows, "long table", source.min_count or 1, counts)
     rows.drop(counts == 0, "the count is 0")

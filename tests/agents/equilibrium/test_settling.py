@@ -85,6 +85,8 @@ def test_a_rich_bystander_changes_no_figure():
         cachebid.run(market, "optimal,pay-as-bid").table.set_index("mechanism")
         for market in (first_price(1, 2), with_third_user([0, 0], Uniform(0, 1e5)))
     )
+    assert watched.worse_off.to_numpy() == pytest.approx(alone.worse_off.to_numpy() * 2 / 3)
+    watched, alone = (own.filter(regex="^(?!terms|worse_off)") for own in (watched, alone))
     assert watched.to_numpy(float) == pytest.approx(alone.to_numpy(float), abs=1e-6)
     assert watched.profit["pay-as-bid"] == pytest.approx(0.459, abs=0.002)
 

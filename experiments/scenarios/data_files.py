@@ -1,0 +1,34 @@
+"""The files that a scenario names, each read once."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cachebid.mechanism import InputError
+
+from .error_messages import Place
+
+Value = TypeVar("Value")
+
+
+class DataFiles:
+    """`cache` keeps what was read between the scenarios of a sweep."""
+
+    def __init__(self, folder: Path, cache: dict[Any, Any]) -> None:
+        self._folder, self._cache = folder, cache
+        self.notes: list[str] = []  # what a user should know of how they were read
+        self.paths: list[Path] = []
+
+    def read(self, reader: Callable[[Any, Path], Value], source: Any, place: Place) -> Value:
+        key = (reader.__name__, source.model_dump_json(exclude={"family"}))
+        if key not in self._cache:
+            try:
+                self._cache[key] = reader(source, self._folder)
+            except InputError as error:
+                raise place.error(str(error)) from None
+        reading = self._cache[key].reading
+        account = "\n".join(reading.describe())
+        if (reading.skipped_rows or reading.warnings) and account not in self.notes:
+            self.notes.append(account)
+        self.paths.append(source.path(self._folder))
+        return self._cache[key]

@@ -1,0 +1,168 @@
+"""Every command and every mechanism takes each part of the model into account, or refuses it.
+
+Each part has a twin: a scenario that says the same without that part's keys. A command honours the
+part if its figure is the twin's, and is not the figure that it gives when the part is left out.
+"""
+
+import copy
+import inspect
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cachebid
+from cachebid.dashboard.model import LiveModel
+from cachebid.dashboard.setup import Setup
+from cachebid.experiments.scenarios import schema
+from cachebid.mechanism import MECHANISMS
+
+PRIOR = {"kind": "uniform", "low": 1, "high": 4}
+WANTS = {"ann": "a", "bob": "ab", "cy": "b"}
+LOG = "user,path,status,bytes\nann,a,200,1e6\nann,a,304,0\nbob,a,200,1e6\nbob,b,200,5e5\n"
+LOG += "cy,b,200,5e5\ncy,b,200,9\ncy,b,200,9\nann,gone,404,77\n"
+
+
+def market(wants=WANTS, costs=(1.0, 0.75), sizes=(1.0, 1.0), user=None, **keys):
+    names = dict.fromkeys(name for own in wants.values() for name in own)
+    contents = zip(names, costs, sizes, strict=True)
+    return {
+        "delivery_cost": {"alpha": 0.1},
+        "contents": [{"name": name, "cost": cost, "size": size} for name, cost, size in contents],
+        "users": [
+            {"name": name, "interests": own if isinstance(own, dict) else list(own), "prior": PRIOR}
+            | (user or {})
+            for name, own in wants.items()
+        ],
+        **keys,
+    }
+
+
+def population(**keys):
+    own = {"prior": PRIOR, "content_cost": [1.0, 0.75], **keys}
+    return {"delivery_cost": {"alpha": 0.1}, "population": own}
+
+
+@dataclass(frozen=True)
+class Part:
+    keys: tuple[str, ...]  # that say it; a refusal names the first
+    scenario: dict
+    twin: dict
+    left_out: dict
+    fixed_cost: float = 0.0  # which the twin has no way to say
+
+
+COUNTED = {"ann": {"a": 2}, "bob": {"a": 1, "b": 1}, "cy": {"b": 3}}
+PARTS = {
+    # Two requests for a content are one for each of its halves.
+    "weights": Part(
+        ("interests",),
+        market({name: dict.fromkeys(own, 2) for name, own in WANTS.items()}),
+        market({"ann": "aA", "bob": "aAbB", "cy": "bB"}, [0.5, 0.5, 0.375, 0.375], [0.5] * 4),
+        market(),
+    ),
+    "counts": Part(
+        ("weighted",),
+        population(interests={"file": "counts.csv"}, weighted=True),
+        market(COUNTED),
+        population(interests={"file": "counts.csv"}),
+    ),
+    "log": Part(
+        ("log",), population(log={"file": "log.csv"}), market(COUNTED, sizes=(1, 0.5)), market()
+    ),
+    "percentage": Part(("capacity",), market(capacity="75%"), market(capacity=1.5), market()),
+    # Each content has two requests, so caching it saves one.
+    "backhaul": Part(
+        ("backhaul_price",), market(backhaul_price=0.5), market(costs=(0.5, 0.25)), market()
+    ),
+    "storage": Part(("storage_price",), market(storage_price=0.25), market(), market(), 0.25),
+}
+# These describe the paper's market, or are other ways to write down users and contents.
+OTHER_KEYS = {"quality", "delivery_cost", "contents", "users", "population", "generate", "name"}
+OTHER_KEYS |= {"cost", "size", "count", "prior", "belief", "priors", "segments"}
+OTHER_KEYS |= {"content_cost", "content_size"}
+
+FEW = {"draws": 256}
+TRUTH = {"start": "truthful", "tolerance": 0.1, **FEW}
+
+
+def profit(result):
+    return result.table.profit.iloc[0]
+
+
+def dashboard_profit(scenario):
+    setup = Setup.load(scenario, "optimal")
+    with LiveModel(setup, **setup.opening) as model:
+        return model.frames[0].expected_profit.mean
+
+
+PROFITS = {
+    "run": lambda own: profit(cachebid.run(own, "optimal", **FEW)),
+    "clear": lambda own: cachebid.clear(own, "optimal", [3.5, 3, 2.5]).summary["profit"],
+    "equilibrium": lambda own: profit(cachebid.equilibrium(own, "optimal", **TRUTH)),
+    "learning": lambda own: profit(cachebid.learning(own, "optimal", **TRUTH)),
+    "play": lambda own: profit(cachebid.play(own, "optimal", rounds=200, repeats=2, workers=1)),
+    "sweep": lambda own: profit(cachebid.sweep(own, "quality=1", "optimal", workers=1, **FEW)),
+    "quality": lambda own: profit(cachebid.quality(own, "optimal", **FEW)),
+    "sample_size": lambda own: profit(
+        cachebid.sample_size(own, "optimal", samples=[5], repeats=2, workers=1, **FEW)
+    ),
+    "dashboard": dashboard_profit,
+}
+OTHERS = {"audit", "fit"}  # the first has a test of its own, and the second reads only the priors
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("log.csv").write_text(LOG)
+    rows = [f"{user},{name},{n}" for user, own in COUNTED.items() for name, n in own.items()]
+    Path("counts.csv").write_text("\n".join(["user,content,count", *rows]))
+
+
+def assert_honoured_or_refused(part, figure, fixed_cost):
+    try:
+        found = figure(copy.deepcopy(part.scenario))
+    except cachebid.InputError as refusal:
+        assert part.keys[0] in str(refusal)
+        return
+    assert found == pytest.approx(figure(part.twin) - fixed_cost, rel=1e-6, abs=1e-6)
+    if fixed_cost or not part.fixed_cost:  # a fixed cost changes nothing but profit
+        assert found != pytest.approx(figure(part.left_out), rel=1e-3)
+
+
+@pytest.mark.parametrize("command", PROFITS)
+@pytest.mark.parametrize("part", PARTS.values(), ids=PARTS)
+def test_each_command(part, command):
+    assert_honoured_or_refused(part, PROFITS[command], part.fixed_cost)
+
+
+@pytest.mark.parametrize("part", PARTS.values(), ids=PARTS)
+def test_the_audit(part):
+    def gain_and_best_bid(scenario):
+        audit = cachebid.audit(scenario, "pay-as-bid", draws=64)
+        return audit.summary["gain"]["estimate"] + audit.tables["best-reports"].highest.mean()
+
+    assert_honoured_or_refused(part, gain_and_best_bid, 0)
+
+
+@pytest.mark.parametrize("name", MECHANISMS)
+@pytest.mark.parametrize("part", PARTS.values(), ids=PARTS)
+def test_each_mechanism(part, name):
+    def earnings(scenario):  # with half of the users', since cost sharing makes no profit
+        own = cachebid.load_scenario(scenario).market
+        types = own.priors.types_at(np.random.default_rng(0).random((64, own.n_users)))
+        outcome = MECHANISMS[name](own).clear(types)
+        return own.profit(outcome) + own.utilities(types, outcome).sum(axis=1) / 2
+
+    assert_honoured_or_refused(part, earnings, part.fixed_cost)
+
+
+def test_the_tables_are_complete():
+    functions = inspect.getmembers(cachebid.api, inspect.isfunction)
+    commands = {name for name, own in functions if "scenario" in inspect.signature(own).parameters}
+    assert commands | {"dashboard"} == PROFITS.keys() | OTHERS
+    specs = schema.ScenarioSpec, schema.PopulationSpec, schema.UserSpec, schema.ContentSpec
+    keys = {key for spec in specs for key in spec.model_fields}
+    assert keys == OTHER_KEYS | {key for part in PARTS.values() for key in part.keys}
