@@ -31,6 +31,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - logs.md
   - glossary.md
   - Experiments:
       [agents.md, mechanisms.md, audits.md, equilibria.md, sweeps.md, dashboard.md]

@@ -20,7 +20,9 @@ def tables(record: Record) -> list[pd.DataFrame]:
     text = readable(record.table)
     if "revenue" not in record.table:  # stored by an earlier release
         return [_profits(record, text)]
-    return [_profits(record, text), _accounts(record, text), _effects(record, text)]
+    accounts = _accounts(record, text)
+    is_only_profit = list(accounts) == ["mechanism", "revenue"]
+    return [_profits(record, text), *[accounts] * (not is_only_profit), _effects(record, text)]
 
 
 def caption(record: Record) -> str:
@@ -68,8 +70,10 @@ def _effects(record: Record, text: pd.DataFrame) -> pd.DataFrame:
     table, baseline = record.table, record.summary["baseline"]
     shown = text[["mechanism"]].assign(**{"profit in a bad round": text["profit low"]})
     if len(table) > 1:
-        worse_off = _percents(table, "worse_off").where(table.mechanism != baseline, "")
-        shown["users worse off"] = worse_off
+        # Where gains are within the noise, the interval covers most of 0 to 100%.
+        is_clear = 2 * T_95 * table.worse_off_stderr < 0.5
+        worse_off = _percents(table, "worse_off").where(is_clear, "unclear")
+        shown["users worse off"] = worse_off.where(table.mechanism != baseline, "")
     if record.summary["sizes_matter"]:
         shown["byte hit ratio"] = _percents(table, "byte_hit_ratio")
         shown["backhaul saved"] = text["backhaul saved"]

@@ -12,6 +12,7 @@ import first_price
 import random_markets
 import reading
 import repeated_play
+import request_log
 import scale
 from timing import best_times, table
 
@@ -47,6 +48,7 @@ SECTIONS = {
     "first-price": first_price.measure,
     "random-markets": random_markets.measure,
     "kernels": scale.kernels,
+    "request-log": request_log.measure,
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,

@@ -20,6 +20,8 @@ from .share_steps import Links, StepsOfSome, share_steps
 from .step_tally import Steps, StepTally
 from .ticks import build_table, lowest_reports, scaled_weights, score_reports
 
+_DRAWS_AT_ONCE = 64  # so that a walk through a large catalogue stays in the processor's cache
+
 
 class Scorer:
     """A market in whole ticks, with one score curve for each distinct belief."""
@@ -158,20 +160,32 @@ class LargeCacheAuction(Auction):
         return self._packing.allocation
 
     def charge_critical_reports(self) -> Floats:
-        owed, table = np.empty(self._bids.shape), self._scorer.table
-        for users, offsets, cells, levels, heights in self._walk(self._scores):
-            rows = slice(users.start, users.stop)
-            own_table = table._replace(first=table.first[rows], last=table.last[rows])
-            parts = heights * lowest_reports(own_table, offsets, levels)
-            owed[rows] = np.bincount(cells, parts, owed[rows].size).reshape(owed[rows].shape)
+        owed: Floats = np.empty(self._bids.shape)
+        for first in range(0, owed.shape[1], _DRAWS_AT_ONCE):
+            draws = slice(first, first + _DRAWS_AT_ONCE)
+            owed[:, draws] = self._sum_of_steps(draws)
         owed *= self._market.quality / self._scorer.weight_scale
         return np.minimum(owed.T, self.charge_bids())
 
+    def _sum_of_steps(self, draws: slice) -> Floats:
+        """Σ height × the report at which the step occurs, as [users, draws]."""
+        scores, table = np.ascontiguousarray(self._scores[:, draws]), self._scorer.table
+        steps = self._walk(self._packing.of_draws(draws), scores, highest=scores)
+        sums = np.empty(scores.shape)
+        for users, offsets, cells, levels, heights in steps:
+            rows = slice(users.start, users.stop)
+            own_table = table._replace(first=table.first[rows], last=table.last[rows])
+            parts = heights * lowest_reports(own_table, offsets, levels)
+            sums[rows] = np.bincount(cells, parts, sums[rows].size).reshape(sums[rows].shape)
+        return sums
+
     def count_steps(self) -> int:
-        return sum(part.levels.size for part in self._walk(self._scores))
+        parts = self._walk(self._packing, self._scores, highest=self._scores)
+        return sum(part.levels.size for part in parts)
 
     def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
-        parts = list(self._walk(np.tile(highest[:, None], self._bids.shape[1])))
+        highest = np.tile(highest[:, None], self._bids.shape[1])
+        parts = list(self._walk(self._packing, self._scores, highest))
         counts = np.concatenate([np.diff(part.offsets) for part in parts])
         levels = np.concatenate([part.levels for part in parts])
         heights = np.concatenate([part.heights for part in parts]) / self._scorer.weight_scale
@@ -182,7 +196,9 @@ class LargeCacheAuction(Auction):
         cached = self._market.cached_interests(self._packing.allocation).T
         return np.where(self._scores > -np.inf, cached, 0.0)
 
-    def _walk(self, highest: Floats) -> Iterator[StepsOfSome]:
+    def _walk(
+        self, packing: large_cache.Packing, scores: Floats, highest: Floats
+    ) -> Iterator[StepsOfSome]:
         table = self._scorer.table
         lowest = np.maximum(table.values[table.first], table.least)
-        return share_steps(self._links, self._cache, self._packing, self._scores, lowest, highest)
+        return share_steps(self._links, self._cache, packing, scores, lowest, highest)

@@ -41,6 +41,16 @@ class Packing(NamedTuple):
     rooms: Floats  # how much of its size is cached, which is more than 0
     allocation: Floats  # [draws, contents], without idle space
 
+    def of_draws(self, draws: slice) -> "Packing":
+        return Packing(
+            np.ascontiguousarray(self.surpluses[:, draws]),
+            self.order[draws],
+            np.ascontiguousarray(self.places[:, draws]),
+            self.margins[draws],
+            self.rooms[draws],
+            self.allocation[draws],
+        )
+
 
 def pack(cache: Cache, surpluses: Floats) -> Packing:
     """The most surplus that fits. `surpluses` is [contents, draws], with idle space first."""

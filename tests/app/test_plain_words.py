@@ -93,3 +93,9 @@ def test_a_reports_scenario_can_be_pasted_back(tmp_path):
 def test_a_table_and_its_findings_give_the_same_interval():
     result = cachebid.sample_size(mechanisms="posted-price", samples=[3], repeats=3, workers=1)
     assert shown_tables(result)[0].profit[0] in result.findings[0]
+
+
+def test_a_comparison_shows_nothing_that_has_no_meaning():
+    """There are no costs, so revenue is profit; and both rules leave each user the same."""
+    _, effects = shown_tables(cachebid.run("two-bidders", "vcg,pay-as-bid"))
+    assert list(effects["users worse off"]) == ["", "unclear"] and "byte hit ratio" not in effects

@@ -74,7 +74,10 @@ PARTS = {
     "percentage": Part(("capacity",), market(capacity="75%"), market(capacity=1.5), market()),
     # Each content has two requests, so caching it saves one.
     "backhaul": Part(
-        ("backhaul_price",), market(backhaul_price=0.5), market(costs=(0.5, 0.25)), market()
+        ("backhaul_price",),
+        market(costs=(2.5, 2.25), backhaul_price=0.5),
+        market(costs=(2.0, 1.75)),
+        market(costs=(2.5, 2.25)),
     ),
     "storage": Part(("storage_price",), market(storage_price=0.25), market(), market(), 0.25),
 }

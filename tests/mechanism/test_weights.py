@@ -10,7 +10,7 @@ from markets import any_prior, discrete_priors, sample_types, weighted
 from plain import integral_payment, plain_net_costs, plain_shares
 
 import cachebid
-from cachebid.mechanism import MECHANISMS, Market, PowerCost
+from cachebid.mechanism import MECHANISMS, Market, OptimalAuction, PowerCost
 
 PAYMENTS = {
     "optimal": [7.65, 0.666667, 8.333333],
@@ -102,3 +102,9 @@ def test_the_nasa_log(shared):
         assert abs(own["mean"] - expected) <= 3 * np.hypot(own["stderr"], error), (name, key)
         assert 2.04 * own["stderr"] <= 0.01 * expected
     assert found["posted-price"]["terms"]["price"] == pytest.approx(0.888, abs=0.0005)
+
+
+def test_a_batch_of_auctions_is_cleared_as_each_would_be_alone():
+    auction, reports = OptimalAuction(weighted()), sample_types(weighted(), 150)
+    alone = [auction.clear(row[None]).payments[0] for row in reports]
+    assert (auction.clear(reports).payments == alone).all()

@@ -12,7 +12,7 @@ from ..vocabulary import MISSING, name_key
 SERVED = ("200", "203", "206", "304")
 NOT_A_GET, NOT_SERVED = "not a GET request", "answered with an error or a redirect"
 
-_STATUS = re.compile(r"(?:\w+/)?([1-5]\d\d)(?:\.0+| \D.*)?")  # also TCP_HIT/200 and 200 OK
+_STATUS = re.compile(r"(?:\w+/)?(\d[\d.eE+]{2,12})(?: \D.*)?")  # also TCP_HIT/200 and 200 OK
 _UNITS = {"k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 _UNIT = re.compile(r"(?:([kmg]i?)b|(?:([kmg])(?:ilo|ega|iga))bytes)$")
 # For each role, patterns for a header without its punctuation, from the most telling to the least.
@@ -34,7 +34,11 @@ _HEADERS = {
 def status_code(text: str) -> str:
     """Its three digits; empty if it is no HTTP status."""
     match = _STATUS.fullmatch(text)
-    return match[1] if match else ""
+    try:
+        code = float(match[1]) if match else 0.0  # a spreadsheet may write 2.00E+02
+    except ValueError:
+        return ""
+    return str(int(code)) if code.is_integer() and 100 <= code < 600 else ""
 
 
 def bytes_in_unit(header: str) -> float:

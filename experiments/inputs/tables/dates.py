@@ -36,6 +36,15 @@ _WRITTEN = re.compile(
 _STAMP = re.compile(
     rf"{_FULL_YEAR}[01]\d[0-3]\d(?:\d{{4}}|\d{{6}})?|(?:[6-9]|1\d|2[01])\d{{8}}(?:\d{{3}})*(?:\.\d+)?"
 )
+_CLEAR_FORMS = (
+    "%d/%b/%Y:%H:%M:%S %z",
+    "ISO8601",
+    "%d/%b/%Y:%H:%M:%S",
+    "%d.%m.%Y %H:%M:%S",
+    "%d-%b-%Y %H:%M:%S",
+    "%d %b %Y %H:%M:%S",
+    "%b %d, %Y %H:%M:%S",
+)
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
@@ -53,7 +62,7 @@ def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
 
 
 def seconds_of(texts: Sequence[str]) -> np.ndarray:
-    """Since 1970, from ISO 8601, a web server's form, or plain numbers; NaN from anything else.
+    """Since 1970, from plain numbers and from dates that have one meaning; NaN from the rest.
 
     A form such as 01/02/2024 is not read, since it could be January or February.
     """
@@ -62,7 +71,7 @@ def seconds_of(texts: Sequence[str]) -> np.ndarray:
     seconds[np.isinf(seconds)] = np.nan
     while (is_finer := np.abs(seconds) > 1e11).any():  # milli-, micro- or nanoseconds
         seconds[is_finer] /= 1000
-    for form in ("%d/%b/%Y:%H:%M:%S %z", "ISO8601", "%d/%b/%Y:%H:%M:%S"):
+    for form in _CLEAR_FORMS:
         unread = np.isnan(seconds)
         times = pd.to_datetime(written[unread], format=form, utc=True, errors="coerce")
         seconds[unread] = (times - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds()

@@ -43,6 +43,13 @@ def table(requests, header="user,time,method,path,status,bytes", mark=","):
     return "\n".join([header, *(mark.join(map(str, request)) for request in requests)]) + "\n"
 
 
+def respelled(requests, time="{}", status="{}"):
+    return table(
+        (user, time.format(second), method, url, status.format(code), size)
+        for user, second, method, url, code, size in requests
+    )
+
+
 def json_lines(requests):
     keys = "ClientIP", "timestamp", "method", "uri", "status", "body_bytes_sent"
     return "\n".join(json.dumps(dict(zip(keys, own, strict=True))) for own in requests)
@@ -55,6 +62,10 @@ FORMS = {
     "csv": table,
     "tsv": lambda requests: table(requests, "host\ttime\tmethod\turl\tresponse\tbytes", "\t"),
     "json": json_lines,
+    "exponents": lambda requests: respelled(requests, status="{:.2E}"),
+    "statuses with words": lambda requests: respelled(requests, status="{} Said"),
+    "dates with dots": lambda requests: respelled(requests, time="01.03.2024 10:00:{:02}"),
+    "months by name": lambda requests: respelled(requests, time="1 Mar 2024 10:00:{:02}"),
 }
 
 
