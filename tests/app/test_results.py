@@ -162,7 +162,7 @@ def test_users_text_stays_text_in_the_terminal_the_csv_and_the_page(command, tmp
         assert page.evaluate("[window.hacked ?? null, document.scripts.length]") == [None, 0]
         assert set(NAMES) <= set(page.locator("td").all_text_contents())
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 3 and min(widths) > 500
+        assert len(widths) == 4 and min(widths) > 500
         assert page.locator("h2").all_text_contents() == [
             "Findings",
             "Figures",
