@@ -16,17 +16,17 @@ from cachebid.mechanism.outcome import joined_outcome
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
 from .equilibrium.settling import settle
-from .equilibrium.status import Progress, draws_done, quiet
+from .interim.game import Game, Way, largest_default_tolerance
 from .memory import find_memory, memory_refusal, twin_of
+from .progress import Progress, draws_done, quiet
 from .provider import ProviderAgent
 from .records import RoundCollector
+from .regret.survey import Survey, survey_of
 from .sampling.draws import REPLICATES, Draws, Streams, blocks
 from .sampling.estimates import Estimate, Sums
 from .sampling.profile import Profile
 from .sampling.simulation import Rounds, Simulation
 from .sampling.threads import in_order
-from .search.game import Game, Way, largest_default_tolerance
-from .search.survey import Survey, survey_of
 from .strategies import Strategy
 from .user import OwnRule, UserAgent
 

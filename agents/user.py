@@ -6,10 +6,10 @@ import numpy as np
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats
 
+from .interim.game import Way
 from .learners import DEFAULT_LEARNER
-from .search.game import Way
-from .search.improve import improved
-from .search.survey import BestReports
+from .regret.improve import improved
+from .regret.survey import BestReports
 from .strategies import Strategy, Truthful
 
 _TRUTHFUL = Truthful()

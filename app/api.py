@@ -24,9 +24,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from cachebid.agents.equilibrium.status import Progress
-    from cachebid.experiments.running.mechanism_choice import MechanismLike
-    from cachebid.experiments.running.mixes import MixLike
+    from cachebid.agents.progress import Progress
+    from cachebid.experiments.harness.mechanism_choice import MechanismLike
+    from cachebid.experiments.harness.mixes import MixLike
     from cachebid.experiments.scenarios.scenario import ScenarioLike
 
     from .result import Result

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.experiments.results.record import Record
-from cachebid.experiments.results.wording import percent, with_interval
+from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.wording import percent, with_interval
 
 from .readable import HITS, INTERVALS, readable
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.experiments.results.output import Output
-from cachebid.experiments.results.record import provenance
-from cachebid.experiments.running.mechanism_choice import choose, choose_all, split_words
-from cachebid.experiments.running.mixes import read_mix
-from cachebid.experiments.running.settings import Settings
+from cachebid.experiments.harness.mechanism_choice import choose, choose_all, split_words
+from cachebid.experiments.harness.mixes import read_mix
+from cachebid.experiments.harness.results.output import Output
+from cachebid.experiments.harness.results.record import provenance
+from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.scenarios.from_tables import by_name
 from cachebid.experiments.scenarios.scenario import load_scenario
 from cachebid.experiments.sweep.variations import read_variations

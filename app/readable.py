@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cachebid.agents.sampling.estimates import is_dust
-from cachebid.experiments.results.wording import amount, replicates_of, with_interval
+from cachebid.experiments.harness.results.wording import amount, replicates_of, with_interval
 
 INTERVALS = "± is half a 95% interval."
 HITS = "The hit ratio is the part of all requests that the cache serves."

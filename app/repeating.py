@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.experiments.results.record import plain
-from cachebid.experiments.running.behaviours import Behaviour
-from cachebid.experiments.running.mechanism_choice import MechanismChoice
+from cachebid.experiments.harness.behaviours import Behaviour
+from cachebid.experiments.harness.mechanism_choice import MechanismChoice
+from cachebid.experiments.harness.results.record import plain
 from cachebid.experiments.scenarios.toml_text import toml_value
 
 _NEVER_SHOWN = ("scenario", "out", "progress", "workers", "scheduler")

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cachebid.experiments.results.record import Record
-from cachebid.experiments.results.storage import (
+from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.storage import (
     RESULT_FILE,
     check_folder,
     read_json,

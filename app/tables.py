@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from . import comparison_tables
 from .readable import HITS, INTERVALS, readable

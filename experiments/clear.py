@@ -13,12 +13,12 @@ from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear, checked_range
 from cachebid.mechanism.luck import Luck
 
-from .inputs import read_reports
-from .results.output import Output
-from .results.wording import amount, listing
-from .running.best_quality import build_mechanism
-from .running.mechanism_choice import MechanismChoice
-from .running.settings import Settings
+from .harness.best_quality import build_mechanism
+from .harness.mechanism_choice import MechanismChoice
+from .harness.results.output import Output
+from .harness.results.wording import amount, listing
+from .harness.settings import Settings
+from .scenarios.inputs import read_reports
 from .scenarios.scenario import Scenario
 
 _STAYING_OUT = ("out", "nan", "none", "null")

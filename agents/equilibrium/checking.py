@@ -6,11 +6,11 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Ints
 
+from ..interim.game import Game, Panel
+from ..regret.bound import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
+from ..regret.survey import Survey, has_exact_curves, survey
 from ..sampling.budget import affordable
 from ..sampling.profile import Profile
-from ..search.game import Game, Panel
-from ..search.regret import BATCHES, Regret, bound_regret, truth_needs_no_bound, unseen_gains
-from ..search.survey import Survey, has_exact_curves, survey
 from ..strategies import Strategy
 from .looks import CROWD, can_draw_plenty, plenty_of_draws
 

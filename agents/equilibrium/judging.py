@@ -6,14 +6,14 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Floats
 
+from ..progress import Narrator
+from ..regret.bound import Regret
+from ..regret.improve import eased
+from ..regret.survey import Survey
 from ..sampling.budget import affordable
-from ..search.improve import eased
-from ..search.regret import Regret
-from ..search.survey import Survey
 from ..strategies import Strategy
 from .checking import Checker
 from .looks import CROWD, QUIET, ROOM, Look
-from .status import Narrator
 from .verdict import Verdict
 
 # In units of a user's tolerance:

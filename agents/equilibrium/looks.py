@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..search.game import Game
-from ..search.survey import SURE, Survey
+from ..interim.game import Game
+from ..regret.survey import SURE, Survey
 
 ROOM = 0.85  # of the tolerance: for gains and noise, once the slack between reports is counted
 QUIET = 160.0  # a `draw_noise` so small that a few million draws leave none

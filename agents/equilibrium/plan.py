@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..interim.game import Game
 from ..learners.base import Pace
 from ..learners.parts.menus import PARTS, Fit
 from ..sampling.budget import affordable
 from ..sampling.meter import CALL_WORK
-from ..search.game import Game
 from .looks import CROWD, can_draw_plenty, plenty_of_draws
 from .training import ENTRY_WORK, FIRST_CELLS, Training
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
-from ..search.game import Game
+from ..interim.game import Game
 from ..strategies import Strategy
 
 #: Hears the number of revisions so far, and a function from ranks to the reports of present play.

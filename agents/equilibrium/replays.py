@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..progress import Narrator, Progress
 from ..strategies import Strategy
 from .plan import FINE
 from .players import Players
 from .settlement import Settlement
-from .status import Narrator, Progress
 from .training import Training
 
 _REPLAYS = 3

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..search.survey import Deviation
+from ..regret.survey import Deviation
 from .plan import Stage
 
 

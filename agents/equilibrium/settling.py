@@ -9,6 +9,7 @@ import numpy as np
 from cachebid.mechanism import InputError
 
 from ..learners import learner_class
+from ..progress import Narrator, Progress
 from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .checking import Checker
@@ -17,7 +18,6 @@ from .looks import Look
 from .plan import Plan, Stage, allowance
 from .players import Players
 from .settlement import LearningPoint, Settlement
-from .status import Narrator, Progress
 from .training import Training
 from .verdict import Verdict
 

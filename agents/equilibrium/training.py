@@ -9,6 +9,9 @@ from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.priors.population import Priors
 
+from ..interim.game import Panel
+from ..interim.quote import Quote
+from ..interim.rivals import SeparateRivals
 from ..learners import learner_class
 from ..learners.bandit import Bandit
 from ..learners.base import Learner, Pace
@@ -17,9 +20,6 @@ from ..learners.parts.menus import Fit
 from ..sampling.budget import affordable
 from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
-from ..search.game import Panel
-from ..search.quote import Quote
-from ..search.rivals import SeparateRivals
 from ..strategies import Strategy, Truthful
 from .players import Players
 

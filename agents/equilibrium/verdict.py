@@ -7,8 +7,8 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Ints
 
-from ..search.regret import Regret
-from ..search.survey import Deviation
+from ..regret.bound import Regret
+from ..regret.survey import Deviation
 from ..strategies import Strategy
 
 

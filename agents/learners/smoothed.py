@@ -4,7 +4,7 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
-from ..search.envelope import share_orders
+from ..interim.envelope import share_orders
 from .base import Learner, Pace
 from .parts.cohorts import Cohorts
 from .parts.responses import smoothed_response_weights, values_between_entries

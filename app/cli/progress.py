@@ -11,7 +11,7 @@ from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColum
 from rich.progress import Progress as Bar
 from rich.table import Column
 
-from cachebid.agents.equilibrium.status import Progress
+from cachebid.agents.progress import Progress
 
 _FIRST_TEXT = "loading (the first run also compiles, for up to a minute)"
 SECONDS_BETWEEN_LINES = 3.0

@@ -10,12 +10,12 @@ import numpy as np
 from cachebid.agents import CachingModel, Strategy
 from cachebid.agents.equilibrium.plan import Plan, allowance
 from cachebid.agents.equilibrium.training import Training
+from cachebid.agents.interim.game import Panel
+from cachebid.agents.regret.survey import survey
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.search.game import Panel
-from cachebid.agents.search.survey import survey
-from cachebid.experiments.running.population import Population
-from cachebid.experiments.running.starts import start_from
+from cachebid.experiments.harness.population import Population
+from cachebid.experiments.harness.starts import start_from
 from cachebid.mechanism.arrays import Floats
 
 from .setup import Setup, resized

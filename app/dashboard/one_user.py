@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from cachebid.agents import CachingModel, Strategy
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.estimates import Estimate, Sums
-from cachebid.experiments.results.wording import amount, interval
+from cachebid.experiments.harness.results.wording import amount, interval
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range

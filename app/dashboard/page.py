@@ -13,8 +13,8 @@ from mesa.visualization.utils import update_counter
 from reacton import ipywidgets
 
 from cachebid.agents import Truthful
-from cachebid.experiments.results.wording import amount, interval, listing
-from cachebid.experiments.running.as_played import typical_user
+from cachebid.experiments.harness.as_played import typical_user
+from cachebid.experiments.harness.results.wording import amount, interval, listing
 from cachebid.mechanism import OptimalAuction
 from cachebid.mechanism.arrays import Floats
 

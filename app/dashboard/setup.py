@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
-from cachebid.experiments.running.best_quality import best_quality
-from cachebid.experiments.running.mechanism_choice import MechanismChoice, choose, choose_all
-from cachebid.experiments.running.settings import Settings
-from cachebid.experiments.running.starts import STARTS
+from cachebid.experiments.harness.best_quality import best_quality
+from cachebid.experiments.harness.mechanism_choice import MechanismChoice, choose, choose_all
+from cachebid.experiments.harness.settings import Settings
+from cachebid.experiments.harness.starts import STARTS
 from cachebid.experiments.scenarios.scenario import Scenario, ScenarioLike, load_scenario
 from cachebid.mechanism import MECHANISMS, Market
 

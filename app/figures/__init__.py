@@ -11,8 +11,8 @@ from collections.abc import Callable
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from cachebid.experiments.inputs.suggestions import suggestion
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import InputError
 
 from . import agents, audit, comparison, equilibrium, gains, paper, studies

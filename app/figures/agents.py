@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cachebid.agents.sampling.estimates import student
-from cachebid.experiments.results.record import Record
-from cachebid.experiments.results.wording import replicates_of
+from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.wording import replicates_of
 
 from .style import (
     GREY,

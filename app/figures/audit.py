@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from .equilibrium import draw_best_reports
 from .style import colour, literal, panels, shared_legend

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.experiments.results.record import Record
-from cachebid.experiments.results.wording import amount
+from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.wording import amount
 
 from .style import GREY, colour, line_with_band, literal, marker, panels, shared_legend
 

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from .style import GREY, SERIES_COLOURS, behaviour_label, colour, literal, panels, shared_legend
 

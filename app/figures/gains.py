@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from .style import GREY, colour, literal, marker, panels, shared_legend
 

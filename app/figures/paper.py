@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from .style import SERIES_COLOURS, lines_by_mechanism, log_axis, panels, shared_legend
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cachebid.agents.sampling.estimates import T_95
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 
 from .style import (
     GREY,

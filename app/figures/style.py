@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 
 from cachebid.agents.learners import DEFAULT_LEARNER
 from cachebid.agents.sampling.estimates import student
-from cachebid.experiments.results.wording import replicates_of
+from cachebid.experiments.harness.results.wording import replicates_of
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 MECHANISM_COLOURS = {

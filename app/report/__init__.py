@@ -4,7 +4,7 @@ import base64
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cachebid.experiments.results.record import Record
+from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.scenarios.toml_text import toml_file
 
 from ..readable import readable

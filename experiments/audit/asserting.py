@@ -1,8 +1,8 @@
 from cachebid.mechanism import Mechanism
 
-from ..running.best_quality import build_mechanism
-from ..running.mechanism_choice import MechanismLike, choose
-from ..running.settings import Settings
+from ..harness.best_quality import build_mechanism
+from ..harness.mechanism_choice import MechanismLike, choose
+from ..harness.settings import Settings
 from ..scenarios.scenario import ScenarioLike, load_scenario
 from .findings import describe_audit
 from .verdict import audit_mechanism, check_notion

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cachebid.agents.interim.black_box import vary_report
+from cachebid.agents.interim.envelope import best_entries
 from cachebid.agents.sampling.draws import Streams
-from cachebid.agents.search.black_box import vary_report
-from cachebid.agents.search.envelope import best_entries
 from cachebid.mechanism import Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.luck import Luck

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cachebid.agents.interim.envelope import best_utilities
 from cachebid.agents.sampling.budget import work_per_draw
 from cachebid.agents.sampling.draws import blocks
 from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.search.envelope import best_utilities
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results.output import Output
-from ..running.best_quality import build_mechanism
-from ..running.mechanism_choice import MechanismChoice
-from ..running.settings import Settings
+from ..harness.best_quality import build_mechanism
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.results.output import Output
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .findings import ASSUMPTIONS, EXACT_ASSUMPTIONS, describe
 from .groups.coalitions import search_coalitions

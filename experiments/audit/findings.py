@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..results.wording import amount, interval, listing, report_text
+from ..harness.results.wording import amount, interval, listing, report_text
 from .ex_post_checks import Witness
 from .interim import CONFIDENCE, TIGHT
 from .verdict import ENOUGH, Audit

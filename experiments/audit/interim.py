@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachebid.agents import Truthful
-from cachebid.agents.equilibrium.status import Progress
+from cachebid.agents.interim.black_box import own_outcomes
+from cachebid.agents.interim.envelope import best_utilities
+from cachebid.agents.interim.game import Game
+from cachebid.agents.progress import Progress
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.draws import REPLICATES, Draws, blocks
 from cachebid.agents.sampling.estimates import Estimate, student
 from cachebid.agents.sampling.profile import Profile
-from cachebid.agents.search.black_box import own_outcomes
-from cachebid.agents.search.envelope import best_utilities
-from cachebid.agents.search.game import Game
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cachebid.agents.interim.black_box import own_outcomes
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.draws import blocks
 from cachebid.agents.sampling.estimates import Sums
-from cachebid.agents.search.black_box import own_outcomes
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck

@@ -8,7 +8,7 @@ import pandas as pd
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.mechanism import Market
 
-from ..results.output import columns
+from ..harness.results.output import columns
 from .ex_post_checks import ENVELOPE, FEASIBLE, MONOTONE, RATIONAL, TRUTHFUL
 from .findings import claim_text
 from .interim import Curves, Interim

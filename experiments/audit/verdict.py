@@ -12,9 +12,9 @@ from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch, uses_luck
 
-from ..inputs.suggestions import suggestion
-from ..running.as_played import typical_user
-from ..running.settings import Settings
+from ..harness.as_played import typical_user
+from ..harness.settings import Settings
+from ..scenarios.inputs.suggestions import suggestion
 from .ex_post_checks import FEASIBLE, RATIONAL, ROUNDING, TRUTHFUL, Evidence, Witness
 from .exact import ExactSearch, Proof, can_be_listed
 from .interim import InterimSearch, OnAverage

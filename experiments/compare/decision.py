@@ -2,8 +2,8 @@
 
 from cachebid.agents.sampling.estimates import Estimate
 
-from ..results.warnings import dropped_text, fault_text
-from ..results.wording import interval, listing, percent, terms_text, with_interval
+from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.results.wording import interval, listing, percent, terms_text, with_interval
 from .measure import Comparison
 
 

@@ -3,11 +3,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results.output import Output, by_behaviour, columns
-from ..running.as_played import regret_columns
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix, by_label
-from ..running.settings import Settings
+from ..harness.as_played import regret_columns
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix, by_label
+from ..harness.results.output import Output, by_behaviour, columns
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .decision import decision
 from .findings import details

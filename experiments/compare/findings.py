@@ -2,9 +2,9 @@
 
 from cachebid.agents.sampling.estimates import Sums
 
-from ..results.behaviour_wording import population_text, utilities_by_behaviour
-from ..results.settlement_wording import limits, shortfall, wide_error
-from ..results.wording import amount, interval, listing, with_interval
+from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
+from ..harness.results.settlement_wording import limits, shortfall, wide_error
+from ..harness.results.wording import amount, interval, listing, with_interval
 from .measure import Comparison
 
 

@@ -16,12 +16,12 @@ from cachebid.mechanism.base import search_range
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
 
 from ..audit.verdict import broken_rule
-from ..running.as_played import Play, default_draws, play, typical_user
-from ..running.best_quality import build_mechanism
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix
-from ..running.population import Population
-from ..running.settings import Settings
+from ..harness.as_played import Play, default_draws, play, typical_user
+from ..harness.best_quality import build_mechanism
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix
+from ..harness.population import Population
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .gains import Gains, followed_users
 

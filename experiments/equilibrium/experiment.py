@@ -5,10 +5,10 @@ import pandas as pd
 
 from cachebid.agents.equilibrium.settlement import LearningPoint
 
-from ..results.output import Output, by_behaviour
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix, by_label
-from ..running.settings import Settings
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix, by_label
+from ..harness.results.output import Output, by_behaviour
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .findings import describe
 from .measure import Run, expand_starts, measure

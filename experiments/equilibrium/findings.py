@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from ..results.behaviour_wording import population_text, utilities_by_behaviour
-from ..results.settlement_wording import limits, regret_text, shortfall, wide_error
-from ..results.warnings import dropped_text, fault_text
-from ..results.wording import amount, interval, listing
-from ..running.population import Population
+from ..harness.population import Population
+from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
+from ..harness.results.settlement_wording import limits, regret_text, shortfall, wide_error
+from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.results.wording import amount, interval, listing
 from .measure import Equilibria
 
 

@@ -6,14 +6,14 @@ import pandas as pd
 
 from cachebid.mechanism.base import rewards_truth
 
-from ..results.output import Output, columns
-from ..results.settlement_wording import shortfall
-from ..results.warnings import dropped_text, fault_text
-from ..results.wording import amount
-from ..running.as_played import regret_columns
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix, by_label
-from ..running.settings import Settings
+from ..harness.as_played import regret_columns
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix, by_label
+from ..harness.results.output import Output, columns
+from ..harness.results.settlement_wording import shortfall
+from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.results.wording import amount
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .findings import describe_population
 from .measure import Equilibria, Run, expand_starts, measure

@@ -9,32 +9,32 @@ import pandas as pd
 from cachebid.agents import CachingModel
 from cachebid.agents.adaptive import ADAPTIVE
 from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.interim.game import Panel
 from cachebid.agents.learners import LEARNER_NAMES
 from cachebid.agents.memory import memory_refusal
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.ranks import midpoints, types_at
 from cachebid.agents.sampling.simulation import Rounds
-from cachebid.agents.search.game import Panel
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch
 
-from ..inputs.suggestions import suggestion
-from ..results.output import columns
-from ..running.as_played import (
+from ..harness.as_played import (
     behaviour_rows,
     default_draws,
     regret_columns,
     settle,
     simulate_truthful,
 )
-from ..running.best_quality import build_mechanism
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix
-from ..running.population import Population
-from ..running.settings import Settings
-from ..running.starts import STARTS, start_from
+from ..harness.best_quality import build_mechanism
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix
+from ..harness.population import Population
+from ..harness.results.output import columns
+from ..harness.settings import Settings
+from ..harness.starts import STARTS, start_from
+from ..scenarios.inputs.suggestions import suggestion
 from ..scenarios.scenario import Scenario
 from .path import Path
 

@@ -10,7 +10,7 @@ from cachebid.agents.sampling.profile import Profile
 from cachebid.agents.sampling.ranks import midpoints
 from cachebid.mechanism.arrays import Floats
 
-from ..running.population import Population
+from ..harness.population import Population
 
 MOMENTS = ("at the start", "on the way", "at the end")
 _PICTURED_USERS = 10

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..results.wording import amount, with_interval
+from ..harness.results.wording import amount, with_interval
 from .verdicts import Claim, Curve, judge
 
 Curves = Callable[[str], Curve]  # by study

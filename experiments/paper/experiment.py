@@ -10,15 +10,15 @@ from cachebid.agents.sampling.estimates import Sums
 from cachebid.agents.sampling.simulation import Rounds
 from cachebid.mechanism import InputError, OptimalAuction
 
-from ..results.output import Output, columns
-from ..running.best_quality import best_quality
-from ..running.mechanism_choice import choose, choose_all
-from ..running.settings import Settings
+from ..harness.best_quality import best_quality
+from ..harness.mechanism_choice import choose, choose_all
+from ..harness.results.output import Output, columns
+from ..harness.settings import Settings
+from ..harness.workers.batch import run_jobs
+from ..harness.workers.jobs import Job
+from ..harness.workers.tasks import as_played
 from ..scenarios.built_in import BUILT_IN, Table, listed, uniform
 from ..scenarios.scenario import load_scenario
-from ..workers.batch import run_jobs
-from ..workers.jobs import Job
-from ..workers.tasks import as_played
 from .claims import judge_claims
 from .findings import describe_claims, describe_market_size
 from .studies import STUDIES, Study, independent_market

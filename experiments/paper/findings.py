@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from ..results.wording import listing
+from ..harness.results.wording import listing
 from .verdicts import Claim
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cachebid.agents.sampling.estimates import student
 
-from ..results.wording import amount
+from ..harness.results.wording import amount
 
 Claim = dict[str, str]
 _SIGMAS = 3

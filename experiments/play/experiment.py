@@ -13,15 +13,15 @@ from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import uses_luck
 
-from ..inputs.limits import MAX_DRAWS
-from ..results.output import Output, columns
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix, behaviours_in, by_label
-from ..running.population import Population
-from ..running.settings import Settings
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix, behaviours_in, by_label
+from ..harness.population import Population
+from ..harness.results.output import Output, columns
+from ..harness.settings import Settings
+from ..harness.workers.batch import run_jobs
+from ..harness.workers.jobs import Job, Row
+from ..scenarios.inputs.limits import MAX_DRAWS
 from ..scenarios.scenario import Scenario
-from ..workers.batch import run_jobs
-from ..workers.jobs import Job, Row
 from .findings import describe
 from .repeat import BY_BEHAVIOUR, GAINS, OVERALL, Plan, play_repeats
 

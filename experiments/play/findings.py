@@ -6,11 +6,11 @@ import pandas as pd
 
 from cachebid.agents.sampling.estimates import student
 
-from ..results.behaviour_wording import population_text
-from ..results.warnings import dropped_text, fault_text
-from ..results.wording import amount, listing, with_interval
-from ..running.population import Population
-from ..workers.jobs import Row
+from ..harness.population import Population
+from ..harness.results.behaviour_wording import population_text
+from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.results.wording import amount, listing, with_interval
+from ..harness.workers.jobs import Row
 from .repeat import Plan
 
 _NEAR_A_BEST_RESPONSE = 0.03  # of θ × the mean type; a coarse grid alone can leave such a gain

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.equilibrium.status import Status
+from cachebid.agents.interim.game import Panel
+from cachebid.agents.progress import Status
 from cachebid.agents.repeats import Repeats, repeat_seed
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.simulation import Rounds
-from cachebid.agents.search.game import Panel
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.trials import ClearWatch
 
-from ..running.best_quality import build_mechanism
-from ..running.guards import BehaviourError, class_states
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix
-from ..running.population import Population
-from ..running.settings import Settings
+from ..harness.best_quality import build_mechanism
+from ..harness.guards import BehaviourError, class_states
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix
+from ..harness.population import Population
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")

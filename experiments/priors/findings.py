@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..results.wording import amount, with_interval
+from ..harness.results.wording import amount, with_interval
 
 
 def describe_fit(row: dict[str, Any]) -> str:

@@ -8,8 +8,8 @@ import pandas as pd
 from cachebid.mechanism import Continuous, Discrete, InputError, Prior
 from cachebid.mechanism.priors.ironing import discrete_virtual_values
 
-from ..results.output import Output
-from ..running.settings import Settings
+from ..harness.results.output import Output
+from ..harness.settings import Settings
 from ..scenarios.fitting import Fit, distance, fitted
 from ..scenarios.scenario import Scenario
 from .findings import describe_fit

@@ -12,14 +12,14 @@ from cachebid.mechanism import Discrete, InputError
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import rewards_truth
 
-from ..results.output import Output
-from ..running.mechanism_choice import MechanismChoice
-from ..running.settings import Settings
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.results.output import Output
+from ..harness.settings import Settings
+from ..harness.workers.batch import run_jobs
+from ..harness.workers.jobs import Job
+from ..harness.workers.tasks import as_played, if_truthful
 from ..scenarios.fitting import fit_prior
 from ..scenarios.scenario import Scenario
-from ..workers.batch import run_jobs
-from ..workers.jobs import Job
-from ..workers.tasks import as_played, if_truthful
 from .findings import describe_learning
 
 _MOST_SAMPLES = 1_000_000

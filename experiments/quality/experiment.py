@@ -1,10 +1,10 @@
 import pandas as pd
 
-from ..results.output import Output, columns
-from ..results.wording import amount, interval
-from ..running.best_quality import BestQuality, best_quality
-from ..running.mechanism_choice import MechanismChoice
-from ..running.settings import Settings
+from ..harness.best_quality import BestQuality, best_quality
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.results.output import Output, columns
+from ..harness.results.wording import amount, interval
+from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 from .theorem_2 import LimitQuality, limit_quality
 

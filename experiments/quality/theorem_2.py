@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from cachebid.mechanism import Market, PowerCost
 
-from ..running.best_quality import break_even_quality
+from ..harness.best_quality import break_even_quality
 
 
 @dataclass(frozen=True)

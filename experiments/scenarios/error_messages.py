@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from cachebid.mechanism import InputError
 
-from ..inputs.suggestions import suggestion
+from .inputs.suggestions import suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -12,7 +12,7 @@ from cachebid.mechanism import Continuous, Discrete, Exponential, InputError, Pr
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.priors.scipy_forms import quietly
 
-from ..inputs.suggestions import suggestion
+from .inputs.suggestions import suggestion
 
 # Of the greatest gap between the two distribution functions, where chance cannot explain it:
 _POOR_GAP, _FAILED_GAP = 0.1, 0.5

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from cachebid.mechanism import InputError, Market, PowerCost, Prior
 from cachebid.mechanism.priors.scipy_forms import is_distribution
 
-from ..inputs import interests_from
 from .fitting import fitted
+from .inputs import interests_from
 
 
 def market_from(

@@ -4,8 +4,8 @@ import copy
 import re
 from typing import Any
 
-from ..inputs.suggestions import suggestion
 from .error_messages import UnknownKeyError
+from .inputs.suggestions import suggestion
 
 
 def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:

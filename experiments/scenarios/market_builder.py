@@ -15,11 +15,11 @@ from cachebid.mechanism import (
 )
 from cachebid.mechanism.arrays import Floats
 
-from .. import inputs
-from ..inputs import limits
-from ..inputs.suggestions import suggestion
+from . import inputs
 from .data_files import DataFiles
 from .error_messages import Place
+from .inputs import limits
+from .inputs.suggestions import suggestion
 from .prior_builder import PriorBuilder
 from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (

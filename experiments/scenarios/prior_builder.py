@@ -7,11 +7,11 @@ from typing import Any
 from cachebid.mechanism import Continuous, Discrete, Exponential, InputError, Prior, Uniform
 from cachebid.mechanism.arrays import Floats
 
-from .. import inputs
-from ..inputs.suggestions import suggestion
+from . import inputs
 from .data_files import DataFiles
 from .error_messages import Place, UnknownKeyError
 from .fitting import Fit, fitted, scipy_family
+from .inputs.suggestions import suggestion
 from .schema import (
     PRIOR_SPECS,
     DiscreteSpec,

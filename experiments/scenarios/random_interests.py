@@ -5,7 +5,7 @@ from scipy import sparse
 
 from cachebid.mechanism.arrays import Floats
 
-from ..inputs import Requests
+from .inputs import Requests
 
 _CELLS_AT_ONCE = 2**20
 # Lognormal, and near those of the NASA web log of August 1995.

@@ -15,12 +15,12 @@ import numpy as np
 
 from cachebid.mechanism import InputError, Market, PowerCost
 
-from ..inputs import Requests, read_text
-from ..inputs.suggestions import suggestion
 from .built_in import BUILT_IN
 from .data_files import DataFiles
 from .error_messages import Place, UnknownKeyError
 from .fitting import Fit
+from .inputs import Requests, read_text
+from .inputs.suggestions import suggestion
 from .key_paths import set_key
 from .market_builder import MarketBuilder
 from .prior_builder import PriorBuilder

@@ -6,9 +6,9 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cachebid.mechanism.market_checks import percentage
 
-from ..inputs import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
-from ..inputs.limits import MAX_CONTENTS, MAX_ROWS, MAX_USERS
-from ..inputs.sources import Spec
+from .inputs import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
+from .inputs.limits import MAX_CONTENTS, MAX_ROWS, MAX_USERS
+from .inputs.sources import Spec
 
 Amount = Annotated[float, Field(ge=0, le=1e100)]
 Positive = Annotated[float, Field(ge=1e-100, le=1e100)]

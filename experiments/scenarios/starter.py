@@ -14,7 +14,9 @@ import numpy as np
 from cachebid.mechanism.errors import InputError
 from cachebid.mechanism.market_checks import capacity_in_sizes, percentage
 
-from ..inputs import (
+from . import starter_text
+from .fitting import fitted
+from .inputs import (
     FileSource,
     Interests,
     InterestsSource,
@@ -26,9 +28,7 @@ from ..inputs import (
     read_log,
     read_values,
 )
-from ..inputs.sources import SourceT, make_source
-from . import starter_text
-from .fitting import fitted
+from .inputs.sources import SourceT, make_source
 from .toml_text import toml_value
 
 DELIVERY_SHARE = 0.05  # of the median positive value

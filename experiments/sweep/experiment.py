@@ -10,21 +10,21 @@ import pandas as pd
 
 from cachebid.mechanism import InputError, Market
 
-from ..results.output import Output
-from ..results.record import plain
-from ..results.warnings import dropped_text, fault_text
-from ..running.behaviours import choose_behaviour
-from ..running.guards import BehaviourError
-from ..running.mechanism_choice import MechanismChoice
-from ..running.mixes import Mix, assign, behaviours_in, by_label
-from ..running.parameters import parameter_names
-from ..running.population import Population
-from ..running.settings import Settings
+from ..harness.behaviours import choose_behaviour
+from ..harness.guards import BehaviourError
+from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mixes import Mix, assign, behaviours_in, by_label
+from ..harness.parameters import parameter_names
+from ..harness.population import Population
+from ..harness.results.output import Output
+from ..harness.results.record import plain
+from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.settings import Settings
+from ..harness.workers.batch import run_jobs
+from ..harness.workers.jobs import Job
+from ..harness.workers.tasks import as_played
 from ..scenarios.error_messages import UnknownKeyError
 from ..scenarios.scenario import Scenario
-from ..workers.batch import run_jobs
-from ..workers.jobs import Job
-from ..workers.tasks import as_played
 from .findings import describe, describe_behaviours
 from .folder import HELPERS, SweepFolder
 from .variations import MIX, PARAMETER, Variations, combinations

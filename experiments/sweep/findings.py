@@ -8,8 +8,8 @@ import pandas as pd
 
 from cachebid.agents.sampling.estimates import T_95
 
-from ..results.wording import amount, listing, with_interval
-from ..workers.jobs import Row
+from ..harness.results.wording import amount, listing, with_interval
+from ..harness.workers.jobs import Row
 
 _MOST_FAILURES = 10
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from cachebid.mechanism import InputError
 
-from ..results.record import FORMAT_VERSION, release
-from ..results.storage import make_folder, read_json, write_json
-from ..results.wording import listing
-from ..workers.jobs import Row
+from ..harness.results.record import FORMAT_VERSION, release
+from ..harness.results.storage import make_folder, read_json, write_json
+from ..harness.results.wording import listing
+from ..harness.workers.jobs import Row
 
 STUDY_FILE = "study.json"
 HELPERS = "the code that its classes use"  # a key that folders of the first release lack

@@ -12,8 +12,8 @@ from typing import Any
 
 from cachebid.mechanism import InputError
 
-from ..inputs.limits import MAX_SWEEP_POINTS, require_at_most
-from ..results.record import plain
+from ..harness.results.record import plain
+from ..scenarios.inputs.limits import MAX_SWEEP_POINTS, require_at_most
 
 # Keys that are not part of the scenario:
 MIX = "mix."  # the share of a behaviour

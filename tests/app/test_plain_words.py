@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cachebid
-from cachebid.experiments.results.wording import amount, with_interval
+from cachebid.experiments.harness.results.wording import amount, with_interval
 from cachebid.mechanism import Market, PowerCost, Uniform
 from cachebid.report import render_report
 from cachebid.tables import caption, readable, shown_tables

@@ -1,6 +1,6 @@
 import threading
 
-from cachebid.agents.equilibrium.status import Status
+from cachebid.agents.progress import Status
 from cachebid.cli import progress
 
 

@@ -8,7 +8,7 @@ from markets import first_price, sample_types, weighted
 
 import cachebid
 from cachebid.agents.sampling.low_quantile import LowQuantile
-from cachebid.experiments.running.as_played import default_draws
+from cachebid.experiments.harness.as_played import default_draws
 from cachebid.mechanism import MECHANISMS, VCG, Market, Uniform
 
 TRUTHFUL = [name for name in MECHANISMS if name != "pay-as-bid"]

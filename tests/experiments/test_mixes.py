@@ -9,7 +9,7 @@ import pytest
 from own_agents import Nudger, Scaled
 
 import cachebid
-from cachebid.experiments.running.mixes import by_label, read_mix
+from cachebid.experiments.harness.mixes import by_label, read_mix
 
 FILE = own_agents.__file__
 QUICKLY = {

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cachebid.agents.search.envelope import best_utilities
+from cachebid.agents.interim.envelope import best_utilities
 from cachebid.agents.strategies import ScheduleStack
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.compiling import kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachebid.agents.search.envelope import SAME, hulls
+from cachebid.agents.interim.envelope import SAME, hulls
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 

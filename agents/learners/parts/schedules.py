@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cachebid.agents.interim.envelope import best_utilities, share_orders
+from cachebid.agents.regret.improve import nearest_good
 from cachebid.agents.sampling.ranks import type_changes
-from cachebid.agents.search.envelope import best_utilities, share_orders
-from cachebid.agents.search.improve import nearest_good
 from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats

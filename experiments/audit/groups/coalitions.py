@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.luck import Luck
 
-from ...running.settings import Settings
 from .joint_deviations import MOVES, Sample
 from .plans import Plan, Trial
 from .refining import refined

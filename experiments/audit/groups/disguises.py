@@ -15,13 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from cachebid.agents.sampling.budget import work_per_draw
+from cachebid.experiments.harness.mechanism_choice import MechanismChoice
+from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Market, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
-from ...running.mechanism_choice import MechanismChoice
-from ...running.settings import Settings
 from .joint_deviations import MOVES, OUT, Mover, Sample, describe
 
 MOST_IDENTITIES = 8

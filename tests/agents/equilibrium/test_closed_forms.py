@@ -8,7 +8,7 @@ from scipy import stats
 
 import cachebid
 from cachebid.agents import CachingModel, Constant
-from cachebid.agents.search.rivals import SeparateRivals
+from cachebid.agents.interim.rivals import SeparateRivals
 from cachebid.mechanism import Discrete, Market, OptimalAuction, PayAsBid, Uniform
 
 

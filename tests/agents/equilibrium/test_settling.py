@@ -9,10 +9,10 @@ import cachebid
 from cachebid.agents import CachingModel
 from cachebid.agents.equilibrium.checking import Checker
 from cachebid.agents.equilibrium.judging import Judge
-from cachebid.agents.equilibrium.status import Narrator, quiet
 from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners.base import Pace
 from cachebid.agents.learners.parts.menus import Fit
+from cachebid.agents.progress import Narrator, quiet
 from cachebid.mechanism import Discrete, InputError, Market, PayAsBid, PowerCost, Uniform
 
 

@@ -17,7 +17,7 @@ from markets import (
 
 import cachebid
 from cachebid.experiments.audit.verdict import audit_mechanism
-from cachebid.experiments.running.settings import Settings
+from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import (
     MECHANISMS,
     Discrete,

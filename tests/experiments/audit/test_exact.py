@@ -13,7 +13,7 @@ from own_rules import FairSecondPrice
 
 import cachebid
 from cachebid.experiments.audit.verdict import audit_mechanism
-from cachebid.experiments.running.settings import Settings
+from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import VCG, Discrete, Market, OptimalAuction, PayAsBid, Uniform
 
 RULES = [OptimalAuction, VCG, PayAsBid, flawed.Undercharging, flawed.Unironed, flawed.EntryFee]

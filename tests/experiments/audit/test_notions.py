@@ -10,7 +10,7 @@ from own_rules import DirectAllPay, HalfPay
 
 import cachebid
 from cachebid.experiments.audit.verdict import audit_mechanism
-from cachebid.experiments.running.settings import Settings
+from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import OptimalAuction
 
 

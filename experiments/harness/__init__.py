@@ -1,0 +1,1 @@
+"""What the experiments share: choosing mechanisms and behaviours, playing, and keeping results."""

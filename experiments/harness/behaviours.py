@@ -1,0 +1,114 @@
+"""How a user behaves: by a name, or by a class of the user's own."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from cachebid.agents import Strategy, UserAgent
+from cachebid.agents.adaptive import ADAPTIVE
+from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
+from cachebid.mechanism import InputError
+
+from ..scenarios.inputs.suggestions import suggestion
+from .own_code.given import GivenClass, fingerprint
+from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown, with_parameters
+
+BehaviourLike = str | type[UserAgent] | type[Strategy] | Strategy | partial[Any]
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """A `learner` that settles, a fixed `shading`, or else a class with its `parameters`."""
+
+    name: str  # its label in results
+    learner: str | None = None
+    shading: float | None = None
+    given: GivenClass | None = None
+    parameters: dict[str, Any] = field(default_factory=dict, hash=False)
+    strategy: Strategy | None = field(default=None, hash=False)  # if one was given ready made
+    has_a_name: bool = True  # whether a command line could ask for it
+
+    @property
+    def kind(self) -> type[Any] | None:
+        return self.given.kind if self.given else None
+
+    @property
+    def is_own(self) -> bool:
+        return self.kind is not None and self.kind not in ADAPTIVE.values()
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when a user's own code does."""
+        code = self.given.code if self.given and self.is_own else ""
+        return fingerprint(self.name, code + repr(getattr(self.strategy, "__dict__", "")))
+
+    def as_code(self) -> str:
+        """How Python was given it."""
+        assert self.kind
+        if self.strategy is not None:
+            return self.name if "(" in self.name else "strategy"
+        return as_partial(self.kind, self.parameters)
+
+    def describe(self) -> str:
+        """What such users are doing."""
+        if self.shading == 1:
+            return "telling the truth"
+        if self.shading is not None:
+            return f"reporting {100 * self.shading:g}% of their value"
+        if self.learner:
+            by_rule = f" by the {self.learner} rule" * (self.learner != DEFAULT_LEARNER)
+            return f"learning{by_rule}"
+        return f"playing {self.name}"
+
+
+def choose_behaviour(given: BehaviourLike) -> Behaviour:
+    if isinstance(given, str):
+        return _checked(_named(given))
+    if isinstance(given, Strategy):
+        name = type(given).__name__ if type(given).__repr__ is object.__repr__ else repr(given)
+        return Behaviour(name, given=GivenClass(type(given)), strategy=given, has_a_name=False)
+    kind, keywords = (given.func, given.keywords) if isinstance(given, partial) else (given, {})
+    if not isinstance(kind, type) or getattr(given, "args", None):
+        raise InputError(
+            "mix: a behaviour is a name, 'file.py:Class', a UserAgent or Strategy class, or a "
+            f"partial of one with keywords; not {given!r:.60}"
+        )
+    names = {own: name for name, own in ADAPTIVE.items()}
+    name = with_parameters(names.get(kind, kind.__name__), keywords)
+    is_named = kind in names
+    return _checked(
+        Behaviour(name, given=GivenClass(kind), parameters=keywords, has_a_name=is_named)
+    )
+
+
+def _named(text: str) -> Behaviour:
+    if text in LEARNER_NAMES:
+        return Behaviour(text, learner=text)
+    if text == "truthful":
+        return Behaviour(text, shading=1.0)
+    if own := FROM_A_FILE.fullmatch(text):
+        given = GivenClass.in_file(own[1], own[2])
+        return Behaviour(text, given=given, parameters=read_parameters(text, own[3] or ""))
+    name, _, rest = text.partition(":")
+    if name in ADAPTIVE:
+        return Behaviour(
+            text, given=GivenClass(ADAPTIVE[name]), parameters=read_parameters(text, rest)
+        )
+    if name != "shade":
+        known = [*LEARNER_NAMES, *ADAPTIVE, "truthful", "shade:0.8"]
+        hint = "name the class too" if ".py" in text else suggestion(text, known)
+        raise InputError(f"mix: unknown behaviour {text!r}; {hint} (your own is file.py:Class)")
+    if not rest.replace(".", "", 1).isdecimal() or float(rest) > 1:
+        raise InputError(f"mix: {text!r} needs a factor from 0 to 1, as in shade:0.8")
+    return Behaviour(text, shading=float(rest))
+
+
+def _checked(behaviour: Behaviour) -> Behaviour:
+    kind = behaviour.kind
+    if kind is None:
+        return behaviour
+    if not issubclass(kind, UserAgent | Strategy):
+        bases = "cachebid.agents.UserAgent or Strategy"
+        raise InputError(f"mix: {behaviour.name} must subclass {bases}")
+    refuse_unknown(f"mix: {behaviour.name}", kind, behaviour.parameters)
+    return behaviour

@@ -1,0 +1,101 @@
+"""Which users get which behaviour."""
+
+import math
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cachebid.agents.adaptive import ADAPTIVE
+from cachebid.mechanism import InputError, Market
+
+from ..scenarios.inputs.suggestions import suggestion
+from .behaviours import Behaviour, choose_behaviour
+
+#: A behaviour with its share of the users, or a user's name with its behaviour.
+Mix = Mapping[Behaviour | str, float | Behaviour]
+MixLike = Mapping[Any, Any] | str | type[Any] | None
+
+
+def read_mix(given: MixLike) -> Mix:
+    if isinstance(given, str):
+        given = _parsed(given)
+    if isinstance(given, type):
+        given = {given: 1.0}
+    if not isinstance(given, Mapping | None):
+        raise InputError(f'mix: should be a dict such as {{"truthful": 0.2}} (found {given!r:.60})')
+    mix: dict[Behaviour | str, float | Behaviour] = {}
+    for key, value in (given or {}).items():
+        if isinstance(value, Real):
+            mix[choose_behaviour(key)] = float(value)
+        else:
+            mix[str(key)] = choose_behaviour(value)
+    behaviours = set(behaviours_in(mix))
+    if len({behaviour.name for behaviour in behaviours}) < len(behaviours):
+        raise InputError("mix: two different behaviours have the same name")
+    return mix
+
+
+def behaviours_in(mix: Mix) -> list[Behaviour]:
+    return [part for entry in mix.items() for part in entry if isinstance(part, Behaviour)]
+
+
+def by_label(mix: Mix) -> dict[str, Any]:
+    """As it is stored and shown."""
+    return {getattr(key, "name", str(key)): getattr(own, "name", own) for key, own in mix.items()}
+
+
+def assign(mix: Mix, rest: Behaviour, market: Market, seed: int) -> list[Behaviour]:
+    """Each user's. Shares are of the users who are not named, who are taken in a random order."""
+    position = {name: user for user, name in enumerate(market.user_names)} if mix else {}
+    chosen, shares = {}, {}
+    for key, value in mix.items():
+        if isinstance(value, float):
+            shares[key] = value
+        elif key not in position:
+            raise InputError(f"mix: there is no user {key!r}; {suggestion(str(key), position)}")
+        else:
+            chosen[position[str(key)]] = value
+    if not all(share >= 0 for share in shares.values()) or sum(shares.values()) > 1 + 1e-9:
+        raise InputError("mix: the shares must not be negative, and must sum to 1 at most")
+    shuffled = np.random.default_rng([seed, 4]).permutation(market.n_users).tolist()
+    others = [user for user in shuffled if user not in chosen]
+    ends = np.floor(np.cumsum([0, *shares.values()]) * len(others) + 0.5).astype(int)
+    for behaviour, first, last in zip(shares, ends[:-1], ends[1:], strict=True):
+        assert isinstance(behaviour, Behaviour)
+        chosen |= dict.fromkeys(others[first:last], behaviour)
+    return [chosen.get(user, rest) for user in range(market.n_users)]
+
+
+def _parsed(text: str) -> dict[str, float | str]:
+    """Items are BEHAVIOUR=SHARE, USER=BEHAVIOUR, or a BEHAVIOUR alone, for the users left over."""
+    mix: dict[str, float | str] = {}
+    alone = []
+    for item in (item.strip() for item in text.split(",")):
+        first, _, rest = (part.strip() for part in item.partition("="))
+        left, _, last = (part.strip() for part in item.rpartition("="))
+        if not (first and last):
+            raise InputError(f"--mix: {item!r} should be BEHAVIOUR=SHARE or USER=BEHAVIOUR")
+        if rest and not _is_number(rest) and not _names_a_parameter(first):
+            mix[first] = rest
+        elif not left or _names_a_parameter(left):
+            alone.append(item)
+        else:
+            mix[left] = float(last) if _is_number(last) else last
+    spare = max(1 - sum(share for share in mix.values() if isinstance(share, float)), 0)
+    return mix | {behaviour: spare / len(alone) for behaviour in alone}
+
+
+def _names_a_parameter(text: str) -> bool:
+    """As `q-learning:rate` does, so that what follows is a value and not a share."""
+    classes = "|".join([r"[^=]+\.py:\w+", *ADAPTIVE])
+    return bool(re.fullmatch(rf"({classes})(:.*)?:[A-Za-z_]\w*", text))
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return not math.isinf(float(text))
+    except ValueError:
+        return False

@@ -1,0 +1,63 @@
+"""How well play settled, in words."""
+
+import math
+
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.regret.bound import CONFIDENCE
+from cachebid.agents.sampling.estimates import Estimate
+from cachebid.mechanism import Market
+
+from .wording import amount, listing
+
+_NEAR = 0.2  # of the mean type; a looser tolerance would accept almost any play
+_WIDE = 0.03  # a standard error, over the profit or the mean type
+
+
+def regret_text(settlement: Settlement) -> str:
+    regret, bound = amount(settlement.regret, 2), amount(settlement.regret_bound, 2)
+    confidence = f" with {CONFIDENCE:.0%} confidence" * bool(settlement.check_draws)
+    return f"{regret}, and at most {bound}{confidence}"
+
+
+def shortfall(settlement: Settlement, market: Market) -> str:
+    """How close unsettled play came, and what to try."""
+    bound = settlement.regret_bound
+    unit = 10.0 ** math.floor(math.log10(bound))
+    looser = math.ceil(1.2 * bound / unit) * unit
+    is_near = looser < _NEAR * market.value_scale
+    remedy = f"accept it with --tolerance {looser:g}" if is_near else "another start or learner"
+    size = f"The worst user's bound is {settlement.excess:,.2f} times its tolerance"
+    if market.largest_shares.max() <= 1:  # or the mean type is not what is at stake
+        part = amount(100 * bound / market.value_scale, 2)
+        size = f"That bound is {part}% of the mean type, and t{size[1:]}"
+    return (
+        f"a user could still gain {regret_text(settlement)}. {size}. Try "
+        f"--effort {4 * settlement.effort:g}, or {remedy}."
+    )
+
+
+def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Market) -> list[str]:
+    is_wide = profit.stderr > _WIDE * max(abs(profit.mean), market.value_scale)
+    if not (is_wide and settlement.iterations and settlement.converged):
+        return []
+    return [
+        f"Under {name} the ± is wide. It covers three shorter runs of learning from the same "
+        "start, and those may not have settled, or may have settled elsewhere."
+    ]
+
+
+def limits(name: str, settlement: Settlement, market: Market) -> list[str]:
+    """What the check had to leave out."""
+    findings = []
+    if settlement.unchecked:
+        findings.append(
+            f"Under {name} the market is too large for a full check: the bound on regret rests on "
+            f"{settlement.check_draws:,} draws, and leaves out {listing(settlement.unchecked)}."
+        )
+    if settlement.is_partial:
+        findings.append(
+            f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched, "
+            "and none revised: too many of them differ to search through clear alone. Raise "
+            "--effort, or write it as a ScoreMechanism."
+        )
+    return findings

@@ -1,0 +1,86 @@
+"""A job is one market and some mechanisms. It travels to its worker whole."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cloudpickle
+
+from cachebid.agents.progress import Progress, quiet
+from cachebid.experiments.scenarios.scenario import Scenario
+from cachebid.mechanism import InputError
+
+from ..mechanism_choice import MechanismChoice
+from ..mixes import Mix, behaviours_in
+from ..own_code.given import GivenClass
+from ..own_code.objects import Reach
+from ..results.record import plain
+from ..settings import Settings
+
+Row = dict[str, Any]
+Task = Callable[[Scenario, MechanismChoice, Settings], Row]
+
+
+@dataclass(frozen=True)
+class Job:
+    labels: Row
+    scenario: Callable[[], Scenario]  # called in its turn, so that few markets are in memory
+    choices: Sequence[MechanismChoice]
+    settings: Settings
+    task: Task
+    mix: Mix = field(default_factory=dict)  # that the task holds, whose classes must travel too
+
+    def pack(self) -> bytes:
+        """Everything that a worker needs, so that it reads no file."""
+        scenario, settings = self.scenario(), replace(self.settings, progress=quiet)
+        market = scenario.market
+        bare = Scenario(scenario.name, market, scenario.optimises_quality)
+        classes = [own.given for own in self.given_classes() if not own.file]
+        priors = market.priors.distinct[:100] + market.beliefs.distinct[:100]
+        with Reach([*classes, *priors, market.delivery_cost]).pickled_by_value():
+            return cloudpickle.dumps((bare, self.choices, settings, self.task))
+
+    def given_classes(self) -> list[GivenClass]:
+        return [own.given for own in behaviours_in(self.mix) if own.given] + [
+            own.given for own in self.choices
+        ]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A row for each mechanism that ran, and a message for each that did not."""
+
+    rows: list[Row]
+    failures: list[Row]
+
+    @classmethod
+    def failed(cls, error: BaseException | str, mechanism: str = "all") -> "Answer":
+        is_worded = isinstance(error, InputError | str)
+        message = error if is_worded else f"{type(error).__name__}: {error}"
+        return cls([], [{"mechanism": mechanism, "error": str(message)}])
+
+
+def solve(packed: bytes) -> Answer:
+    return _answer(*cloudpickle.loads(packed))
+
+
+def solve_here(job: Job, progress: Progress) -> Answer:
+    """Unpickling a script's class in its own process would cut it off from the script's names."""
+    try:
+        scenario = job.scenario()
+    except Exception as error:  # a bad value at one job must not stop the others
+        return Answer.failed(error)
+    return _answer(scenario, job.choices, replace(job.settings, progress=progress), job.task)
+
+
+def _answer(
+    scenario: Scenario, choices: Sequence[MechanismChoice], settings: Settings, task: Task
+) -> Answer:
+    rows, failures = [], []
+    for choice in choices:
+        try:
+            figures = task(scenario, choice, settings)
+            rows.append(plain({"mechanism": choice.name, **figures}))
+        except Exception as error:  # reported with the point, so that the study goes on
+            failures += Answer.failed(error, choice.name).failures
+    return Answer(rows, failures)

@@ -1,1 +1,0 @@
-"""What every experiment needs to run a mechanism as users would play it."""
