@@ -16,6 +16,7 @@ from .rules.optimal import OptimalAuction
 from .rules.optimal_exclusion import OptimalExclusion
 from .rules.pay_as_bid import PayAsBid
 from .rules.posted_price import PostedPrice
+from .rules.second_price import SecondPrice
 from .rules.segment_price import SegmentPrice
 from .rules.subscription import Subscription
 from .rules.vcg import VCG
@@ -43,6 +44,7 @@ __all__ = [
     "PowerCost",
     "Prior",
     "ScoreMechanism",
+    "SecondPrice",
     "SegmentPrice",
     "Subscription",
     "Uniform",

@@ -27,8 +27,9 @@ MECHANISM_COLOURS = {
     "subscription": "#A50F15",
     "metered": "#8C6D31",
     "segment-price": "#BCBD22",
+    "second-price": "#17BECF",
 }
-_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*hp<>", strict=True))
+_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*hp<>P", strict=True))
 _OWN_COLOURS = ("#000000", "#999933", "#882255", "#44AA99", "#332288", "#CC6677")
 #: For things that are not mechanisms (Paul Tol's muted scheme).
 SERIES_COLOURS = (

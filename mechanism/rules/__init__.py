@@ -13,6 +13,7 @@ _CLASSES = {  # name: "file:Class"
     "flat-fee": "flat_fee:FlatFee",
     "cost-sharing": "cost_sharing:CostSharing",
     "most-popular": "most_popular:MostPopular",
+    "second-price": "second_price:SecondPrice",
     "subscription": "subscription:Subscription",
     "metered": "metered:Metered",
     "segment-price": "segment_price:SegmentPrice",

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markets import paper_uniform, random_markets, sample_types, with_absences
 from plain import plain_net_costs
+from scipy.optimize import linprog
 
 import cachebid
-from cachebid.mechanism import CostSharing, Market, MostPopular, Uniform
+from cachebid.mechanism import CostSharing, Market, MostPopular, PowerCost, SecondPrice, Uniform
 
 
 def by_dropping(mechanism, reports, margin):
@@ -83,3 +84,19 @@ def test_no_mechanism_has_a_higher_hit_ratio(capacity, hit_ratio):
     mechanisms = "most-popular,vcg,posted-price"
     table = cachebid.run(paper_uniform(capacity=capacity), mechanisms, draws=256).table
     assert table.hit_ratio[0] == pytest.approx(hit_ratio) == table.hit_ratio.max()
+
+
+@pytest.mark.parametrize("alpha", [0, 0.4])
+@pytest.mark.parametrize("cache", [{}, {"capacity": 2, "sizes": [1, 1.5, 0.8]}])
+def test_under_second_price_each_pays_the_harm_that_it_does(alpha, cache):
+    market = paper_uniform(**cache).replace(delivery_cost=PowerCost(alpha))
+
+    def best_welfare(reports):
+        worths = np.nan_to_num(reports - alpha).clip(0) @ market.weights - market.costs
+        return -linprog(-worths, [market.sizes], market.capacity, bounds=(0, 1)).fun
+
+    for reports in np.random.default_rng(0).uniform(0, 3, (5, 10)):
+        outcome, welfare = SecondPrice(market).clear(reports), best_welfare(reports)
+        without = [best_welfare(np.where(np.arange(10) == j, np.nan, reports)) for j in range(10)]
+        harms = without - (welfare - reports * outcome.shares[0])
+        assert outcome.payments[0] == pytest.approx(harms, abs=1e-6)
