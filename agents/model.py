@@ -1,8 +1,7 @@
 """The Mesa model: rounds one at a time, or many at once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self, TypeVar
 
 import mesa
@@ -15,13 +14,14 @@ from cachebid.mechanism.outcome import joined_outcome
 
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
-from .equilibrium.settling import settle
-from .interim.game import Game, Way, largest_default_tolerance
+from .equilibrium.solver import Solver, check_effort
+from .interim.game import Game, largest_default_tolerance
+from .interim.route import Way
 from .memory import find_memory, memory_refusal, twin_of
 from .progress import Progress, draws_done, quiet
 from .provider import ProviderAgent
 from .records import RoundCollector
-from .regret.survey import Survey, survey_of
+from .regret.gains import DeviationGains, gains_of
 from .sampling.draws import REPLICATES, Draws, Streams, blocks
 from .sampling.estimates import Estimate, Sums
 from .sampling.profile import Profile
@@ -192,15 +192,18 @@ class CachingModel(mesa.Model):
         """
         if remembering := find_memory(self).shown:
             raise InputError(memory_refusal(self.users[remembering[0]].name))
-        players = replace(self.players(way), watch=watch)
-        strategies, settlement = settle(players, effort, progress or quiet)
-        self.adopt(strategies)
-        return settlement
+        check_effort(effort)
+        solver = Solver(self.players(way, effort), progress or quiet)
+        for number, training in enumerate(solver.revisions(), 1):
+            if watch:
+                watch(number, training.reports_at)
+        self.adopt(solver.strategies)
+        return solver.settlement(self.tolerance)
 
-    def players(self, way: Way | None = None) -> Players:
+    def players(self, way: Way | None = None, effort: float = 1.0) -> Players:
         """The users as the solver meets them, starting from their present strategies."""
         rules = [user.learner for user in self.users]
-        return Players(self.game(way), self.strategies(), rules, self.rng)
+        return Players(self.game(way, effort), self.strategies(), rules, self.rng)
 
     def adopt(self, strategies: Sequence[Strategy]) -> None:
         """Each user who learns takes its own of these."""
@@ -208,24 +211,24 @@ class CachingModel(mesa.Model):
             if user.learner is not None:
                 user.strategy = strategy
 
-    def game(self, way: Way | None = None) -> Game:
+    def game(self, way: Way | None = None, effort: float = 1.0) -> Game:
         """The provider's mechanism, as the users search it."""
         is_default = self.tolerance == self._default_tolerance
         tolerance = None if is_default else self.tolerance
-        return Game(self.provider.mechanism, self._streams, way, self.trembles, tolerance)
+        return Game(self.provider.mechanism, self._streams, way, self.trembles, tolerance, effort)
 
     def strategies(self) -> list[Strategy]:
         return [OwnRule(user) if user.has_own_rule else user.strategy for user in self.users]
 
-    def survey(
+    def deviation_gains(
         self,
         users: Sequence[int] | Ints,
         draws: int,
         way: Way | None = None,
         detail: int | None = None,
-    ) -> Survey:
+    ) -> DeviationGains:
         """What these users could gain by deviating, on draws that nothing else has used."""
-        return survey_of(self.game(way), self.strategies(), users, draws, detail)
+        return gains_of(self.game(way), self.strategies(), users, draws, detail)
 
     def interim(
         self, user: int, reports: Floats, draws: int, measure: Callable[[Floats, Floats], Floats]
@@ -236,15 +239,14 @@ class CachingModel(mesa.Model):
 
     def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
         """What this type of the user gets at each report."""
-        value = self.market.quality * own_type
-        return self.interim(user, reports, draws, lambda q, p: value * q - p)
+        return self.interim(user, reports, draws, partial(self.market.utility, own_type))
 
     def expected_gain(
         self, user: int, own_type: float, report: float, instead: float, draws: int
     ) -> Estimate:
         """What this type gains by `instead` over `report`."""
-        value, menu = self.market.quality * own_type, np.array([report, instead])
-        return self.interim(user, menu, draws, lambda q, p: np.diff(value * q - p)[:, 0]).estimate()
+        utilities = self.expected_utilities(user, own_type, np.array([report, instead]), draws)
+        return (utilities[1] - utilities[0]).estimate()
 
     def __enter__(self) -> Self:
         return self

@@ -6,10 +6,10 @@ import numpy as np
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats
 
-from .interim.game import Way
+from .interim.route import Way
 from .learners import DEFAULT_LEARNER
-from .regret.improve import improved
-from .regret.survey import BestReports
+from .regret.best_response import best_response
+from .regret.gains import BestReports
 from .strategies import Strategy, Truthful
 
 _TRUTHFUL = Truthful()
@@ -55,18 +55,19 @@ class UserAgent(mesa.Agent):
 
     def receive(self, share: float, payment: float) -> None:
         self.share, self.payment = share, payment
-        self.utility = self.model.market.quality * self.type * share - payment
+        self.utility = self.model.market.utility(self.type, share, payment)
 
     def best_reports(self, draws: int = 4096, way: Way | None = None) -> BestReports:
         """Search for its best reports against fresh samples of the others' reports."""
-        return self.model.survey([self.index], draws, way).best_reports(0)
+        return self.model.deviation_gains([self.index], draws, way).best_reports(0)
 
     def revise(self, draws: int = 4096, way: Way | None = None) -> bool:
-        """Best-respond, for the types that would really gain. Returns whether any moved."""
-        survey = self.model.survey([self.index], draws, way)
-        moved = dict(improved(survey, survey.game.tolerances[[self.index]]))
-        self.strategy = moved.get(0, self.strategy)
-        return bool(moved)
+        """Best-respond, if some type would gain more than the tolerance. Returns whether it did."""
+        gains = self.model.deviation_gains([self.index], draws, way)
+        has_cause = gains.in_tolerances(gains.largest) > 1
+        if has_cause:
+            self.strategy = best_response(gains, 0)
+        return has_cause
 
 
 class OwnRule(Strategy):

@@ -278,7 +278,11 @@ class Market:
 
     def utilities(self, types: Floats, outcome: Outcome) -> Floats:
         """θ·t_j·share_j − payment_j, as [draws, users]."""
-        return self.quality * types * outcome.shares - outcome.payments
+        return self.utility(types, outcome.shares, outcome.payments)
+
+    def utility(self, types: Any, shares: Any, payments: Any) -> Any:
+        """What these types earn in one auction, from these shares and payments."""
+        return self.quality * types * shares - payments
 
 
 def _part(some: Floats, whole: Floats) -> Floats:

@@ -23,7 +23,6 @@ class Players:
     starts: Sequence[Strategy]
     rules: Sequence[str | None]
     rng: np.random.Generator
-    watch: Watcher | None = None
 
     @property
     def with_a_rule(self) -> int:
@@ -33,6 +32,6 @@ class Players:
     def learning(self) -> Ints:
         """Under a rule of known form, a user who wants nothing has nothing to learn or to gain."""
         has_rule = np.array([rule is not None for rule in self.rules])
-        if self.game.way == "fast" and not self.game.mechanism._charge_weights.all_pay:
+        if self.game.route.ignores_idle_users:
             has_rule &= self.game.market.has_interests
         return np.flatnonzero(has_rule)

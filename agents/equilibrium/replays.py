@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ..progress import Narrator, Progress
 from ..strategies import Strategy
-from .plan import FINE
 from .players import Players
+from .settings import LEAST_ITERATIONS
 from .settlement import Settlement
 from .training import Training
 
 _REPLAYS = 3
+_COARSER = 4
 # A replay may take this part of what settling took, within these limits of work.
 _PART_OF_WORK, _LEAST_WORK, _MOST_WORK = 0.25, 3e7, 1.3e8
 
@@ -19,23 +22,25 @@ def replays(
     players: Players, settlement: Settlement, progress: Progress
 ) -> Iterator[list[Strategy]]:
     """Each is shorter and rougher than settling was, so their spread errs on the wide side."""
-    meter = players.game.meter
-    last_style = [stage.style for stage in settlement.stages if stage.style is not FINE][-1]
+    meter, last_step_size = players.game.meter, settlement.stages[-1].step_size
     narrator = Narrator(progress, meter, settlement.work)
-    budget = min(max(_PART_OF_WORK * settlement.work, _LEAST_WORK), _MOST_WORK)
+    budget = np.clip(_PART_OF_WORK * settlement.work, _LEAST_WORK, _MOST_WORK)
     for number in range(1, _REPLAYS + 1):
         narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
         training, first = Training(players), meter.spent
         for position, planned in enumerate(settlement.stages):
-            style = last_style if position else planned.style
-            stage = replace(planned, style=style, iterations=planned.iterations // 2)
-            before = meter.spent
-            training.begin(stage.cells, stage.fit)
-            for iteration in range(stage.iterations):
-                training.iterate(stage.pace(iteration), stage.draws, stage.counts(iteration))
-            after_next = meter.spent - first + 2 * (meter.spent - before)
-            if position >= 1 and after_next > budget:
+            step_size = last_step_size if position else planned.step_size
+            iterations, before = max(planned.iterations // 2, LEAST_ITERATIONS), meter.spent
+            stage = replace(planned, step_size=step_size, iterations=iterations)
+            for _ in stage.run(training, measured=False):
+                pass
+            is_spent = position >= 1 and meter.spent - first + 2 * (meter.spent - before) > budget
+            # Exact curves have no luck, so their error is the bias that coarser menus show.
+            is_fine = (
+                training.route.is_exact and _COARSER * stage.cells >= settlement.stages[-1].cells
+            )
+            if is_spent or is_fine:
                 break
         yield training.strategies()
-        if training.exact:  # nothing was drawn, so every replay would be the same
+        if training.route.is_exact:  # nothing was drawn, so every replay would be the same
             return

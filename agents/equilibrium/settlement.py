@@ -2,23 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from ..regret.survey import Deviation
-from .plan import Stage
-
-
-@dataclass(frozen=True)
-class LearningPoint:
-    """One point of a learning curve. These are rough: each comes from one iteration's few draws."""
-
-    iteration: int
-    mean_gain: float
-    profit: float
-    mean_report: float
+from ..regret.gains import Deviation
+from .stages import LearningPoint, Stage
 
 
 @dataclass(frozen=True)
 class Settlement:
-    """`converged` means that every learning user's bound on regret is within its tolerance."""
+    """`converged` means that every checked user's bound on regret is within its tolerance.
+
+    Those are all who learn, unless it `is_partial`. See also `unchecked` and `assumption`.
+    """
 
     converged: bool
     regret: float  # the largest interim gain that was measured, over learning users and types
@@ -35,4 +28,6 @@ class Settlement:
     is_partial: bool = False  # whether only a sample of the users searched, and none revised
     effort: float = 1.0
     work: float = field(default=0.0, repr=False)  # in the units of `work_per_draw`
-    stages: list[Stage] = field(default_factory=list, repr=False)  # that led to this play
+    assumption: str | None = None  # that the bound makes, of a rule known only through `clear`
+    presses_on_range: bool = False  # whether some types would report more than is allowed
+    stages: list[Stage] = field(default_factory=list, repr=False)  # that were not undone

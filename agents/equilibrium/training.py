@@ -7,26 +7,25 @@ import numpy as np
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import checked_clear
-from cachebid.mechanism.priors.population import Priors
+from cachebid.mechanism.priors.population import Priors, members_of
 
-from ..interim.game import Panel
-from ..interim.quote import Quote
-from ..interim.rivals import SeparateRivals
+from ..interim.curves import Curves
+from ..interim.game import Representatives
+from ..interim.route import Others
 from ..learners import learner_class
 from ..learners.bandit import Bandit
 from ..learners.base import Learner, Pace
 from ..learners.parts.cohorts import Cohorts
-from ..learners.parts.menus import Fit
+from ..learners.parts.menus import PARTS, Fit
+from ..regret.estimate import RoughRegret
 from ..sampling.budget import affordable
 from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
-from ..strategies import Strategy, Truthful
+from ..strategies import ScheduleStack, Strategy, Truthful
+from . import settings
 from .players import Players
 
-FIRST_CELLS = 16
-# In units of the tolerance. Rivals answer every move of each other's, so they should move less.
-_SMALL_LOSS, _SMALL_LOSS_OF_RIVALS = 0.1, 0.3
-ENTRY_WORK = 6  # of revising one entry of one menu
+_ENTRY_WORK = 6  # of revising one entry of one menu
 
 
 def is_crowded(market: Market) -> bool:
@@ -35,8 +34,11 @@ def is_crowded(market: Market) -> bool:
 
 
 class Training:
-    def __init__(self, players: Players) -> None:
+    """Users who are alike learn as one cohort, unless they are to learn `apart`."""
+
+    def __init__(self, players: Players, apart: bool = False) -> None:
         game, starts, rules = players.game, players.starts, players.rules
+        self._apart = apart
         self._game, self._starts, self._rng = game, starts, players.rng
         market, learning = game.market, players.learning
         names = np.array([rules[user] for user in learning])
@@ -44,7 +46,8 @@ class Training:
             self._learner(name, learning[names == name]) for name in dict.fromkeys(names.tolist())
         ]
         self._bandits = [learner for learner in self.learners if isinstance(learner, Bandit)]
-        self.has_styles = any(learner.has_styles for learner in self.learners)
+        self.refines = any(learner.refines for learner in self.learners)
+        self.has_step_size = any(learner.has_step_size for learner in self.learners)
         self._moved = [np.zeros(len(learner.weights), dtype=bool) for learner in self.learners]
         self.rows, self.cohorts = np.full(market.n_users, -1), 0
         for learner in self.learners:
@@ -53,13 +56,10 @@ class Training:
         honest = Truthful()
         fixed = [start if row < 0 else honest for start, row in zip(starts, self.rows, strict=True)]
         self._fixed = None if learning.size == market.n_users else Profile(market, fixed)
-        self.exact = (
-            game.way == "fast"
-            and not (game.trembles or self._bandits)
-            and len(self.learners) == 1
-            and SeparateRivals.fits(game.mechanism, self.rows)
-        )
-        self._rivals = SeparateRivals(game.mechanism, self.rows) if self.exact else None
+        self.is_crowd = self.cohorts > settings.CROWD
+        self.route = game.route
+        if len(self.learners) == 1 and not (self._bandits or apart):
+            self.route = game.route_for(Representatives.of(learning, self.rows))
         self._rounds = game.streams.fresh(sobol=False)
         self._bandit_rounds = affordable(3e4, game.meter.per_draw, 2048)  # between revisions
         self.iterations = 0
@@ -91,7 +91,26 @@ class Training:
         for learner in self.learners:
             learner.forget()
 
-    def iterate(self, pace: Pace, draws: int, remember: bool, measure: bool = False) -> float:
+    def cell_work(self, draws: int) -> float:
+        """What one more cell in the menus costs, in an iteration on so many draws."""
+        cells = self.learners[0].menus.cells
+        asking = (self.draw_work(2 * cells) - self.draw_work(cells)) / cells
+        return self.cohorts * (_ENTRY_WORK + PARTS) + draws * asking
+
+    def has_unequal_cohorts(self, rough: RoughRegret) -> bool:
+        """Whether users who learn as one gain very differently, as they may where ties matter."""
+        gains, users = rough.gains, np.flatnonzero(self.rows >= 0)
+        by_user = (gains.largest / gains.tolerances)[gains.question.asked.rows[users]]
+        spreads = [np.ptp(by_user[members]) for members in members_of(self.rows[users])]
+        return not (self._apart or rough.is_of_sample) and max(spreads) > rough.sure / 2 > 1
+
+    def draw_work(self, cells: int) -> float:
+        return self.route.draw_work(self.rows, PARTS * cells)
+
+    def iteration_work(self, cells: int, draws: int) -> float:
+        return draws * self.draw_work(cells) + cells * self.cell_work(0) + 3 * CALL_WORK
+
+    def iterate(self, pace: Pace, draws: int, measure: bool = False) -> float:
         """One revision by everyone. With `measure`, returns the users' mean gain before it."""
         if measure or len(self._bandits) < len(self.learners):
             self._latest = self._curves(draws)  # bandits alone need them only to be measured
@@ -99,19 +118,18 @@ class Training:
         total_gain, first = 0.0, 0
         for learner, moved in zip(self.learners, self._moved, strict=True):
             rows, size = learner.menus.asked.shape
-            answers = [np.ascontiguousarray(a[first : first + rows, :size]) for a in self._latest]
-            shares, payments = learner.curves(answers)
+            answers = self._latest[first : first + rows, :size]
+            curves = learner.menus.by_entry(answers)
             first, before = first + rows, learner.weights
             if measure:
-                gains = learner.best_response(shares, payments)[1]
+                gains = learner.best_response(curves)[1]
                 total_gain += np.maximum(gains, 0)[learner.cohorts.rows].sum()
-            learner.learn(shares, payments, pace)
+            learner.learn(curves, pace)
             learner.lessons += 1
             if not moved.all():
                 moved |= np.abs(learner.weights - before).max(axis=1) > 1e-9
-            if remember:
-                learner.remember(*answers)
-            self._game.meter.count(ENTRY_WORK * shares.size + CALL_WORK)
+            learner.remember(answers)
+            self._game.meter.count(_ENTRY_WORK * learner.weights.size + CALL_WORK)
         self.iterations += 1
         return total_gain / sum(learner.cohorts.users.size for learner in self.learners)
 
@@ -125,8 +143,9 @@ class Training:
                     strategies[user] = learned[row]
         return strategies
 
-    def sample_play(self, draws: int) -> tuple[float, float]:
+    def sample_play(self) -> tuple[float, float]:
         """The mean profit and mean report of the present play, on the same few draws each time."""
+        draws = affordable(1e5, self._game.meter.per_draw, 512, least=8)
         market, reports = self._game.market, self.reports_at(self._rounds.ranks(range(draws)))
         profit = market.profit(checked_clear(self._game.mechanism, reports)).mean()
         counted = reports[:, market.has_interests]
@@ -135,23 +154,23 @@ class Training:
     def _learner(self, name: str, users: Ints) -> Learner:
         game, market = self._game, self._game.market
         # A bandit learns from its own payoffs alone, so it shares nothing with its like.
-        labels = np.arange(market.n_users) if name == "bandit" else game.cohorts(self._starts)
-        panel, crowded = Panel.of(users, labels), is_crowded(market)
-        speakers = panel.speakers
+        is_alone = name == "bandit" or self._apart
+        labels = np.arange(market.n_users) if is_alone else game.cohorts(self._starts)
+        asked, crowded = Representatives.of(users, labels), is_crowded(market)
+        firsts = asked.users
         cohorts = Cohorts(
             users,
-            panel.rows[users],
-            Priors([market.priors[user] for user in speakers], speakers.size),
-            [self._starts[user] for user in speakers],
-            game.lows[speakers],
-            game.highs[speakers],
-            game.tolerances[speakers]
-            * (_SMALL_LOSS_OF_RIVALS if market.has_rivals_only else _SMALL_LOSS),
+            asked.rows[users],
+            Priors([market.priors[user] for user in firsts], firsts.size),
+            [self._starts[user] for user in firsts],
+            game.lows[firsts],
+            game.highs[firsts],
+            game.tolerances[firsts] * settings.SMALL_LOSS,
             self._rng,
             market.quality,
             crowded,
         )
-        return learner_class(name)(cohorts, FIRST_CELLS)
+        return learner_class(name)(cohorts, settings.FIRST_CELLS)
 
     def _ask_about_menus(self) -> None:
         asked = [learner.menus.asked for learner in self.learners]
@@ -159,9 +178,13 @@ class Training:
         menus = np.vstack(
             [np.pad(own, ((0, 0), (0, size - own.shape[1])), "edge") for own in asked]
         )
-        self._quote = Quote(self._game, self.rows, menus)
-        self._sample = self._game.sampler(self.reports_at)
-        self._latest = (np.zeros(menus.shape),) * 2
+        self._estimator = self.route.estimator(self.rows, menus)
+        thread_safe = (self._fixed is None or self._fixed.thread_safe) and not self._bandits
+        self._others = Others(self._game.sampler(self.reports_at), thread_safe, self._schedules)
+        self._latest = Curves(self._game.market.quality, np.zeros((2, *menus.shape)))
+
+    def _schedules(self) -> ScheduleStack:
+        return self.learners[0].menus.stack(self.learners[0].weights)
 
     def reports_at(self, ranks: Floats) -> Floats:
         rank_rows = by_user(ranks)
@@ -170,15 +193,10 @@ class Training:
             learner.play(rank_rows, reports)
         return reports.T
 
-    def _curves(self, draws: int) -> tuple[Floats, Floats]:
-        if self._rivals:
-            menus, weights = self.learners[0].menus, self.learners[0].weights
-            self._game.meter.count(self.cohorts * menus.asked.size)
-            return self._rivals.curves(menus.stack(weights), menus.asked)
-        self._quote.change_speakers()
-        parallel = (self._fixed is None or self._fixed.thread_safe) and not self._bandits
-        drawn = self._quote.fresh_draws
-        return self._quote.curves(self._sample, range(drawn, drawn + draws), parallel)
+    def _curves(self, draws: int) -> Curves:
+        self._estimator.change_representatives()
+        drawn = self._estimator.fresh_draws
+        return self._estimator.curves(self._others, range(drawn, drawn + draws))
 
     def _play_bandits(self) -> None:
         if not self._bandits:

@@ -53,7 +53,7 @@ def own_outcomes(
 
 
 class Searches(NamedTuple):
-    """Search k is for the speaker of `rows[k]`, against the others' reports in `draws[k]`."""
+    """Search k is for the user of `rows[k]`, against the others' reports in `draws[k]`."""
 
     columns: Floats  # everyone's reports, as [users, draws]
     draws: Ints
@@ -62,7 +62,7 @@ class Searches(NamedTuple):
 
 
 class BlackBoxTally(Tally):
-    """Clears the market at every entry, so it assumes nothing. A row's first user speaks for it."""
+    """Clears the market at every entry, so it assumes nothing. A row's first user stands for it."""
 
     def __init__(
         self, mechanism: Mechanism, rows: Ints, menus: Floats, meter: Meter, streams: Streams
@@ -71,15 +71,15 @@ class BlackBoxTally(Tally):
         self._members = users[np.argsort(rows[users], kind="stable")]
         self._counts = np.bincount(rows[users])
         self._firsts = self._counts.cumsum() - self._counts
-        self._leaders = self._speakers = self._members[self._firsts]
+        self._leaders = self._asked = self._members[self._firsts]
         self._mechanism = mechanism
         self._rng, self._is_random = np.random.default_rng(0), uses_luck(mechanism)
         self._menus, self._meter, self._streams = menus, meter, streams
         self._sums, self._draws = np.zeros((2, *menus.shape)), 0
 
-    def change_speakers(self) -> None:
+    def change_representatives(self) -> None:
         """To random members, or a row would learn to count on its first member's luck in ties."""
-        self._speakers = self._members[self._firsts + self._rng.integers(self._counts)]
+        self._asked = self._members[self._firsts + self._rng.integers(self._counts)]
 
     def prepare(self, reports: Floats) -> tuple[int, Floats]:
         columns, sums = by_user(reports), np.zeros_like(self._sums)
@@ -102,7 +102,7 @@ class BlackBoxTally(Tally):
         return shares, payments
 
     def _ask(self, batch: Searches, searches: Ints, own_reports: Floats) -> Floats:
-        """[questions, 2]: the speaker's share and payment in each of these searches.
+        """[questions, 2]: the asked user's share and payment in each of these searches.
 
         A randomised mechanism always clears the whole batch, so that each search keeps its luck.
         """
@@ -120,8 +120,8 @@ class BlackBoxTally(Tally):
         answers = np.empty((searches.size, 2))
         for block in blocks(range(searches.size), market.n_users + market.n_contents):
             chunk, auctions = slice(block.start, block.stop), np.arange(len(block))
-            asked = searches[chunk], own_reports[chunk]
-            reports, users = _profiles(columns, draws, rows, self._leaders, self._speakers, *asked)
+            own = searches[chunk], own_reports[chunk]
+            reports, users = _profiles(columns, draws, rows, self._leaders, self._asked, *own)
             outcome = checked_clear(self._mechanism, reports.T, luck.part(block.start))
             answers[chunk, 0] = outcome.shares[auctions, users]
             answers[chunk, 1] = outcome.payments[auctions, users]
@@ -135,21 +135,21 @@ def _profiles(
     draws: Ints,
     rows: Ints,
     leaders: Ints,
-    speakers: Ints,
+    asked: Ints,
     searches: Ints,
     own_reports: Floats,
 ) -> tuple[Floats, Ints]:
-    """Everyone's reports [users, questions], and the speaker in each question."""
+    """Everyone's reports [users, questions], and the user who is asked in each question."""
     reports, users = np.empty((len(columns), searches.size)), np.empty(searches.size, np.int64)
     for user in range(len(columns)):
         for k in range(searches.size):
             reports[user, k] = columns[user, np.uint64(draws[np.uint64(searches[k])])]
     for k in range(searches.size):
         row = rows[searches[k]]
-        users[k] = speaker = speakers[row]
-        # The speaker trades draws with its row's leader, so that rivals' draws stay stratified.
-        reports[leaders[row], k] = reports[speaker, k]
-        reports[speaker, k] = own_reports[k]
+        users[k] = user = asked[row]
+        # That user trades draws with its row's leader, so that rivals' draws stay stratified.
+        reports[leaders[row], k] = reports[user, k]
+        reports[user, k] = own_reports[k]
     return reports, users
 
 

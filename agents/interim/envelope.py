@@ -31,14 +31,6 @@ def best_entries(shares: Floats, payments: Floats, values: Floats) -> Ints:
     return best
 
 
-def best_utilities(shares: Floats, payments: Floats, values: Floats) -> Floats:
-    """The most that each value can get, as [rows, k]."""
-    best = best_entries(
-        *(np.require(a, np.float64, ["C", "W"]) for a in (shares, payments, values))
-    )
-    return values * np.take_along_axis(shares, best, 1) - np.take_along_axis(payments, best, 1)
-
-
 @kernel()
 def hulls(shares: Floats, payments: Floats) -> tuple[Ints, Ints, Floats, Ints]:
     """By row: the entries in order of share, the hull's positions in that order, the values at

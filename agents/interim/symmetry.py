@@ -1,6 +1,6 @@
 """Which users can share one search."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cachebid.mechanism.priors.population import members_of
 
 from ..sampling.budget import affordable, work_per_draw
 from ..sampling.draws import Draws
+from ..sampling.profile import Profile
 
 _MOST_TESTED_APART = 200  # groups, once they have failed the test together
 
@@ -38,19 +39,20 @@ def interchangeable(market: Market) -> Ints:
         return wanted[shared].tobytes(), weights[shared].tobytes(), *kinds, *sorted(terms)
 
     firsts = np.unique(market.alike, return_index=True)[1]
-    return labels_of(map(place, firsts))[market.alike]
+    has_own = (market.interests @ ~is_shared)[firsts] > 0  # the rest can trade only with twins
+    pairs = zip(firsts.tolist(), has_own.tolist(), strict=True)
+    return labels_of(place(user) if own else user for user, own in pairs)[market.alike]
 
 
-def treated_alike(mechanism: Mechanism, labels: Ints, seed: int) -> Ints:
+def swap_tested(mechanism: Mechanism, labels: Ints, draw: Callable[[], Floats | None]) -> Ints:
     """`labels`, with those groups broken up whose outcomes do not follow their reports.
 
     The test hands each member's report to the next, and then swaps the first two. Those two moves
-    generate every order. Reports are drawn without ties, which `clear` may break as it likes.
+    generate every order. `draw` gives the profiles of reports to test, if there are any.
     """
     groups = [group for group in members_of(labels) if group.size > 1]
-    if not groups:
+    if not groups or (profiles := draw()) is None:
         return labels
-    profiles = _varied_profiles(mechanism, seed)
     outcome = checked_clear(mechanism, profiles)
 
     def follows(tested: list[Ints]) -> bool:
@@ -73,11 +75,25 @@ def treated_alike(mechanism: Mechanism, labels: Ints, seed: int) -> Ints:
     return labels_of(split.tolist())
 
 
-def _varied_profiles(mechanism: Mechanism, seed: int) -> Floats:
-    """Reports from all over the range: in some profiles most are high, and in some most are low."""
-    market, (lows, highs) = mechanism.market, search_range(mechanism)
-    count = affordable(1e6, work_per_draw(market), 4096, least=16)
-    ranks = Draws(market.n_users, seed, "symmetry", sobol=False).ranks(range(count))
-    skews = np.geomspace(0.3, 8, count)[:, None]
-    reach = np.resize([1, 1, 0.5, 0.2], count)[:, None]
+def varied_profiles(mechanism: Mechanism, seed: int) -> Floats:
+    """Reports from all over the range, with no ties. In some most are high, and in some low."""
+    ranks, (lows, highs) = _trial_ranks(mechanism.market, seed), search_range(mechanism)
+    skews = np.geomspace(0.3, 8, len(ranks))[:, None]
+    reach = np.resize([1, 1, 0.5, 0.2], len(ranks))[:, None]
     return lows + (highs - lows) * reach * (1e-3 * ranks + 0.999 * ranks**skews)
+
+
+def tied_profiles(mechanism: Mechanism, seed: int, play: Profile, atoms: Floats) -> Floats:
+    """Rounds of the `play`, in each of which one user moves to an atom, and so may tie."""
+    profiles = play.reports(_trial_ranks(mechanism.market, seed)).copy()
+    rng, (lows, highs) = np.random.default_rng(seed), search_range(mechanism)
+    count, users = profiles.shape
+    movers = rng.integers(users, size=count)
+    moved = rng.choice(atoms, count).clip(lows[movers], highs[movers])
+    profiles[np.arange(count), movers] = moved
+    return profiles
+
+
+def _trial_ranks(market: Market, seed: int) -> Floats:
+    count = affordable(1e6, work_per_draw(market), 4096, least=16)
+    return Draws(market.n_users, seed, "symmetry", sobol=False).ranks(range(count))

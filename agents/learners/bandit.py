@@ -4,6 +4,7 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
+from ..interim.curves import Curves
 from .base import Pace
 from .by_type import ByTypeLearner
 from .parts.cohorts import Cohorts
@@ -44,5 +45,5 @@ class Bandit(ByTypeLearner):
         merit = self._payoffs / (self._tries + 1e-3) / self.scale
         self.adopt(self.log_start / np.sqrt(self._batches) + coolness * merit)
 
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+    def learn(self, curves: Curves, pace: Pace) -> None:
         """The curves are not for a bandit to see."""

@@ -1,13 +1,13 @@
 """What every learning rule offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
+from ..interim.curves import Curves
 from ..sampling.ranks import midpoints
 from ..strategies import Schedule
 from .parts.cohorts import Cohorts
@@ -29,11 +29,10 @@ class Pace:
 class Learner(ABC):
     """Holds `weights` [cohorts, entries] on its `menus`. A subclass writes `learn`."""
 
-    #: Whether it moves to finer menus as play settles, and lets the few types that still gain at
-    #: a check switch to a best report. The others keep one coarse grid.
+    #: Whether it moves to finer menus as play settles. The others keep one coarse grid.
     refines = False
     #: Whether the size of its steps changes where it leads, so that several are worth trying.
-    has_styles = False
+    has_step_size = False
 
     def __init__(self, cohorts: Cohorts, cells: int) -> None:
         self.cohorts = cohorts
@@ -44,26 +43,21 @@ class Learner(ABC):
         self.forget()
 
     @abstractmethod
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+    def learn(self, curves: Curves, pace: Pace) -> None:
         """Revise `weights`, given the interim curves on the menus."""
 
     def play(self, ranks: Floats, reports: Floats) -> None:
         """Fills in the members' rows of `reports` [users, draws]."""
         self.menus.stack(self.weights).play(self.cohorts.users, self.cohorts.rows, ranks, reports)
 
-    def best_response(self, shares: Floats, payments: Floats) -> tuple[Floats, Floats]:
+    def best_response(self, curves: Curves) -> tuple[Floats, Floats]:
         """The weights if every type best-responds, and by cohort the mean gain from that."""
-        return best_response_weights(shares, payments, self.weights, self.cohorts.values)
+        return best_response_weights(*curves.tangents(), self.weights, self.cohorts.values)
 
-    def curves(self, answers: Iterable[Floats]) -> Floats:
-        """Shares and payments by entry, from those at `menus.asked`."""
-        return np.array([self.menus.by_entry(answer) for answer in answers])
-
-    def remember(self, shares: Floats, payments: Floats) -> None:
+    def remember(self, answers: Curves) -> None:
         """Count the present play toward the averages, and the curves at `menus.asked`."""
         self._total_weights += self.weights
-        self._total_answers[0] += shares
-        self._total_answers[1] += payments
+        self._total_answers += answers.means
         self._counted += 1
 
     def forget(self) -> None:
@@ -72,12 +66,14 @@ class Learner(ABC):
 
     def refine(self, cells: int, fit: Fit) -> None:
         """Go on from the average play, on menus that are fitted to it."""
-        weights: Floats = self._total_weights / self._counted
-        answers = self._total_answers / self._counted
+        weights, answers = self._averages()
         in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
         borders = values_between_entries(weights, self.cohorts.values, in_order)
-        hidden = self.menus.hidden_gains(answers, (borders[:, 1:-1] + borders[:, 2:]) / 2)
-        shares = self.menus.by_entry(answers[0])
+        types = (borders[:, 1:-1] + borders[:, 2:]) / 2 / self.cohorts.quality
+        hidden, shares = (
+            self.menus.hidden_gains(answers, types),
+            self.menus.by_entry(answers).shares,
+        )
         narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
         menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest)
         if self.cohorts.crowded:
@@ -87,10 +83,14 @@ class Learner(ABC):
 
     def strategies(self) -> list[Schedule]:
         """The average play, by cohort."""
-        weights: Floats = self._total_weights / self._counted
-        shares, payments = self.curves(self._total_answers / self._counted)
+        weights, answers = self._averages()
+        curves = self.menus.by_entry(answers)
         if self.refines:
-            weights = without_strays(weights, shares, payments, self.cohorts)
+            weights = without_strays(weights, curves, self.cohorts)
         else:  # traces of exploring are not what a user has learned
             weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
-        return schedules_for(self.cohorts.priors, self.menus.edges, weights, shares)
+        return schedules_for(self.cohorts.priors, self.menus.edges, weights, curves.shares)
+
+    def _averages(self) -> tuple[Floats, Curves]:
+        answers = Curves(self.cohorts.quality, self._total_answers / self._counted)
+        return self._total_weights / self._counted, answers

@@ -1,7 +1,6 @@
 """The simplest rule."""
 
-from cachebid.mechanism.arrays import Floats
-
+from ..interim.curves import Curves
 from .base import Learner, Pace
 from .parts.cohorts import Cohorts
 
@@ -12,10 +11,10 @@ class BestResponse(Learner):
     def __init__(self, cohorts: Cohorts, cells: int) -> None:
         super().__init__(cohorts, 128)
 
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
-        self.weights = self.best_response(shares, payments)[0]
+    def learn(self, curves: Curves, pace: Pace) -> None:
+        self.weights = self.best_response(curves)[0]
 
-    def remember(self, shares: Floats, payments: Floats) -> None:
+    def remember(self, answers: Curves) -> None:
         """Only the latest response counts."""
         self.forget()
-        super().remember(shares, payments)
+        super().remember(answers)

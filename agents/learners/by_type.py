@@ -17,8 +17,9 @@ class ByTypeLearner(Learner):
         starts = cohorts.starting_reports(midpoints(ranges))
         chosen = np.stack([self.menus.weights_of(column[:, None]) for column in starts.T], axis=1)
         self.log_start = np.log(chosen + 0.05 / cells)
-        self.values = cohorts.values_at(midpoints(ranges))
-        self.scale = np.abs(self.values).max(axis=1)[:, None, None] + 1e-300
+        values = cohorts.values_at(midpoints(ranges))
+        self.types = values / cohorts.quality
+        self.scale = np.abs(values).max(axis=1)[:, None, None] + 1e-300
         self.adopt(self.log_start)
 
     def adopt(self, log_odds: Floats) -> None:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Floats
-
+from ..interim.curves import Curves
 from .base import Learner, Pace
 from .parts.cohorts import Cohorts
 from .parts.menus import Fit, interpolate_rows
@@ -24,13 +23,13 @@ class FictitiousPlay(Learner):
         super().__init__(cohorts, cells)
         self._curves, self._age = np.zeros((2, *self.weights.shape)), 0
 
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+    def learn(self, curves: Curves, pace: Pace) -> None:
         self._age += 1
         step = pace.step * max(_STEP / self.menus.cells, 3 / (self._age + 9))
         crowded = self.cohorts.crowded
         recency = step if crowded and self._age > 1 else 1
-        self._curves += recency * (np.array([shares, payments]) - self._curves)
-        response = self.best_response(*self._curves)[0]
+        self._curves += recency * (curves.means - self._curves)
+        response = self.best_response(Curves(curves.quality, self._curves))[0]
         self.weights = response if crowded else self.weights + step * (response - self.weights)
 
     def refine(self, cells: int, fit: Fit) -> None:

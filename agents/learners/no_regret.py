@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Floats
-
+from ..interim.curves import Curves
 from .base import Pace
 from .by_type import ByTypeLearner
 from .parts.cohorts import Cohorts
@@ -17,8 +16,7 @@ class NoRegret(ByTypeLearner):
         super().__init__(cohorts, size, ranges=size)
         self._scores = np.zeros(self.policy.shape)
 
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
-        utilities = self.values[:, :, None] * shares[:, None] - payments[:, None]
-        increment = 10 * utilities / self.scale
+    def learn(self, curves: Curves, pace: Pace) -> None:
+        increment = 10 * curves.utility_table(self.types) / self.scale
         self._scores += increment
         self.adopt(self.log_start + self._scores + increment)

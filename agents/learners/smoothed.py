@@ -4,6 +4,7 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
+from ..interim.curves import Curves
 from ..interim.envelope import share_orders
 from .base import Learner, Pace
 from .parts.cohorts import Cohorts
@@ -24,13 +25,14 @@ class SmoothedPlay(Learner):
     unequal bidders otherwise fall into (Rakhlin and Sridharan 2013).
     """
 
-    refines = has_styles = True
+    refines = has_step_size = True
 
     def __init__(self, cohorts: Cohorts, cells: int) -> None:
         super().__init__(cohorts, cells)
         self._scales = np.abs(cohorts.values_at(np.linspace(0.05, 0.95, 10))).mean(axis=1)[:, None]
 
-    def learn(self, shares: Floats, payments: Floats, pace: Pace) -> None:
+    def learn(self, curves: Curves, pace: Pace) -> None:
+        shares, payments = curves.tangents()
         if self.lessons == 0:
             self._anchor = self.weights.copy()
             self._shares, self._payments, self._seen = 0 * shares, 0 * payments, 0.0

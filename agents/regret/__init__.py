@@ -1,1 +1,1 @@
-"""How much users could gain by deviating: a survey that measures it, and a check that bounds it."""
+"""How much users could gain by deviating: an estimate of that, and a check that bounds it."""

@@ -80,7 +80,7 @@ class Simulation:
             "byte_hit_ratio": market.served_volume(outcome) / market.requested_volume,
             "shares": shares,
             "payments": payments,
-            "utilities": market.quality * rounds.types[:, asked] * shares - payments,
+            "utilities": market.utility(rounds.types[:, asked], shares, payments),
         }
         sums = {name: Sums.of(own, first) for name, own in values.items()}
         return cls(**sums, profit_low=LowQuantile.of(profit, first))

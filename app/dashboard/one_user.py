@@ -11,7 +11,7 @@ from cachebid.agents import CachingModel, Strategy
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.estimates import Estimate, Sums
 from cachebid.experiments.harness.results.wording import amount, interval
-from cachebid.mechanism import Mechanism
+from cachebid.mechanism import Market, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range
 
@@ -26,7 +26,7 @@ class Curves:
     reports: Floats
     shares: Sums
     payments: Sums
-    quality: float
+    market: Market
 
     @classmethod
     def measure(
@@ -39,15 +39,16 @@ class Curves:
             for agent, strategy in zip(twin.users, strategies, strict=True):
                 agent.strategy = strategy
             both = twin.interim(user, reports, draws, lambda q, p: np.stack([q, p], axis=1))
-        return cls(types, reports, both[0], both[1], mechanism.market.quality)
+        return cls(types, reports, both[0], both[1], mechanism.market)
 
     def utilities(self, own_type: float) -> Sums:
-        values = self.quality * own_type * self.shares.totals
-        return _difference(values, self.payments.totals, self.shares.counts)
+        worth = self.market.utility(own_type, self.shares.totals, 0)
+        return _difference(worth, self.payments.totals, self.shares.counts)
 
     def best_reports(self, own_type: float) -> Floats:
         means = self.utilities(own_type).means
-        return self.reports[means >= means.max() - 1e-9 * self.quality * np.abs(self.reports).max()]
+        rounding = 1e-9 * self.market.quality * np.abs(self.reports).max()
+        return self.reports[means >= means.max() - rounding]
 
     def gain(self, own_type: float, report: float) -> Estimate:
         """Over telling the truth, on the same draws."""

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
+from cachebid.agents.interim.curves import Curves
 from cachebid.experiments.harness.results.record import Record
 
 from .equilibrium import draw_best_reports
@@ -14,8 +15,8 @@ def gain_surface(record: Record) -> Figure:
     """What each type of one user gains by each report, on average. Orange is a lie that pays, and
     purple one that costs; a truthful mechanism shows no orange."""
     curves = record.tables["interim-curves"].dropna(subset="report")
-    reports, shares, payments = curves[["report", "share", "payment"]].to_numpy(float).T
-    utilities = record.summary["quality"] * reports[:, None] * shares - payments
+    reports, means = curves.report.to_numpy(float), curves[["share", "payment"]].to_numpy(float).T
+    utilities = Curves(record.summary["quality"], means).utility_table(reports)
     is_type = curves.is_type.to_numpy(bool)
     types, gains = reports[is_type], (utilities - np.diag(utilities)[:, None])[is_type]
     # Gains have a scale of their own, or the losses from wild lies would hide them.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachebid.agents.interim.black_box import vary_report
-from cachebid.agents.interim.envelope import best_entries
+from cachebid.agents.interim.curves import Curves
 from cachebid.agents.sampling.draws import Streams
 from cachebid.mechanism import Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
@@ -74,8 +74,8 @@ class Evidence:
         """
         prior, quality = self.market.priors[user], self.market.quality
         is_type = possible_types(self.mechanism, user, reports)
-        values = quality * np.nan_to_num(reports)
-        honest = values * shares - payments
+        types, curves = np.nan_to_num(reports), Curves(quality, np.array([shares, payments]))
+        values, honest = quality * types, self.market.utility(types, shares, payments)
         stakes = np.maximum(np.abs(values), quality * abs(prior.top)) * max(shares.max(), 1)
         noise = ROUNDING * stakes
         all_present = ~np.isnan(np.delete(profiles, user, axis=1)).any(axis=1, keepdims=True)
@@ -96,11 +96,8 @@ class Evidence:
         absent = np.arange(reports.shape[1]) == 0
         note(RATIONAL, np.where(absent & (payments > noise), payments, 0), reports)
 
-        best = best_entries(shares, payments, values)
-        lies, lie_shares, lie_payments = (
-            np.take_along_axis(a, best, 1) for a in (reports, shares, payments)
-        )
-        gains = values * lie_shares - lie_payments - honest
+        best = curves.best_entries(types)
+        lies, gains = np.take_along_axis(reports, best, 1), curves.utilities(types, best) - honest
         note(TRUTHFUL, np.where(is_type & (gains > noise), gains, 0), lies)
 
         # From each type to the next, utility must rise at a rate between their two shares.

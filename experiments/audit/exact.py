@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.interim.envelope import best_utilities
+from cachebid.agents.interim.curves import Curves
 from cachebid.agents.sampling.budget import work_per_draw
 from cachebid.agents.sampling.draws import blocks
 from cachebid.agents.sampling.estimates import Estimate
@@ -14,7 +14,7 @@ from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 
 from .ex_post_checks import ROUNDING, Evidence, possible_types
-from .interim import Curves, Interim, OnAverage, promising_deviations
+from .interim import Interim, OnAverage, UserCurves, promising_lies
 from .report_grids import shared_grid
 
 _MOST_WORK = 6e7  # for the possible types, and as much again for the reports between them
@@ -53,7 +53,7 @@ class ExactSearch:
         self._profiles = math.prod(self._counts.tolist())
         per_point = self._profiles * (1 / self._counts).sum() * work_per_draw(self._market)
         self._points = int(np.clip(_MOST_WORK / per_point, 2, most_points))
-        self._curves: dict[int, Curves] = {}
+        self._curves: dict[int, UserCurves] = {}
         self._ex_post, self._interim = np.zeros((2, 2))  # the largest gain, and the largest loss
 
     def look_at(self, user: int) -> None:
@@ -66,17 +66,16 @@ class ExactSearch:
         for profiles, chances in self._others(user, grid.size):
             outcomes = self._evidence.examine(profiles, user, grid)
             means += chances @ outcomes
-            worst = self._among_types(user, *outcomes[:, :, is_type])
+            worst = self._among_types(user, outcomes[:, :, is_type])
             self._ex_post = np.maximum(self._ex_post, worst)
-        worst = self._among_types(user, *means[:, None, is_type])
+        worst = self._among_types(user, means[:, None, is_type])
         self._interim = np.maximum(self._interim, worst)
-        shares, payments = means[:, None]
-        quality = self._market.quality
-        self._curves[user] = Curves(user, grid, is_type, shares, payments, quality, self._profiles)
+        curves = Curves(self._market.quality, means[:, None])
+        self._curves[user] = UserCurves(user, grid, is_type, curves)
 
     def conclude(self) -> OnAverage:
         found = list(self._curves.values())
-        deviations = promising_deviations(found, self._evidence)
+        deviations = promising_lies(found, self._evidence)
         poorest = min(found, key=lambda curves: curves.honest_utilities().min())
         no_lie = poorest.user, poorest.poorest_type(), poorest.poorest_type()
         gains = [self._gain(*deviation) for deviation in [no_lie, *deviations]]
@@ -107,17 +106,17 @@ class ExactSearch:
                 chances *= -np.diff(market.priors[other].survival(types), append=0)[picks]
             yield profiles, chances
 
-    def _among_types(self, user: int, shares: Floats, payments: Floats) -> Floats:
-        values = np.tile(self._market.quality * self._types(user), (len(shares), 1))
-        honest = values * shares - payments
-        return np.array([(best_utilities(shares, payments, values) - honest).max(), -honest.min()])
+    def _among_types(self, user: int, outcomes: Floats) -> Floats:
+        curves, types = Curves(self._market.quality, outcomes), self._types(user)
+        honest = curves.utilities(types, np.arange(types.size))
+        return np.array([(curves.best_utilities(types) - honest).max(), -honest.min()])
 
     def _gain(self, user: int, own_type: float, report: float) -> Interim:
-        evidence, value, gain = self._evidence, self._market.quality * own_type, 0.0
+        evidence, gain = self._evidence, 0.0
         for profiles, chances in self._others(user, 2):
             reports = np.tile([own_type, report], (len(profiles), 1))
             shares, payments = evidence.probe(profiles, user, reports, evidence.streams.luck())
-            gain += float(chances @ np.diff(value * shares - payments)[:, 0])
+            gain += float(chances @ np.diff(self._market.utility(own_type, shares, payments))[:, 0])
         return self._known(user, own_type, report, gain)
 
     def _known(self, user: int, own_type: float, report: float, amount: float) -> Interim:

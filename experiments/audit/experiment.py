@@ -11,7 +11,7 @@ from ..harness.mechanism_choice import MechanismChoice
 from ..harness.results.output import Output
 from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
-from .findings import ASSUMPTIONS, EXACT_ASSUMPTIONS, describe
+from .findings import assumptions, describe
 from .groups.coalitions import search_coalitions
 from .groups.disguises import search_disguises
 from .interim import CONFIDENCE
@@ -90,7 +90,7 @@ def _summary(audit: Audit) -> dict[str, Any]:
             "lower": max(gain.lower, 0),
             "upper": audit.upper,
             "confidence": 1.0 if audit.proof else CONFIDENCE,
-            "assumes": EXACT_ASSUMPTIONS if audit.proof else ASSUMPTIONS,
+            "assumes": assumptions(audit),
             "user": market.user_names[gain.user],
             "type": gain.type,
             "report": gain.report,

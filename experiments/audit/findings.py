@@ -3,20 +3,29 @@
 import math
 from typing import Any
 
+from cachebid.agents.interim.through_clear import ThroughClear
+
 from ..harness.results.wording import amount, interval, listing, report_text
 from .ex_post_checks import Witness
 from .interim import CONFIDENCE, TIGHT
 from .verdict import ENOUGH, Audit
 
 #: What the upper bound on the gain takes for granted.
-ASSUMPTIONS = (
-    "the largest gain is an audited user's, at a type and report on the grid (which ends at the "
-    "99.9% quantile where there is no highest); that batch means are near normal; and that an "
+_ASSUMPTIONS = (
+    "the largest gain is an audited user's, at a type up to the 99.9% quantile where there is no "
+    f"highest; that {ThroughClear.assumption}; that batch means are near normal; and that an "
     "unseen profile hides at most the stake"
 )
-EXACT_ASSUMPTIONS = (
+_EXACT_ASSUMPTIONS = (
     "the largest gain is an audited user's, at a possible type or a report on the grid"
 )
+
+
+def assumptions(audit: Audit) -> str:
+    if audit.proof:
+        return _EXACT_ASSUMPTIONS
+    left_out = audit.on_average.unchecked
+    return _ASSUMPTIONS + (f". It leaves out {listing(left_out)}" if left_out else "")
 
 
 def describe(
@@ -55,6 +64,8 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
             f"These verdicts are exact for reports that are possible types: all "
             f"{audit.proof.profiles:,} profiles were tried. Other reports were tried on a grid."
         )
+    if audit.on_average.unchecked:
+        findings.append(f"The bound on the gain leaves out {listing(audit.on_average.unchecked)}.")
     if audit.is_random:
         findings.append("Its clear is randomised, so each gain is an average over its own luck.")
     if len(audit.users) < users:

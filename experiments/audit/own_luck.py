@@ -102,8 +102,8 @@ def _breaches(evidence: Evidence, check: str, witness: Witness, copies: int, luc
 
     def utilities(reports: Floats) -> Floats:
         outcome = checked_clear(mechanism, reports, luck)
-        value = market.quality * np.nan_to_num(witness.type)
-        return value * outcome.shares[:, user] - outcome.payments[:, user]
+        own = outcome.shares[:, user], outcome.payments[:, user]
+        return market.utility(np.nan_to_num(witness.type), *own)
 
     honest = utilities(np.tile(witness.truthful_reports, (copies, 1)))
     return -honest if check == RATIONAL else utilities(lying) - honest

@@ -11,7 +11,7 @@ from cachebid.mechanism import Market
 from ..harness.results.output import columns
 from .ex_post_checks import ENVELOPE, FEASIBLE, MONOTONE, RATIONAL, TRUTHFUL
 from .findings import claim_text
-from .interim import Curves, Interim
+from .interim import Interim, UserCurves
 from .verdict import Audit
 
 
@@ -40,15 +40,15 @@ def checks_table(audit: Audit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["check", "passed", "worst", "worst_stderr", "user"])
 
 
-def curve_tables(curves: Curves, market: Market) -> dict[str, pd.DataFrame]:
+def curve_tables(curves: UserCurves, market: Market) -> dict[str, pd.DataFrame]:
     """The interim curves of the user with the best deviation, and its best reports by type."""
-    user, types = market.user_names[curves.user], curves.reports[curves.is_type]
-    batches = np.array([curves.shares, curves.payments])
+    user, types = market.user_names[curves.user], curves.types
+    batches = curves.batches.means
     shares, payments = batches.mean(axis=1)
     count = batches.shape[1]  # exact curves are one batch, with no error
     share_errors, payment_errors = batches.std(axis=1, ddof=min(count - 1, 1)) / np.sqrt(count)
-    utilities = curves.quality * types[:, None] * shares - payments
-    slack = 1e-10 * curves.quality * np.abs(types).max()
+    utilities = curves.mean.utility_table(types)
+    slack = 1e-10 * market.quality * np.abs(types).max()
     is_best = utilities >= utilities.max(axis=1, keepdims=True) - slack
     best = np.where(is_best, curves.reports, np.nan)
     ends = {"lowest": np.fmin.reduce(best, axis=1), "highest": np.fmax.reduce(best, axis=1)}

@@ -24,7 +24,7 @@ from .report_grids import awkward_profiles, probe_finely
 NOTIONS = ("dominant", "bayesian")
 FAULTS = ("manipulable", "not-rational", "infeasible")
 ENOUGH = 0.02  # of the stake: an upper bound above it is too little evidence for "truthful"
-_SHARPENING_WORK = 2e9  # at the default draws
+_TIGHTENING_WORK = 1e9  # at the default draws
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def audit_mechanism(
     notion: str = "dominant",
     is_brief: bool = False,
 ) -> Audit:
-    """`draws` profiles of the others' reports bound the gain; half as many others search for it."""
+    """`draws` profiles of the others' reports are searched, and at least as many bound the gain."""
     market, rng = mechanism.market, np.random.default_rng([settings.seed, 1])
     work, watch = work_per_draw(market), ClearWatch(mechanism)
     is_small, is_random = market.n_users * work <= 3000, uses_luck(mechanism)
@@ -125,14 +125,11 @@ def audit_mechanism(
     doubt = 0.0
     if is_random and not fault:
         doubt = average_over_luck(evidence, awkward(2 if is_brief else PROFILES), audited)
-    is_decided = found.has_fault or fault or FEASIBLE in evidence.worst or is_brief
-    if (
-        isinstance(search, InterimSearch)
-        and not is_decided
-        and (is_suspect or notion == "bayesian")
-    ):
-        budget = _SHARPENING_WORK * max(draws / usual, 1)
-        found = search.sharpen(found, is_suspect, budget, settings.progress)
+    is_decided = found.has_fault or fault or FEASIBLE in evidence.worst
+    if isinstance(search, InterimSearch) and not is_brief:
+        needs_tight_bound = not is_decided and (is_suspect or notion == "bayesian")
+        extra_work = _TIGHTENING_WORK * draws / usual * needs_tight_bound
+        found = search.bounded(found, extra_work, settings.progress)
     proof = search.proof() if isinstance(search, ExactSearch) and not fault else None
     return Audit(notion, evidence, found, draws, audited, proof, fault, is_random, doubt)
 

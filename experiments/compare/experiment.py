@@ -93,6 +93,7 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         "profit_solver_stderr": play.played.profit.solver_error,
         "clear_fault": play.clear_fault,
         "unchecked": play.settlement.unchecked,
+        "assumes": play.settlement.assumption,
         "quality": play.quality,
         "iterations": play.settlement.iterations,
         "users_checked": play.settlement.users_checked,

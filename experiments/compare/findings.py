@@ -9,7 +9,8 @@ from .measure import Comparison
 
 
 def details(found: Comparison) -> list[str]:
-    findings = [*_idle(found), *_discrimination(found), *_incentives(found), *_safety(found)]
+    findings = [*_idle(found), *_discrimination(found), *_surcharges(found)]
+    findings += [*_incentives(found), *_safety(found)]
     if found.users.size < found.market.n_users:
         findings.append(
             f"The figures by user and by segment are for a random {found.users.size:,} of the "
@@ -40,6 +41,15 @@ def _discrimination(found: Comparison) -> list[str]:
     return [
         f"{auction} earns {interval(lead)} more than {single}. Of that, {interval(part)} needs no "
         f"auction: {several} earns it by charging each segment its own price."
+    ]
+
+
+def _surcharges(found: Comparison) -> list[str]:
+    return [
+        f"{name} earns {interval(more)} more than the textbook rule, second-price. It never "
+        "charges less than a user's lowest possible type, and rounds between discrete types."
+        for name, more in found.surcharges.items()
+        if more.is_above(0)
     ]
 
 

@@ -9,8 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.draws import Draws, blocks
 from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
-from cachebid.mechanism import Market
+from cachebid.mechanism import VCG, Market, SecondPrice
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
@@ -39,6 +40,7 @@ class Comparison:
     baseline: str
     users: Ints  # who have figures of their own
     unfinished: list[str] | None  # None unless the run was interrupted
+    surcharges: dict[str, Estimate]  # what `vcg` earns over the textbook second price
 
     @cached_property
     def gains(self) -> dict[str, Gains]:
@@ -93,7 +95,7 @@ def measure(
     pictured = sorted(names, key=lambda name: name not in ("optimal", "pay-as-bid"))[:2]
     population, users = Population(market, mix, seed), followed_users(market, seed)
     plays: dict[str, Play] = {}
-    curves, faults, unfinished = [], {}, None
+    curves, faults, surcharges, unfinished = [], {}, {}, None
 
     def add(choice: MechanismChoice, own: Settings) -> None:
         mechanism = build_mechanism(scenario, choice, settings)
@@ -103,6 +105,8 @@ def measure(
         # A mechanism can win by breaking the rules, so a user's own gets a glance from the audit.
         if not choice.is_built_in and (verdict := broken_rule(mechanism, seed)):
             faults[choice.name] = verdict
+        if type(mechanism) is VCG:
+            surcharges[choice.name] = _over_second_price(mechanism, seed, max(draws // 8, 32))
         plays[choice.name] = played
         if curve is not None:
             curves.append(curve.assign(mechanism=choice.name))
@@ -133,7 +137,22 @@ def measure(
         against,
         users,
         unfinished,
+        surcharges,
     )
+
+
+def _over_second_price(vcg: VCG, seed: int, draws: int) -> Estimate:
+    """In profit from truthful users, on the same draws."""
+    market, textbook = vcg.market, SecondPrice(vcg.market, **vcg._given_parameters)
+    stream = Draws(market.n_users, seed, "rounds")
+
+    def lead(block: range) -> Sums:
+        types = market.priors.types_at(stream.ranks(block))
+        own, other = (market.profit(rule.clear(types)) for rule in (vcg, textbook))
+        return Sums.of(own - other, block.start)
+
+    parts = map(lead, blocks(range(draws), market.n_users + market.n_contents))
+    return sum(parts, start=next(parts)).without_dust(market.value_scale).estimate()
 
 
 def _ceilings(

@@ -3,7 +3,7 @@ from dataclasses import astuple, fields
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.equilibrium.settlement import LearningPoint
+from cachebid.agents.equilibrium.stages import LearningPoint
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label

@@ -10,7 +10,7 @@ from ..harness.as_played import regret_columns
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, columns
-from ..harness.results.settlement_wording import shortfall
+from ..harness.results.settlement_wording import limits, shortfall
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount
 from ..harness.settings import Settings
@@ -47,6 +47,9 @@ def trace_learning(
     findings = fault_text(own.clear_fault for own in found.values())
     findings += dropped_text([name for name, own in found.items() if own.has_dropped])
     findings += [_finding(name, run, found[name]) for name, run in runs]
+    findings += [
+        text for name, run in runs for text in limits(name, run.settlement, scenario.market)
+    ]
     findings += describe_population(found[mechanisms[0].name].population, trembles)
     used = {"learner": learner, "mix": by_label(mix), "trembles": trembles}
     return Output(findings, {"runs": rows}, tables, used | {"effort": settings.effort})

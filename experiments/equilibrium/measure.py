@@ -9,9 +9,10 @@ import pandas as pd
 from cachebid.agents import CachingModel
 from cachebid.agents.adaptive import ADAPTIVE
 from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.interim.game import Panel
+from cachebid.agents.interim.game import Representatives
 from cachebid.agents.learners import LEARNER_NAMES
 from cachebid.agents.memory import memory_refusal
+from cachebid.agents.regret.grid import atoms_of
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.ranks import midpoints, types_at
@@ -39,7 +40,7 @@ from ..scenarios.scenario import Scenario
 from .path import Path
 
 _SAME_OUTCOME = 0.02  # of θ × the mean type, in every user's mean payment and utility
-_PICTURED_USERS = 10
+_PICTURED_USERS, _WORK_OF_PICTURES = 10, 2e7
 
 
 @dataclass(frozen=True)
@@ -171,17 +172,17 @@ def _strategies(model: CachingModel, population: Population) -> dict[str, dict[s
 
 def _best_reports(model: CachingModel, population: Population) -> pd.DataFrame:
     """The interval of best reports by type, for the first few users who differ."""
-    game, market = model.game(), model.market
-    cohorts = game.cohorts(model.strategies(), ties_too=True)
-    speakers = Panel.of(np.array(population.in_turns()), cohorts).speakers
-    speakers = speakers[: _PICTURED_USERS if game.way == "fast" or market.n_users <= 50 else 1]
-    draws = affordable(2e7, game.draw_work(Panel.of(speakers, cohorts).rows, 256), 2**17)
-    survey = model.survey(speakers, draws, detail=32 if game.way == "fast" else 8)
+    game, strategies, users = model.game(), model.strategies(), np.array(population.in_turns())
+    cohorts = game.cohorts_with_ties(game.route, strategies, atoms_of(game.market, strategies)[0])
+    count = int(np.clip(game.route.most_rows(_WORK_OF_PICTURES), 1, _PICTURED_USERS))
+    asked = Representatives.of(Representatives.of(users, cohorts).users[:count], cohorts)
+    draws = affordable(_WORK_OF_PICTURES, game.route.draw_work(asked.rows, 256), 2**17)
+    gains = model.deviation_gains(asked.users, draws, detail=game.route.detail // 4)
     found = [
-        pd.DataFrame({"user": model.users[user].name, **vars(survey.best_reports(row))}).assign(
+        pd.DataFrame({"user": model.users[user].name, **vars(gains.best_reports(row))}).assign(
             behaviour=population.of_user[user].name
         )
-        for row, user in enumerate(speakers)
+        for row, user in enumerate(asked.users)
     ]
     singular = {"types": "type", "reports": "report", "gains": "gain", "masses": "mass"}
     return pd.concat(found, ignore_index=True).rename(columns=singular)

@@ -11,6 +11,7 @@ from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.simulation import Simulation
 from cachebid.mechanism import InputError, Market, Mechanism
+from cachebid.mechanism.base import rewards_truth
 
 from ..scenarios.scenario import Scenario
 from .mechanism_choice import MechanismChoice
@@ -53,7 +54,7 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
     count = settings.draws or affordable(5e6, work_per_draw(market), 2**15, 128)
     tried: dict[float, Simulation] = {}
     unsettled: set[float] = set()
-    strategic = None
+    strategic = False  # whether users have had to learn, which makes each quality costly
 
     def profit_at(quality: float) -> float:
         nonlocal strategic
@@ -61,15 +62,12 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
             settings.progress(f"{choice.name}: trying quality {quality:.4g}")
             mechanism = choice.build(market.replace(quality=quality))
             with CachingModel(mechanism, seed=settings.seed) as model:
-                simulation = model.simulate(count)
-                # Users who cannot gain where something is cached are not asked again elsewhere.
-                if strategic is not False and simulation.served.means > 0.01:
+                if not rewards_truth(mechanism):
                     settlement = model.settle(effort=settings.effort)
                     if not settlement.converged:
                         unsettled.add(quality)
-                    strategic = strategic or settlement.iterations > 0
-                    simulation = model.simulate(count) if strategic else simulation
-            tried[quality] = simulation
+                    strategic |= settlement.iterations > 0
+                tried[quality] = model.simulate(count)
         return float(tried[quality].profit.means)
 
     grid = ceiling * np.geomspace(1 / 256, 1, 17)

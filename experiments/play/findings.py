@@ -37,6 +37,11 @@ def describe(
             if gain := gains.get((name, row.behaviour)):
                 text += _regret(gain, row.users, value_scale)
             findings.append(f"{text}.")
+            if gain and gain.users_checked < row.users:
+                findings.append(
+                    f"That rests on {gain.users_checked:,.0f} of those {row.users:,} users; too "
+                    "many differ to ask them all through clear."
+                )
     if tables["results"].replicates.iloc[0] == 1:
         findings.append("One repeat gives no error; ask for more with --repeats.")
     return findings

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.interim.game import Panel
 from cachebid.agents.progress import Status
+from cachebid.agents.regret.check import check_regret
 from cachebid.agents.repeats import Repeats, repeat_seed
-from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.simulation import Rounds
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints
@@ -26,12 +25,12 @@ from ..scenarios.scenario import Scenario
 
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")
 BY_BEHAVIOUR = ("utility", "mean_report")
-GAINS = ("regret", "mean_gain", "best_report_less_own")
+GAINS = ("regret", "mean_gain", "best_report_less_own", "users_checked")
 MOST_CHECKED_REPEATS = 16
 
 _MOST_POINTS = 100  # of a path
 _CELLS_AT_ONCE, _MOST_ROUNDS_AT_ONCE = 2**20, 1024
-_MOST_CHECKED_USERS = 4  # of each behaviour
+_WORK_OF_A_CHECK, _EFFORT_OF_A_CHECK = 4e6, 0.01  # small, since each repeat has its own
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,10 @@ class Plan:
 def play_repeats(
     plan: Plan, numbers: range, scenario: Scenario, choice: MechanismChoice, settings: Settings
 ) -> dict[str, Any]:
-    """`paths` is [repeats, points and then the last tenth, figures]. `gains` are as in `GAINS`."""
+    """`paths` is [repeats, points and then the last tenth, figures].
+
+    `gains` is [checked repeats, behaviours, figures], whose figures are those of `GAINS`.
+    """
     mechanism, seed = build_mechanism(scenario, choice, settings), settings.seed
     population, watch = plan.population(mechanism.market, seed), ClearWatch(mechanism)
     kinds = [own.kind for own in population.counts if own.kind and own.is_own]
@@ -81,9 +83,10 @@ def play_repeats(
         settings.progress(f"{choice.name}: measuring regret")
         checked = models[: max(MOST_CHECKED_REPEATS - numbers.start, 0)]
         try:
-            return row | {"gains": [_gains(model, population) for model in checked]}
+            found = [[_summary(model, own) for own in population.groups.T] for model in checked]
         except BehaviourError as error:  # it may be written for one type at a time
             return row | {"gains": [], "unmeasured": str(error)}
+        return row | {"gains": found}
 
 
 def _paths(
@@ -122,16 +125,12 @@ def _figures(market: Market, rounds: Rounds, groups: Floats) -> Floats:
     return np.stack([totals, weights], axis=1)
 
 
-def _gains(model: CachingModel, population: Population) -> Floats:
-    """[behaviours, gains], if everyone kept to what it has learned."""
-    members = [np.flatnonzero(group)[:_MOST_CHECKED_USERS] for group in population.groups.T]
-    users, game = np.concatenate(members), model.game()
-    work = game.draw_work(Panel.of(users, np.arange(model.market.n_users)).rows, 160)
-    survey = model.survey(users, affordable(2e6, work, 2**14, least=64), detail=32)
-    gains, rows = [], np.split(np.arange(users.size), np.cumsum([own.size for own in members])[:-1])
-    for own in rows:
-        best = survey.best_reports(own[survey.gains[own].argmax()])
-        nearest = np.clip(best.reports, best.lowest, best.highest)
-        shortfall = np.nansum((nearest - best.reports) * best.masses)
-        gains.append([survey.gains[own].max(), survey.mean_gains[own].mean(), shortfall])
-    return np.array(gains)
+def _summary(model: CachingModel, group: Floats) -> list[float]:
+    """`GAINS` for one behaviour's users, if everyone kept to what it has learned."""
+    game = model.game(effort=_EFFORT_OF_A_CHECK)
+    regret = check_regret(game, model.strategies(), np.flatnonzero(group), _WORK_OF_A_CHECK)
+    gains, rows = regret.rough.gains, regret.rough.gains.question.asked.rows
+    best = gains.best_reports(int(gains.largest.argmax()))
+    nearest = np.clip(best.reports, best.lowest, best.highest)
+    shortfall = np.nansum((nearest - best.reports) * best.masses)
+    return [regret.worst.gain, gains.mean[rows[rows >= 0]].mean(), shortfall, regret.users_checked]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachebid.mechanism import Charge, Mechanism, Outcome, ScoreMechanism
+from cachebid.mechanism import Charge, Mechanism, Outcome, PayAsBid, ScoreMechanism
 
 
 class HighestWins(Mechanism):
@@ -130,3 +130,44 @@ class ScoredAllPay(ScoreMechanism):
 
 class Halfway(ScoreMechanism):
     charge = Charge(bid=0.5, critical=0.5)
+
+
+class Capped(PayAsBid):
+    def report_range(self):
+        return 0, 0.3
+
+
+class Vip(HighestWins):
+    """Second price. The second user wins every tie at the top, and then pays a fifth less."""
+
+    def clear(self, reports):
+        bids = np.nan_to_num(reports, nan=-1)
+        second, first = np.sort(bids, axis=1)[:, -2:].T
+        is_vip = bids[:, 1] == first
+        shares = np.eye(bids.shape[1])[np.where(is_vip, 1, bids.argmax(axis=1))] * (bids >= 0)
+        price = second.clip(0) * np.where(is_vip & (first == second), 0.8, 1)
+        return Outcome(shares, shares, shares * price[:, None])
+
+
+class NarrowRebate(HighestWins):
+    """Second price, with a rebate in a window that no grid can find."""
+
+    def payments(self, bids, shares):
+        is_inside = (bids >= 0.6138) & (bids <= 0.6138001)
+        return shares * (np.sort(bids, axis=1)[:, -2:-1] - 0.05 * is_inside)
+
+
+class ThirdPrice(HighestWins):
+    def payments(self, bids, shares):
+        return shares * np.sort(bids, axis=1)[:, -3:-2]
+
+
+class OwnSubscription(Mechanism):
+    """One fee for the first contents."""
+
+    def clear(self, reports):
+        market = self.market
+        cached = np.tile(1.0 * (np.arange(market.n_contents) < market.capacity), (len(reports), 1))
+        offered = market.cached_interests(cached)
+        subscribes = reports * offered >= 3
+        return Outcome(cached, offered * subscribes, 3.0 * subscribes)

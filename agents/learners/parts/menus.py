@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cachebid.agents.interim.envelope import best_utilities
+from cachebid.agents.interim.curves import Curves
 from cachebid.agents.strategies import ScheduleStack
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.compiling import kernel
@@ -68,9 +68,9 @@ class Menus:
         inner = (starts + widths * np.arange(PARTS) / PARTS).reshape(len(starts), -1)
         return np.hstack([self.spans[0][:, :1], inner, self.edges[:, -1:]])
 
-    def by_entry(self, answers: Floats) -> Floats:
-        """A curve at the reports `asked`, as its mean over each entry."""
-        return _cell_means(answers, self.cells)
+    def by_entry(self, answers: Curves) -> Curves:
+        """The curves at the reports `asked`, as their means over each entry."""
+        return answers.averaged(lambda curve: _cell_means(np.ascontiguousarray(curve), self.cells))
 
     def weights_of(self, samples: Floats) -> Floats:
         """How often the reports `samples` [cohorts, k] fall in each entry."""
@@ -124,16 +124,14 @@ class Menus:
         even = np.tile(np.linspace(0, 1, cells + 1), (len(edges), 1))
         return Menus(interpolate_rows(even, total / total[:, -1:], edges))
 
-    def hidden_gains(self, answers: Floats, values: Floats) -> Floats:
+    def hidden_gains(self, answers: Curves, types: Floats) -> Floats:
         """[cohorts, cells]: how much utility varies inside each cell that may hold a best report.
 
-        `answers` are the shares and payments at the reports `asked`, and `values` those of the
-        type that comes to each cell.
+        `answers` are the curves at the reports `asked`, and `types` those that come to each cell.
         """
-        shares, payments = answers
-        points = 1 + PARTS * np.arange(self.cells) + np.arange(PARTS + 1)[:, None]
-        utilities = values[:, None] * shares[:, points] - payments[:, points]
-        best = best_utilities(self.by_entry(shares), self.by_entry(payments), values)
+        firsts = 1 + PARTS * np.arange(self.cells)
+        parts = [answers.utilities(types, firsts + part) for part in range(PARTS + 1)]
+        utilities, best = np.stack(parts, axis=1), self.by_entry(answers).best_utilities(types)
         shortfall = np.maximum(best - utilities.max(axis=1), 0)
         return np.maximum(np.ptp(utilities, axis=1) - 3 * shortfall, 0)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cachebid.agents.interim.envelope import best_utilities, share_orders
-from cachebid.agents.regret.improve import nearest_good
+from cachebid.agents.interim.curves import Curves
+from cachebid.agents.interim.envelope import share_orders
 from cachebid.agents.sampling.ranks import type_changes
 from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Prior
@@ -43,20 +43,23 @@ def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -
     return Schedule(prior, _snapped(ranks / ranks[-1], prior), starts[played], ends[played])
 
 
-def without_strays(weights: Floats, shares: Floats, payments: Floats, cohorts: Cohorts) -> Floats:
+def without_strays(weights: Floats, curves: Curves, cohorts: Cohorts) -> Floats:
     """Noise leaves traces of weight on reports that are too high for the top types. Lower them."""
-    orders, kept = share_orders(shares), weights.copy()
-    in_order = np.take_along_axis(weights, orders, 1)
-    values = cohorts.values.at(in_order.cumsum(axis=1) - in_order / 2)
-    enough = best_utilities(shares, payments, values) - cohorts.small_losses[:, None]
-    for row, order in enumerate(orders):
-        masses, places = weights[row, order], np.arange(order.size)
-        is_top = masses[::-1].cumsum()[::-1] < _TOP_TYPES
-        traces = np.flatnonzero((masses > 0) & (masses < _TRACE) & is_top)
-        curves = shares[row, order], payments[row, order]
-        good = nearest_good(*curves, values[row, traces], enough[row, traces], traces)
-        places[traces] = np.minimum(good, traces)
-        kept[row, order] = np.bincount(places, masses, order.size)
+    orders, kept = share_orders(curves.shares), weights.copy()
+    masses = np.take_along_axis(weights, orders, 1)
+    types = cohorts.values.at(masses.cumsum(axis=1) - masses / 2) / cohorts.quality
+    is_top = masses[:, ::-1].cumsum(axis=1)[:, ::-1] < _TOP_TYPES
+    is_trace = (masses > 0) & (masses < _TRACE) & is_top
+    for row in np.flatnonzero(is_trace.any(axis=1)):
+        order, traces = orders[row], np.flatnonzero(is_trace[row])
+        utilities, places = (
+            curves[row][order].utility_table(types[row, traces]),
+            np.arange(order.size),
+        )
+        is_good = utilities >= utilities.max(axis=1, keepdims=True) - cohorts.small_losses[row]
+        nearest_good = np.where(is_good, np.abs(places - traces[:, None]), np.inf).argmin(axis=1)
+        places[traces] = np.minimum(nearest_good, traces)
+        kept[row, order] = np.bincount(places, masses[row], order.size)
     return kept
 
 

@@ -106,8 +106,8 @@ class Trial:
         for user, moves in zip(members, plan.moves_at(types).T, strict=True):
             reports[:, user] = self._mover.reports(user, types[:, user], moves)
         outcome = checked_clear(self.mechanism, reports, self._luck)
-        values = market.quality * types[:, members] * outcome.shares[:, members]
-        gains = values - outcome.payments[:, members] - self._utilities[:, members]
+        own = types[:, members], outcome.shares[:, members], outcome.payments[:, members]
+        gains = market.utility(*own) - self._utilities[:, members]
         return gains, market.profit(outcome) - self.truthful_profits
 
     def unpaid(self, gains: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.regret.bound import CONFIDENCE
+from cachebid.agents.regret.check import CONFIDENCE
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.mechanism import Market
 
@@ -26,14 +26,17 @@ def shortfall(settlement: Settlement, market: Market) -> str:
     looser = math.ceil(1.2 * bound / unit) * unit
     is_near = looser < _NEAR * market.value_scale
     remedy = f"accept it with --tolerance {looser:g}" if is_near else "another start or learner"
+    advice = f"Try --effort {4 * settlement.effort:g}, or {remedy}."
+    if settlement.presses_on_range:
+        advice = "Reports press on the top of the mechanism's report_range, so try a wider one."
     size = f"The worst user's bound is {settlement.excess:,.2f} times its tolerance"
     if market.largest_shares.max() <= 1:  # or the mean type is not what is at stake
         part = amount(100 * bound / market.value_scale, 2)
         size = f"That bound is {part}% of the mean type, and t{size[1:]}"
-    return (
-        f"a user could still gain {regret_text(settlement)}. {size}. Try "
-        f"--effort {4 * settlement.effort:g}, or {remedy}."
-    )
+    gain = f"a user could still gain {regret_text(settlement)}"
+    if settlement.regret == 0:
+        gain = f"no gain was found, but one of up to {amount(bound, 2)} is not ruled out"
+    return f"{gain}. {size}. {advice}"
 
 
 def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Market) -> list[str]:
@@ -47,17 +50,24 @@ def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Mark
 
 
 def limits(name: str, settlement: Settlement, market: Market) -> list[str]:
-    """What the check had to leave out."""
+    """What the check had to assume or leave out."""
     findings = []
+    if settlement.converged and settlement.assumption:
+        findings.append(f"Under {name} the bound on regret assumes that {settlement.assumption}.")
+    if settlement.converged and settlement.presses_on_range:
+        findings.append(
+            f"Under {name} reports press on the top of the mechanism's report_range, so a wider "
+            "one may change the play."
+        )
     if settlement.unchecked:
         findings.append(
-            f"Under {name} the market is too large for a full check: the bound on regret rests on "
+            f"Under {name} a full check would take too long: the bound on regret rests on "
             f"{settlement.check_draws:,} draws, and leaves out {listing(settlement.unchecked)}."
         )
     if settlement.is_partial:
         findings.append(
-            f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched, "
-            "and none revised: too many of them differ to search through clear alone. Raise "
-            "--effort, or write it as a ScoreMechanism."
+            f"Under {name} only {settlement.users_checked} of {market.n_users:,} users searched"
+            f"{', and none revised' * (not settlement.iterations)}: too many of them differ to "
+            "search through clear alone. Raise --effort, or write it as a ScoreMechanism."
         )
     return findings

@@ -8,7 +8,7 @@ from scipy import stats
 
 import cachebid
 from cachebid.agents import CachingModel, Constant
-from cachebid.agents.interim.rivals import SeparateRivals
+from cachebid.agents.interim.exact import AmongRivals
 from cachebid.mechanism import Discrete, Market, OptimalAuction, PayAsBid, Uniform
 
 
@@ -38,7 +38,7 @@ def test_unequal_bidders_reach_the_closed_form(learner, tolerance):
 
 
 def test_sampled_curves_reach_it_too(monkeypatch):
-    monkeypatch.setattr(SeparateRivals, "fits", lambda mechanism, rows: False)
+    monkeypatch.setattr(AmongRivals, "fits", lambda mechanism, rows: False)
     result = cachebid.equilibrium("two-unequal-bidders")
     assert max(bid_error(result, "u1", weak_bid), bid_error(result, "u2", strong_bid)) < 0.002
 

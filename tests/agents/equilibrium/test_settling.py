@@ -6,13 +6,11 @@ from markets import first_price, irregular, paper_uniform
 from scipy import stats
 
 import cachebid
-from cachebid.agents import CachingModel
-from cachebid.agents.equilibrium.checking import Checker
-from cachebid.agents.equilibrium.judging import Judge
+from cachebid.agents import CachingModel, Constant, Shader
 from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners.base import Pace
 from cachebid.agents.learners.parts.menus import Fit
-from cachebid.agents.progress import Narrator, quiet
+from cachebid.agents.regret.check import check_regret
 from cachebid.mechanism import Discrete, InputError, Market, PayAsBid, PowerCost, Uniform
 
 
@@ -155,25 +153,18 @@ def test_the_lowest_types_of_a_thin_tail_bid_enough_to_be_served():
     for cells in (16, 64, 128):
         training.begin(cells, Fit(weight=1, rise=1))
         for iteration in range(200):
-            training.iterate(Pace(), draws=64, remember=iteration >= 100)
+            if iteration == 100:
+                training.forget()
+            training.iterate(Pace(), draws=64)
     ranks = np.array([2e-7, 1e-6])
     assert (training.strategies()[0].play(stats.lognorm(0.5).ppf(ranks), ranks) > 0.029).all()
 
 
-def test_when_a_whole_crowd_fails_only_its_worst_are_asked_again(monkeypatch):
-    priors = [Uniform(0, high) for high in np.linspace(1, 1.1, 120)]
-    model = CachingModel(PayAsBid(Market(np.ones((120, 1)), 70, priors)), tolerance=1e-7)
-    game, asked, bound = model.game(), [], Checker.bound
-
-    def counting_users(checker, look, *sizes):
-        asked.append(look.gains.size)
-        return bound(checker, look, *sizes)
-
-    monkeypatch.setattr(Checker, "bound", counting_users)
-    checker = Checker(game, np.arange(120), 4e7, model.rng)
-    judge = Judge(checker, Narrator(quiet, game.meter, 4e7), np.ones(120, bool))
-    judge.check(checker.look(model.strategies()), 4e7, wanted=256, is_last=True)
-    assert asked[:2] == [120, 12] and not judge.has_passed
+def test_when_noise_keeps_a_crowd_from_passing_only_its_worst_are_asked_again():
+    game = CachingModel(PayAsBid(first_price(1, 1, *[0.01] * 78)), tolerance=1e-4).game()
+    regret = check_regret(game, [Shader(0.5)] * 2 + [Constant(np.nan)] * 78, np.arange(80), 3e8)
+    assert regret.closest.users.tolist() == [0, 1] and regret.users_checked == 80
+    assert regret.excess <= 1 and 0.03 < regret.risk < 0.05
 
 
 def test_a_sweep_with_another_effort_is_another_study(tmp_path):

@@ -9,7 +9,7 @@ from own_rules import ScoredAllPay
 
 from cachebid.agents import CachingModel
 from cachebid.agents.interim.black_box import own_outcomes
-from cachebid.agents.interim.quote import Quote
+from cachebid.agents.interim.route import Others
 from cachebid.agents.sampling.threads import THREADS_VARIABLE
 from cachebid.mechanism import Market, PayAsBid, PowerCost, Uniform
 from cachebid.mechanism.kernels.recombining import _shifts
@@ -87,9 +87,9 @@ def test_so_are_those_of_a_larger_cache(seed, sizes, capacity, rule):
 
 def test_reports_that_are_used_again_give_the_true_chance_of_winning():
     game, bids = CachingModel(PayAsBid(first_price(*[1] * 8))).game(), np.linspace(0, 1, 21)
-    quote = Quote(game, np.zeros(8, int), np.append(np.nan, bids)[None])
-    shares, _ = quote.curves(game.sampler(lambda ranks: ranks), range(2**17), parallel=False)
-    assert quote.fresh_draws < quote.draws == 2**17
+    estimator = game.route.estimator(np.zeros(8, int), np.append(np.nan, bids)[None])
+    shares = estimator.curves(Others(game.sampler(lambda ranks: ranks)), range(2**17)).shares
+    assert estimator.fresh_draws < estimator.draws == 2**17
     assert shares[0, 1:] == pytest.approx(bids**7, abs=0.004)
 
 
@@ -98,7 +98,8 @@ def test_the_number_of_threads_changes_nothing(monkeypatch, cache):
     def shares(threads):
         monkeypatch.setenv(THREADS_VARIABLE, threads)
         game = CachingModel(PayAsBid(paper_uniform().replace(**cache))).game()
-        quote = Quote(game, np.arange(10), np.tile(MENU, (10, 1)))
-        return quote.curves(game.sampler(lambda ranks: 3 * ranks), range(2**19), parallel=True)[0]
+        estimator = game.route.estimator(np.arange(10), np.tile(MENU, (10, 1)))
+        others = Others(game.sampler(lambda ranks: 3 * ranks), thread_safe=True)
+        return estimator.curves(others, range(2**19)).shares
 
     assert np.array_equal(shares("1"), shares("3"))

@@ -8,7 +8,7 @@ from markets import bid_error, first_price
 
 import cachebid
 from cachebid.agents import CachingModel
-from cachebid.agents.equilibrium.plan import GENTLE
+from cachebid.agents.equilibrium.settings import FIT
 from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners import LEARNERS
 from cachebid.agents.learners.base import Pace
@@ -28,9 +28,9 @@ def test_every_learner_keeps_a_distribution_and_depends_only_on_the_seed(learner
         model = CachingModel(PayAsBid(first_price(1, 2)), seed=seed, trembles=0.01)
         training = Training(replace(model.players(), rules=[learner] * 2))
         for cells in (16, 32):
-            training.begin(cells, GENTLE.fit)
+            training.begin(cells, FIT)
             for _ in range(20):
-                training.iterate(Pace(0.2), 64, remember=True)
+                training.iterate(Pace(0.2), 64)
         return training.learners[0].weights
 
     found = weights(1)

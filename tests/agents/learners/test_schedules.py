@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cachebid.agents import Truthful
+from cachebid.agents.interim.curves import Curves
 from cachebid.agents.learners.parts.cohorts import Cohorts
 from cachebid.agents.learners.parts.schedules import (
     schedules_for,
@@ -19,7 +20,9 @@ def kept(weights):
     one, priors = np.zeros(1, int), Priors([Discrete([2, 10, 20], [998, 1, 1])], 1)
     cohorts = Cohorts(one, one, priors, [Truthful()], one, one + 10, one + 0.01, None, 1.0, False)
     shares = BIDS[None] / 10
-    return without_strays(np.array([weights]), shares, BIDS * shares, cohorts)[0]
+    return without_strays(
+        np.array([weights]), Curves(1.0, np.array([shares, BIDS * shares])), cohorts
+    )[0]
 
 
 def test_a_rare_top_type_keeps_its_best_report():

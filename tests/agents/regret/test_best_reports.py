@@ -22,11 +22,11 @@ def test_a_best_response_to_a_truthful_rival_bids_half(way):
 @pytest.mark.parametrize("name", THE_SIX)
 def test_both_ways_find_the_same_gains_on_the_same_draws(market, name):
     fast, black_box = (
-        CachingModel(MECHANISMS[name](market)).survey([1, 6], 256, way, detail=8)
+        CachingModel(MECHANISMS[name](market)).deviation_gains([1, 6], 256, way, detail=8)
         for way in ("fast", "black-box")
     )
-    assert fast.gains == pytest.approx(black_box.gains, abs=1e-8)
-    assert (fast.gains.max() > 0.5) == (name == "pay-as-bid")
+    assert fast.largest == pytest.approx(black_box.largest, abs=1e-8)
+    assert (fast.largest.max() > 0.5) == (name == "pay-as-bid")
 
 
 def test_a_user_who_is_never_pivotal_has_a_wide_interval_of_best_reports_and_stays_put():
@@ -39,4 +39,4 @@ def test_a_user_who_is_never_pivotal_has_a_wide_interval_of_best_reports_and_sta
 def test_a_broken_clear_is_noticed_even_on_the_fast_way(monkeypatch):
     monkeypatch.setattr(CriticalPriceAuction, "clear", PayAsBid.clear)
     model = CachingModel(OptimalAuction(paper_uniform()))
-    assert model.game().way == "fast" and not model.settle().converged
+    assert model.game().route.way == "fast" and not model.settle().converged

@@ -2,8 +2,10 @@
 
 A user then wins when its surplus beats each rival's, and those are independent, so its chance is
 a product. That resolves chances such as 10⁻¹⁰, which decide low types' bids among many rivals
-and which no sample can see. Ties count as lost.
+and which no sample can see. Ties are not counted, so it serves only for play that has none.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,24 +13,20 @@ from cachebid.mechanism import Mechanism, PayAsBid
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
-from ..strategies import ScheduleStack
+from ..strategies import Schedule, Strategy
+from .by_form import ByForm
+from .curves import Curves
+from .route import Estimator, Others
 
 _MOST_KINDS = 24  # of user; the work grows with their square
 
 
-class SeparateRivals:
-    """User j belongs to the kind `rows[j]`, or to none if −1. Users of a kind bid alike."""
-
-    def __init__(self, mechanism: Mechanism, rows: Ints) -> None:
-        market = mechanism.market
-        users = np.flatnonzero(rows >= 0)
-        _, firsts, self._counts = np.unique(rows[users], return_index=True, return_counts=True)
-        cheapest = [market.net_costs[market.interests_of(user)].min() for user in users[firsts]]
-        self._break_even = (np.array(cheapest) + market.cost_per_user) / market.quality
-        self._quality = market.quality
+class AmongRivals(ByForm):
+    is_exact = True
 
     @staticmethod
     def fits(mechanism: Mechanism, rows: Ints) -> bool:
+        """User j belongs to the kind `rows[j]`, or to none if −1. Users of a kind bid alike."""
         market = mechanism.market
         return (
             isinstance(mechanism, PayAsBid)
@@ -39,10 +37,40 @@ class SeparateRivals:
             and np.array_equal(rows >= 0, market.has_interests)
         )
 
-    def curves(self, bids: ScheduleStack, menus: Floats) -> tuple[Floats, Floats]:
-        """Shares and payments at `menus` [kinds, entries], given each kind's ascending bids."""
-        pieces = (bids.lower_edges, bids.upper_edges, bids.starts, bids.ends)
-        return _curves(bids.offsets, *pieces, menus, self._break_even, self._counts, self._quality)
+    def suits(self, user: int, strategy: Strategy) -> bool:
+        """Whether its bids ascend, and none that can win is made often enough to tie."""
+        if type(strategy) is not Schedule or not strategy.ascends:
+            return False
+        is_atom = (strategy.starts == strategy.ends) & (np.diff(strategy.edges) > 0)
+        return not (strategy.starts[is_atom] > self.break_even(user)).any()
+
+    def break_even(self, user: int) -> float:
+        """The bid above which it would be served, if it had no rival."""
+        market = self.market
+        cheapest = market.net_costs[market.interests_of(user)].min()
+        return float(cheapest + market.cost_per_user) / market.quality
+
+    def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
+        return _Product(self, rows, grids)
+
+    def treated_alike(self, labels: Ints, profiles: Callable[[], Floats | None]) -> Ints:
+        return labels
+
+
+class _Product(Estimator):
+    def __init__(self, route: AmongRivals, rows: Ints, grids: Floats) -> None:
+        users = np.flatnonzero(rows >= 0)
+        _, firsts, self._counts = np.unique(rows[users], return_index=True, return_counts=True)
+        self._break_even = np.array([route.break_even(user) for user in users[firsts]])
+        self._route, self._grids = route, grids
+
+    def curves(self, others: Others, numbers: range) -> Curves:
+        assert others.schedules
+        bids, quality = others.schedules(), self._route.market.quality
+        pieces = bids.offsets, bids.lower_edges, bids.upper_edges, bids.starts, bids.ends
+        self._route.meter.count(len(self._grids) * self._grids.size)
+        found = _curves(*pieces, self._grids, self._break_even, self._counts, quality)
+        return Curves(quality, np.array(found))
 
 
 @kernel()

@@ -6,29 +6,29 @@ from markets import first_price
 from own_rules import HighestWins
 
 from cachebid.agents import CachingModel, Constant, Shader
-from cachebid.agents.equilibrium.checking import Checker
-from cachebid.agents.interim.game import Panel
-from cachebid.agents.regret.bound import BATCHES, CONFIDENCE, MARGIN
-from cachebid.agents.regret.survey import survey
+from cachebid.agents.interim.game import Representatives
+from cachebid.agents.regret.bound import margin
+from cachebid.agents.regret.check import check_regret
+from cachebid.agents.regret.gains import DeviationGains, Question, grids_for
 from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Discrete, Exponential, Market, PayAsBid, PowerCost, Uniform
 
 
-def checked(mechanism, strategies, users, draws=2**16, seed=0):
-    model = CachingModel(mechanism, seed=seed)
-    checker = Checker(model.game(), np.array(users), 1e9, model.rng)
-    return checker.bound(checker.look(strategies), draws)
+def checked(mechanism, strategies, users, draws=2**16, seed=0, tolerance=None, work=1e7):
+    game = CachingModel(mechanism, seed=seed, tolerance=tolerance).game()
+    return check_regret(game, strategies, np.array(users), work, least_draws=draws)
 
 
 def pieces(prior, edges, starts, ends):
     return Schedule(prior, *(np.array(own, dtype=float) for own in (edges, starts, ends)))
 
 
-def test_the_margin_has_the_stated_confidence():
-    batches = np.random.default_rng(0).normal(size=(400_000, BATCHES))
+@pytest.mark.parametrize("risk, count", [(0.05, 8), (0.025, 32), (0.003, 8)])
+def test_the_margin_has_the_stated_risk(risk, count):
+    batches = np.random.default_rng(1).normal(size=(400_000, count))
     means = batches.mean(axis=1)
-    covered = means + MARGIN * np.abs(batches - means[:, None]).max(axis=1) >= 0
-    assert CONFIDENCE <= covered.mean() < CONFIDENCE + 0.005
+    missed = means + margin(risk, count) * np.abs(batches - means[:, None]).max(axis=1) < 0
+    assert missed.mean() == pytest.approx(risk, rel=0.1)
 
 
 @pytest.mark.parametrize("rule", [PayAsBid, HighestWins])
@@ -44,8 +44,27 @@ def test_the_bound_covers_the_regret_where_noise_hides_some_of_it():
     rivals = pieces(Uniform(0, 1), [0, 0.8, 1], [0.3, 1], [0.3, 1])
     mechanism, truth = PayAsBid(first_price(*[1] * 6)), 0.7 * 0.8**5
     found = [checked(mechanism, [Constant(0), *[rivals] * 5], [0], 4096, s) for s in range(40)]
-    assert np.mean([regret.noiseless[0] >= truth for regret in found]) < 0.75
-    assert np.mean([regret.bounds[0] >= truth for regret in found]) >= 0.9
+    assert np.mean([regret.worst.gain >= truth for regret in found]) < 0.75
+    assert np.mean([regret.bounds[0] >= truth for regret in found]) >= 0.95
+
+
+@pytest.mark.parametrize("expected_wins", [2, 4, 8])
+def test_the_bound_covers_a_gain_that_only_a_few_draws_show(expected_wins):
+    """A user stays out, but would win for nothing whenever all its eleven rivals stay out too."""
+    chance = (expected_wins / 256) ** (1 / 11)
+    rivals = pieces(Uniform(0, 1), [0, chance, 1], [np.nan, 2], [np.nan, 2])
+    mechanism = HighestWins(Market(np.eye(12), 0, [Discrete([1]), *[Uniform(0, 1)] * 11]))
+    play = [Constant(np.nan), *[rivals] * 11]
+    found = [
+        checked(mechanism, play, [0], 256, seed, tolerance=0.01, work=1) for seed in range(100)
+    ]
+    assert np.mean([regret.bound >= expected_wins / 256 for regret in found]) >= 0.95
+
+
+def test_passes_share_the_risk():
+    game = CachingModel(PayAsBid(first_price(1, 1, 1)), trembles=0.01).game()
+    regret = check_regret(game, [Shader(2 / 3)] * 3, np.arange(3), 1e7, risk=0.01)
+    assert 0.005 <= regret.risk < 0.01
 
 
 @pytest.mark.parametrize("rule", [PayAsBid, HighestWins])
@@ -53,7 +72,7 @@ def test_a_gain_just_past_an_atom_off_every_grid_is_covered(rule):
     atom = np.sqrt(0.1)
     market = Market(np.eye(2), 0, [Uniform(0.2, 1), Uniform(1, 1)])
     regret = checked(rule(market), [Constant(atom), Constant(atom + 0.0123)], [1])
-    assert regret.survey.gains[0] <= 0.0123 <= regret.bounds[0] < 0.0123 + 2e-4
+    assert regret.worst.gain <= 0.0123 <= regret.bounds[0] < 0.0123 + 2e-4
 
 
 def test_a_type_that_mixes_is_scored_on_its_whole_mix():
@@ -82,7 +101,11 @@ def test_exact_curves_are_the_sampled_ones():
     gapped = pieces(priors[2], [0, 0.2, 0.6, 1], [np.nan, 0.1, 0.5], [np.nan, 0.3, 0.6])
     plays = [pieces(prior, [0, 1], [0], [prior.high / 2]) for prior in priors[:2]] + [gapped] * 2
     game = CachingModel(PayAsBid(market)).game()
-    panel = Panel.of(np.arange(4), game.cohorts(plays))
-    exact, sampled = survey(game, plays, panel, 0, 16, 0), survey(game, plays, panel, 2**16, 16)
-    assert panel.speakers.size == 3
-    assert exact.curves == pytest.approx(sampled.curves, abs=0.004)
+    asked = Representatives.of(np.arange(4), game.cohorts(plays))
+    grids = grids_for(game, plays, asked.users, 16, np.empty(0))
+    exact, sampled = (
+        DeviationGains(Question(game, route, plays, asked, grids), 2**16)
+        for route in (game.route_for(asked, plays), game.route)
+    )
+    assert asked.users.size == 3 and exact.draws == 0
+    assert exact.curves.means == pytest.approx(sampled.curves.means, abs=0.004)

@@ -1,21 +1,24 @@
 """The types and reports at which one strategy is tested."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
-from cachebid.mechanism import Prior
+from cachebid.mechanism import Market, Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.priors.families import TOP_TAIL
 
-from ..sampling.ranks import type_changes, types_at
+from ..sampling.ranks import midpoints, type_changes, types_at
 from ..strategies import Schedule, Strategy
 
 _INSIDE = 1e-11  # how far inside a cell its ends are tested
 _NARROWEST = 1e-9  # a cell with less of the types is not tested
+_BESIDE = 1e-7  # of the range of reports: far enough from an atom not to tie with it
+_MOST_ATOMS = 256
 
 
-class Probe:
+class DeviationGrid:
     """Cuts the ranks into cells at `edges`, and tests both ends of each against a menu.
 
     `types`, `reports` and `entries` are [cells, 2]. The menu holds staying out, `others` and every
@@ -46,9 +49,12 @@ class Probe:
 
     @classmethod
     def spanning(
-        cls, strategy: Strategy, prior: Prior, low: float, high: float, cells: int
+        cls, strategy: Strategy, prior: Prior, low: float, high: float, cells: int, atoms: Floats
     ) -> Self:
-        """About `cells` cells, and reports from `low` to `high` that crowd near those played."""
+        """About `cells` cells, and reports from `low` to `high` that crowd near those played.
+
+        They include both ends, and reports at and beside each of the others' `atoms`.
+        """
         edges: list[Floats] = [np.linspace(0, 1, cells + 1)]
         if prior.atoms is None:
             edges.append(1 - np.geomspace(1 / cells, TOP_TAIL, 3 + cells // 8))
@@ -62,14 +68,15 @@ class Probe:
         truths = types_at(prior, inside)
         reach = np.fmax.reduce(strategy.play(truths, inside), initial=low) - low
         near = np.linspace(low, min(low + 1.25 * reach, high), 2 * cells + 1)
-        others = [np.linspace(low, high, 2 * cells + 1), near, np.clip(truths, low, high)]
-        return cls(strategy, prior, ranks, np.concatenate(others), mixes=changes is not None)
+        at_atoms = (atoms[:, None] + _BESIDE * (high - low) * np.array([-1, 0, 1])).ravel()
+        others = np.concatenate([np.linspace(low, high, 2 * cells + 1), near, truths, at_atoms])
+        return cls(strategy, prior, ranks, others.clip(low, high), mixes=changes is not None)
 
-    def refined(self, cell_parts: Ints, gap_parts: Ints) -> "Probe":
+    def refined(self, cell_parts: Ints, gap_parts: Ints) -> "DeviationGrid":
         """With each cell, and each gap between two reports of the menu, cut into equal parts."""
         edges, others = _cut(self.edges, cell_parts), _cut(self.menu[1:], gap_parts)
         edges = np.union1d(edges, self._all_edges)
-        return Probe(self.strategy, self.prior, edges, others, self.mixes)
+        return DeviationGrid(self.strategy, self.prior, edges, others, self.mixes)
 
     @property
     def taking_part(self) -> Floats:
@@ -84,6 +91,31 @@ class Probe:
         if not self.mixes:
             return by_cell * self.covered
         return np.add.reduceat(by_cell * self._weights, self._type_starts, axis=-1)
+
+
+def atoms_of(market: Market, strategies: Sequence[Strategy]) -> tuple[Floats, bool]:
+    """The reports that some user makes with a positive chance; and whether these are all of them.
+
+    If there are very many, they are the likeliest.
+    """
+    plays = {(id(own), prior): own for own, prior in zip(strategies, market.priors, strict=True)}
+    pieces = np.hstack([_flat_pieces(own, prior) for (_, prior), own in plays.items()])
+    reports, which = np.unique(pieces[0], return_inverse=True)
+    likeliest = np.argsort(-np.bincount(which, pieces[1]), kind="stable")[:_MOST_ATOMS]
+    return np.sort(reports[likeliest]), reports.size <= _MOST_ATOMS
+
+
+def _flat_pieces(strategy: Strategy, prior: Prior) -> Floats:
+    """The report and the chance of each."""
+    if isinstance(strategy, Schedule):
+        edges, starts, ends = strategy.edges, strategy.starts, strategy.ends
+    else:
+        changes = type_changes(prior, most=2 * _MOST_ATOMS)
+        edges = np.union1d(midpoints(1024), [] if changes is None else changes)
+        lower, upper = edges[:-1] + _INSIDE, edges[1:] - _INSIDE
+        starts, ends = (strategy.play(types_at(prior, at), at) for at in (lower, upper))
+    chances = np.diff(edges)
+    return np.array([starts, chances])[:, (starts == ends) & (chances > _NARROWEST)]
 
 
 def _joined(reports: Floats) -> Floats:

@@ -1,0 +1,59 @@
+"""Moving the types that gain to better reports, and leaving the rest alone."""
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Flags, Floats, Ints
+
+from ..interim.curves import Curves
+from ..sampling.draws import blocks
+from ..sampling.ranks import types_at
+from ..strategies import Schedule
+from .gains import DeviationGains
+
+_CLEARANCE = 1e-4  # of the tolerance: above any tie, so that rounding cannot decide who wins
+
+
+def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> Schedule:
+    """The row's strategy, changed just enough that no type loses more than is allowed."""
+    grid = gains.grid_of(row)
+    curves, allowed_loss = gains.curves[row, : grid.menu.size], allowed_loss + gains.rounding(grid)
+    cells = np.flatnonzero(gains.cell_gains(grid, np.array([row]))[0][0].max(axis=1) > allowed_loss)
+    types, own = grid.types[cells].ravel(), grid.entries[cells].ravel()
+    first, last = _nearest_good(curves, types, own, allowed_loss).reshape(-1, 2).T
+    clearance = _CLEARANCE * gains.tolerances[row] / curves.quality
+    offered = np.append(grid.menu[:2], np.minimum(grid.menu[2:] + clearance, grid.menu[-1]))
+    starts, ends = grid.reports.T.copy()
+    starts[cells], ends[cells] = offered[first], offered[last]
+
+    # Where the reports between a cell's two ends are bad, it jumps at the type that is indifferent.
+    lower, upper = grid.edges[cells], grid.edges[cells + 1]
+    middle_types = types_at(grid.prior, (lower + upper) / 2)
+    between = grid.entries_at((grid.menu[first] + grid.menu[last]) / 2)
+    loss = curves.best_utilities(middle_types) - curves.utilities(middle_types, between)
+    is_bad = (loss > allowed_loss) | (between == 0) | _hides_step(curves.shares, first, last)
+    jumps = (first != last) & is_bad
+    cuts = np.clip(1 - grid.prior.survival(curves.indifferent_types(first, last)), lower, upper)
+    split = cells[jumps]
+    after = ends[split]
+    ends[split] = starts[split]
+    return Schedule(
+        grid.prior,
+        np.insert(grid.edges, split + 1, cuts[jumps]),
+        np.insert(starts, split + 1, after),
+        np.insert(ends, split + 1, after),
+    ).simplified()
+
+
+def _nearest_good(curves: Curves, types: Floats, own: Ints, allowed_loss: float) -> Ints:
+    nearest, entries = own.copy(), np.arange(curves.shares.size)
+    for part in blocks(range(types.size), entries.size):
+        utilities = curves.utility_table(types[part])
+        is_good = utilities >= utilities.max(axis=1, keepdims=True) - allowed_loss
+        nearest[part] = np.where(is_good, np.abs(entries - own[part, None]), np.inf).argmin(axis=1)
+    return nearest
+
+
+def _hides_step(shares: Floats, first: Ints, last: Ints) -> Flags:
+    """Whether the share is far from halfway at the entry that lies halfway."""
+    low, middle, high = shares[first], shares[(first + last) // 2], shares[last]
+    return np.abs(2 * middle - low - high) > 0.8 * np.abs(high - low)

@@ -1,0 +1,195 @@
+"""The one check of regret: how much could any type of any user gain by deviating?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Flags, Floats, Ints
+
+from ..interim.game import Game
+from ..interim.through_clear import ThroughClear
+from ..sampling.budget import affordable
+from ..strategies import Strategy
+from .bound import finer_grids, rare_gain, upper_bounds
+from .estimate import BATCHES, MOST_DRAWS, SAMPLED_USERS, RoughRegret, likeliest_users, rough_regret
+from .gains import Deviation, DeviationGains, Question, grids_for
+
+CONFIDENCE = 0.95
+BETWEEN_REPORTS, RARE_PROFILES = "reports between those of a grid", "profiles too rare to be drawn"
+
+_FOR_ROUGH_ESTIMATE = 0.1  # of a check's work
+_RISK_FOR_RARE = 0.2  # of a pass's risk; the rest is for noise
+_FOR_RARE = 0.25  # of the game's allowance, at most
+_DRAWING_OVER_BOUNDING = 40  # in work, for each entry of each batch
+_CROWD, _FOR_A_CROWD = 64, 0.2  # among more users most pass easily, so keep work for the rest
+_MOST_ENTRIES = 1_000_000  # of all grids together; each is kept for every batch
+_FINENESS_BY_PASS = 1, 2, 4  # fewer users leave room for finer grids
+_CLOSENESS = 0.05  # of a regret that is far above the tolerance; it then stands in for that
+# In units of the tolerance:
+_SLACK = 0.06  # for a best report, and again for the user's own
+_RARE, _MOST_RARE = 0.1, 0.25  # for rare profiles: the aim, and the most before they are left out
+
+
+@dataclass(frozen=True)
+class Regret:
+    """What a check found. Arrays are by representative user, as in `rough.gains`."""
+
+    rough: RoughRegret
+    closest: DeviationGains  # of the users who were asked last, on the finest grids
+    worst: Deviation
+    stderr: float  # of the worst gain
+    bounds: Floats
+    draws: int  # 0 if the curves were exact
+    risk: float  # at most this chance was taken that the largest bound is too low
+    unchecked: tuple[str, ...]  # what the bounds leave out
+
+    @property
+    def bound(self) -> float:
+        return max(float(self.bounds.max()), self.worst.gain)
+
+    @property
+    def excess(self) -> float:
+        """The largest bound, in units of its own user's tolerance."""
+        return self.rough.gains.in_tolerances(self.bounds)
+
+    @property
+    def users_checked(self) -> int:
+        """Those who were asked, and those who were found to be like them."""
+        return int(np.count_nonzero(self.rough.gains.question.asked.rows >= 0))
+
+    @property
+    def assumption(self) -> str | None:
+        return self.rough.gains.question.route.assumption
+
+
+def check_regret(
+    game: Game,
+    strategies: Sequence[Strategy],
+    users: Ints,
+    work: float,
+    risk: float = 1 - CONFIDENCE,
+    rough: RoughRegret | None = None,
+    least_draws: int = 0,
+) -> Regret:
+    """Measures the regret of these `users` and bounds it, within about so much `work`.
+
+    A `rough` estimate chooses the grids and the number of draws, and the bound then rests on fresh
+    draws. Users whom only noise keeps above their tolerance are asked again, on more. Each pass
+    takes half of the `risk` that is left, so that all of them together stay within it.
+
+    Given `least_draws`, it never takes fewer, and always allows for rare profiles.
+    """
+    limit = game.meter.spent + work
+    rough = rough or rough_regret(game, strategies, users, _FOR_ROUGH_ESTIMATE * work)
+    question, tolerances = rough.gains.question, rough.gains.tolerances
+    if question.truth_is_best():
+        return _spot_check(rough)
+
+    bounds = np.zeros(tolerances.size)
+    found: dict[int, tuple[DeviationGains, int]] = {}  # by row: its latest pass, and its row there
+    rows, draws, risk_left = np.arange(tolerances.size), rough.draws_to_measure(), risk
+    aims = tolerances * max(_CLOSENESS * rough.sure, 1)
+    unchecked = dict.fromkeys(question.unchecked)
+    for fineness in _FINENESS_BY_PASS:
+        risk_left /= 2
+        asked = rough.gains.only(rows)
+        part = _FOR_A_CROWD if tolerances.size == rows.size > _CROWD else 1
+        size = _Size(draws, least_draws, part * (limit - game.meter.spent), fineness)
+        last = _Pass(asked, aims[rows], size, risk_left)
+        bounds[rows] = last.bounds
+        unchecked |= dict.fromkeys(last.unchecked)
+        found |= {row: (last.gains, place) for place, row in enumerate(rows.tolist())}
+        in_doubt, draws = last.worth_asking_again(limit - game.meter.spent)
+        if not in_doubt.any():
+            break
+        rows = rows[in_doubt]
+    gains, row = max(found.values(), key=lambda own: own[0].largest[own[1]])
+    spent = risk - risk_left if gains.draws else 0.0
+    most_draws = max(own.draws for own, _ in found.values())
+    worst = gains.deviation(row), gains.stderr(row)
+    return Regret(rough, last.gains, *worst, bounds, most_draws, spent, tuple(unchecked))
+
+
+class _Size(NamedTuple):
+    wanted_draws: float
+    least_draws: int
+    work: float
+    fineness: float
+
+
+class _Pass:
+    """One set of bounds, on fine grids and on fresh draws."""
+
+    def __init__(self, rough: DeviationGains, aims: Floats, size: _Size, risk: float) -> None:
+        game, route = rough.game, rough.question.route
+        most_entries = min(route.most_entries(game.allowance), _MOST_ENTRIES)
+        grids = finer_grids(rough, _SLACK * aims, most_entries, size.fineness)
+        question = replace(rough.question, grids=grids or rough.grids)
+        stakes = (game.market.stakes * game.market.has_interests)[rough.users]
+        rare_risk = _RISK_FOR_RARE * risk
+        exposure = float((stakes / aims).max())  # in tolerances
+        # Covering rare profiles is worth more work than was offered, if the allowance has room.
+        # That must not depend on the risk, or a second try could pass by covering less.
+        most_draws = _draws_for(question, _FOR_RARE * game.allowance)
+        is_affordable = rare_gain(exposure, most_draws, 1 - CONFIDENCE) <= _MOST_RARE
+        covers_rare = not route.is_exact and (is_affordable or size.least_draws > 0)
+        hidden = exposure * -np.log(rare_risk) * covers_rare  # times the number of draws
+        least, least_fresh = size.least_draws or hidden / _MOST_RARE, hidden / _RARE
+        wanted = max(size.wanted_draws, least_fresh, rough.draws)
+        count = int(max(min(wanted, _draws_for(question, size.work)), least))
+        batches = _batches_for(question, count)
+        self.gains = DeviationGains(question, -(-count // batches) * batches, batches, least_fresh)
+        self.bounds, self._noiseless = upper_bounds(self.gains, risk - rare_risk, grids is not None)
+        if covers_rare:
+            self.bounds += rare_gain(stakes, self.gains.fresh_draws, rare_risk)
+        self.unchecked = [BETWEEN_REPORTS] * (grids is None)
+        self.unchecked += [RARE_PROFILES] * (not (covers_rare or route.is_exact))
+
+    def worth_asking_again(self, work: float) -> tuple[Flags, float]:
+        """Which users, and on how many draws: those who might then pass, or else the very worst."""
+        gains, excess = self.gains, self.bounds / self.gains.tolerances
+        noise = (self.bounds - self._noiseless) / gains.tolerances
+        # Noise also lifts the best of many means, by about half as much as it adds to the bound.
+        room = 1 - (gains.largest / gains.tolerances - noise / 2)
+        failing, worst = excess > 1, excess >= max(np.quantile(excess, 0.9), 1)
+        if failing.any() and room[failing].min() > 0:
+            wanted = gains.draws * max(float((2 * noise / room)[failing].max()) ** 2, 1)
+            if self._draws_within(failing, work) >= max(wanted / 4, gains.draws):
+                return failing, wanted
+        is_vague = failing.any() and noise[excess.argmax()] > excess.max() / 4
+        return worst & (is_vague and self._draws_within(worst, work) >= 2 * gains.draws), np.inf
+
+    def _draws_within(self, users: Flags, work: float) -> int:
+        question = self.gains.only(np.flatnonzero(users)).question
+        return _draws_for(question, work) if work > 0 else -1
+
+
+def _batches_for(question: Question, draws: int) -> int:
+    """More of them know the noise better, so the margin is smaller. Each takes time and memory."""
+    most = min(draws * question.draw_work() / _DRAWING_OVER_BOUNDING, 2 * BATCHES * _MOST_ENTRIES)
+    return affordable(most, question.asked.users.size * question.entries, 4 * BATCHES, BATCHES)
+
+
+def _draws_for(question: Question, work: float) -> int:
+    return int(np.clip(work / question.draw_work(), 8 * BATCHES, MOST_DRAWS))
+
+
+def _spot_check(rough: RoughRegret) -> Regret:
+    """The truth is best by the rule's form. A few users ask `clear` whether it has that form."""
+    found, question = rough.gains, rough.gains.question
+    game, work = question.game, question.game.meter.per_auction
+    count = found.users.size if found.users.size <= 12 else SAMPLED_USERS if work < 1e5 else 1
+    users = likeliest_users(game.market, found.users, count, game.streams.seed)
+    rows = np.sort(question.asked.rows[users])
+    route = ThroughClear(game.mechanism, game.meter, game.streams, game.tolerances)
+    route.bisects, asked = False, question.asked.only(rows)
+    grids = grids_for(game, question.strategies, asked.users, 8, np.empty(0))
+    draws = affordable(6e6, 60 * work * count, 256, least=2)
+    direct = DeviationGains(replace(question, route=route, asked=asked, grids=grids), draws)
+    bounds = found.largest.copy()
+    bounds[rows] = np.maximum(bounds[rows], direct.largest)
+    worst = max(found, direct, key=lambda own: own.largest.max())
+    deviation = worst.deviation(int(worst.largest.argmax()))
+    return Regret(rough, found, deviation, 0, bounds, found.draws, 0, ())

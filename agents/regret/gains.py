@@ -1,0 +1,256 @@
+"""What every type could gain by deviating, measured on fresh draws."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats, Ints
+
+from ..interim.curves import Curves
+from ..interim.game import Game, Representatives
+from ..interim.route import Others, Route
+from ..sampling.meter import CALL_WORK
+from ..sampling.profile import Profile
+from ..strategies import Schedule, ScheduleStack, Strategy, Truthful
+from .grid import DeviationGrid, atoms_of
+
+Grids = list[tuple[DeviationGrid, Ints]]  # each grid, and the rows that are tested on it
+ROUNDING = 1e-9  # of a type's value: a smaller gain is none
+
+_ENTRIES_AT_ONCE = 2**14
+_PRESSING = 0.02  # of the types
+_LEAST_FRESH = 128  # draws in a batch
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """The largest interim gain that was found, and where. A type that mixes has several reports;
+    `report` is then the worst of them."""
+
+    gain: float
+    user: int
+    type: float
+    report: float
+    better_report: float
+
+
+@dataclass(frozen=True)
+class BestReports:
+    """A user's answer for each of its types. NaN is staying out."""
+
+    types: Floats
+    reports: Floats  # what its strategy reports
+    lowest: Floats  # the ends of the interval of best reports
+    highest: Floats
+    gains: Floats  # of a best report over its own
+    masses: Floats  # the probability from each type up to the next
+
+
+@dataclass(frozen=True)
+class Question:
+    """Whose deviations from which play are measured, on which grids and by which route."""
+
+    game: Game
+    route: Route
+    strategies: Sequence[Strategy]
+    asked: Representatives
+    grids: Grids
+    is_of_sample: bool = False  # whether too many users differ for all to be asked
+    unchecked: tuple[str, ...] = ()  # what else it had to leave out
+
+    @property
+    def entries(self) -> int:
+        """Of the longest grid."""
+        return max(grid.menu.size for grid, _ in self.grids)
+
+    def truth_is_best(self) -> bool:
+        """Whether all who are asked tell the truth, and the rule's form makes that best."""
+        are_truthful = all(type(grid.strategy) is Truthful for grid, _ in self.grids)
+        return self.route.rewards_truth and are_truthful
+
+    def draw_work(self) -> float:
+        return self.route.draw_work(self.asked.rows, self.entries)
+
+
+def grids_for(
+    game: Game, strategies: Sequence[Strategy], users: Ints, detail: int, atoms: Floats
+) -> Grids:
+    """About `detail` cells of types, and four times as many reports. Alike users share a grid."""
+    rows_of: dict[tuple[int, int, float, float], list[int]] = {}
+    for row, user in enumerate(users.tolist()):
+        key = id(strategies[user]), game.market.priors.kind[user], game.lows[user], game.highs[user]
+        rows_of.setdefault(key, []).append(row)
+    grids = []
+    for (_, _, low, high), rows in rows_of.items():
+        strategy, prior = strategies[users[rows[0]]], game.market.priors[users[rows[0]]]
+        grid = DeviationGrid.spanning(strategy, prior, low, high, detail, atoms)
+        grids.append((grid, np.array(rows)))
+    return grids
+
+
+class DeviationGains:
+    """The answer to a `Question`. Arrays are by row, which is by representative user.
+
+    A gain is the best sample mean less the mean at the user's own report. The best of many noisy
+    means errs upward. The draws are split into independent `batches`, and at least `least_fresh`
+    of them share no report.
+    """
+
+    def __init__(
+        self, question: Question, draws: int, batches: int = 1, least_fresh: float = 0
+    ) -> None:
+        self.question, self.game = question, question.game
+        self.users, self.grids = question.asked.users, question.grids
+        self.tolerances = self.game.tolerances[self.users]
+        self.draws = self.fresh_draws = 0
+        #: As [batches, rows, entries], and their mean.
+        self.batches = self._measure(draws, 1 if question.route.is_exact else batches, least_fresh)
+        self.curves = self.batches.averaged(lambda curve: curve.mean(axis=0))
+
+        #: The largest gain over types, and the mean.
+        self.largest, self.mean = np.zeros((2, self.users.size))
+        for grid, rows in self.chunks():
+            gains = self.cell_gains(grid, rows)[0]
+            self.largest[rows] = _by_type(grid, gains).max(axis=1)
+            self.mean[rows] = gains.mean(axis=2) @ (grid.masses * grid.covered)
+            self.game.meter.count(10 * rows.size * grid.menu.size + 2 * CALL_WORK)
+
+    def in_tolerances(self, by_row: Floats) -> float:
+        """The largest of these amounts, each in units of its own user's tolerance."""
+        return float((by_row / self.tolerances).max())
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard error of the worst gains, in tolerances."""
+        worst = np.argsort(-self.largest / self.tolerances)[:4]
+        return max(self.stderr(row) / self.tolerances[row] for row in worst)
+
+    def only(self, rows: Ints) -> "DeviationGains":
+        """What it found of these rows, which ascend."""
+        part, old = copy(self), self.question
+        grids = ((grid, own[np.isin(own, rows)]) for grid, own in self.grids)
+        part.grids = [(grid, np.searchsorted(rows, own)) for grid, own in grids if own.size]
+        part.question = replace(old, asked=old.asked.only(rows), grids=part.grids)
+        part.batches, part.curves = self.batches[:, rows], self.curves[rows]
+        part.users, part.tolerances = self.users[rows], self.tolerances[rows]
+        part.largest, part.mean = self.largest[rows], self.mean[rows]
+        return part
+
+    def chunks(self) -> Iterator[tuple[DeviationGrid, Ints]]:
+        """The grids and their rows, in parts of bounded memory."""
+        for grid, rows in self.grids:
+            size = max(_ENTRIES_AT_ONCE // grid.menu.size, 1)
+            for start in range(0, rows.size, size):
+                yield grid, rows[start : start + size]
+
+    def grid_of(self, row: int) -> DeviationGrid:
+        return next(grid for grid, rows in self.grids if row in rows)
+
+    def rounding(self, grid: DeviationGrid) -> float:
+        return ROUNDING * self.game.market.quality * float(np.abs(grid.types).max())
+
+    def cell_gains(self, grid: DeviationGrid, rows: Ints) -> tuple[Floats, Ints]:
+        """The gain and the best entry at both ends of each cell, as [rows, cells, 2]."""
+        curves, types = self.curves[rows, : grid.menu.size], grid.types.ravel()
+        best = curves.best_entries(types)
+        gains = curves.utilities(types, best) - curves.utilities(types, grid.entries.ravel())
+        gains[gains <= self.rounding(grid)] = 0
+        return gains.reshape(rows.size, -1, 2), best.reshape(rows.size, -1, 2)
+
+    def gain_of_most(self, row: int, but_for: float) -> float:
+        """The largest gain that is left, once so large a part of the types is set aside."""
+        grid = self.grid_of(row)
+        by_cell = self.cell_gains(grid, np.array([row]))[0][0].max(axis=1)
+        order = np.argsort(-by_cell, kind="stable")
+        return float(by_cell[order[grid.masses[order].cumsum() > but_for]].max(initial=0))
+
+    def presses_on_range(self) -> bool:
+        """Whether some types overstate their value, and do best at the highest report allowed."""
+        for grid, rows in self.chunks():
+            best = self.cell_gains(grid, rows)[1].min(axis=2)
+            presses = (best == grid.menu.size - 1) & (grid.types[:, 1] < grid.menu[-1])
+            if (presses @ grid.masses > _PRESSING).any():
+                return True
+        return False
+
+    def deviation(self, row: int) -> Deviation:
+        grid, cells, gains, best = self._worst_type(row)
+        place = np.unravel_index(gains.argmax(), gains.shape)
+        found = grid.types[cells][place], grid.reports[cells][place], grid.menu[best[place]]
+        return Deviation(float(self.largest[row]), int(self.users[row]), *map(float, found))
+
+    def stderr(self, row: int) -> float:
+        """Of the row's largest gain, from its spread over the batches."""
+        batches = self.batches[:, row]
+        if len(batches.shares) < 2 or self.largest[row] == 0:
+            return 0.0
+        grid, cells, gains, best = self._worst_type(row)
+        weights = grid.masses[cells, None] * (np.ones(2) if grid.mixes else gains == gains.max())
+        types, own = grid.types[cells].ravel(), grid.entries[cells].ravel()
+        sampled = batches.utilities(types, best.ravel()) - batches.utilities(types, own)
+        by_batch = sampled @ weights.ravel() / weights.sum()
+        return float(by_batch.std(ddof=1) / np.sqrt(by_batch.size))
+
+    def best_reports(self, row: int) -> BestReports:
+        grid = self.grid_of(row)
+        points = np.append(np.arange(0, grid.types.size, 2), grid.types.size - 1)
+        types, reports = grid.types.flat[points], grid.reports.flat[points]
+        utilities = self.curves[row, : grid.menu.size].utility_table(types)
+        losses = utilities.max(axis=1, keepdims=True) - utilities
+        best = np.where(losses <= self.rounding(grid), grid.menu, np.nan)
+        ends = np.fmin.reduce(best, axis=1), np.fmax.reduce(best, axis=1)
+        gains = losses[np.arange(points.size), grid.entries.flat[points]]
+        return BestReports(types, reports, *ends, gains, np.append(grid.masses, 0))
+
+    def _worst_type(self, row: int) -> tuple[DeviationGrid, Ints, Floats, Ints]:
+        """The grid; and the cells of the type that gains most, with their `cell_gains`."""
+        grid = self.grid_of(row)
+        (gains,), (best,) = self.cell_gains(grid, np.array([row]))
+        cells = np.flatnonzero(grid.type_of_cell == _by_type(grid, gains).argmax())
+        return grid, cells, gains[cells], best[cells]
+
+    def _measure(self, draws: int, batches: int, least_fresh: float) -> Curves:
+        game, strategies, menus = self.game, self.question.strategies, self._padded_menus()
+        least_fresh = max(least_fresh / batches, _LEAST_FRESH)
+        estimator = self.question.route.estimator(self.question.asked.rows, menus, least_fresh)
+        profile, means = Profile(game.market, strategies), np.empty((2, batches, *menus.shape))
+
+        def schedules() -> ScheduleStack:
+            played = (strategies[user] for user in self.users)
+            return ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
+
+        for batch in range(batches):
+            others = Others(game.sampler(profile.reports), profile.thread_safe, schedules)
+            means[:, batch] = estimator.curves(others, range(draws // batches)).means
+        self.draws, self.fresh_draws = estimator.draws, estimator.fresh_draws
+        return Curves(game.market.quality, means)
+
+    def _padded_menus(self) -> Floats:
+        """Shorter ones repeat their last report."""
+        size = self.question.entries
+        menus = np.empty((self.users.size, size))
+        for grid, rows in self.grids:
+            menus[rows] = np.append(grid.menu, np.full(size - grid.menu.size, grid.menu[-1]))
+        return menus
+
+
+def _by_type(grid: DeviationGrid, cell_gains: Floats) -> Floats:
+    low, high = cell_gains[..., 0], cell_gains[..., 1]
+    return grid.by_type((low + high) / 2 if grid.mixes else np.maximum(low, high))
+
+
+def gains_of(
+    game: Game,
+    strategies: Sequence[Strategy],
+    users: Sequence[int] | Ints,
+    draws: int,
+    detail: int | None = None,
+) -> DeviationGains:
+    """For just these users, in their order. Both ways use the very same draws."""
+    asked = Representatives.of(np.array(users, dtype=np.int64), np.arange(game.market.n_users))
+    atoms = atoms_of(game.market, strategies)[0]
+    grids = grids_for(game, strategies, asked.users, detail or game.route.detail, atoms)
+    return DeviationGains(Question(game, game.route, strategies, asked, grids), draws, 1, draws)
