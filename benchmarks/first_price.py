@@ -48,6 +48,7 @@ class Game:
         )
 
 
+TOLERANCES = 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005
 GAMES = [
     *(Game(f"{count} equal bidders", (1,) * count, 256) for count in (2, 3, 5)),
     Game("U[0,1] against U[0,2]", (1, 2), 128),
@@ -56,15 +57,22 @@ GAMES = [
 ]
 
 
-def ours(game: Game) -> tuple[float, float]:
+def ours(game: Game, tolerance: float | None = None) -> tuple[float, float]:
     start, highs = time.process_time(), game.highs
-    model = CachingModel(game.rule(Market(np.eye(len(highs)), 0, [Uniform(0, h) for h in highs])))
+    market = Market(np.eye(len(highs)), 0, [Uniform(0, high) for high in highs])
+    model = CachingModel(game.rule(market), tolerance=tolerance)
     if not model.settle().converged:
         raise RuntimeError(f"play did not converge for {game.name}")
     seconds = time.process_time() - start
     grids = [(np.arange(1000) + 0.5) / 1000 * high for high in highs]
     bids = {j: (types, model.users[j].strategy.report(types)) for j, types in enumerate(grids)}
     return seconds, game.error(bids)
+
+
+def ours_to_match(game: Game, error: float) -> tuple[float, float]:
+    """The time at the loosest of the tolerances that comes within the error; and which."""
+    tolerance = next(own for own in TOLERANCES if ours(game, own)[1] <= error)
+    return min(ours(game, tolerance)[0] for _ in range(3)), tolerance
 
 
 def soda(game: Game) -> tuple[float, float]:
@@ -115,9 +123,12 @@ def measure() -> list[str]:
             row = [game.name, f"{rms:.5f} in {seconds:.2f} s"]
             if has_soda:
                 theirs, their_rms = min(soda(game) for _ in range(3 if game.grid != 128 else 1))
+                matching, tolerance = ours_to_match(game, their_rms)
                 row += [
                     f"{their_rms:.4f} in {theirs:.2f} s (grid {game.grid})",
                     f"{seconds / theirs:.2g}",
+                    f"{matching / theirs:.2g} (tolerance {tolerance:g})",
                 ]
             rows.append(row)
-    return table(["game", "cachebid's error", *["SODA's error", "time ratio"] * has_soda], rows)
+    beside = ["SODA's error", "time ratio", "time ratio at SODA's error"]
+    return table(["game", "cachebid's error", *beside * has_soda], rows)

@@ -106,29 +106,20 @@ def growth() -> list[str]:
 
 
 def unequal_users() -> list[str]:
-    """Every user has a prior of its own, and five of 100 contents."""
-    rng, rows = np.random.default_rng(0), []
+    """In the first two, every user has a prior of its own, and five of 100 contents."""
+    rng, markets, rows = np.random.default_rng(0), {}, []
     priors = [
         Uniform(low, low + width) for low, width in rng.uniform((0.5, 2), (1.5, 4), (1000, 2))
     ]
     for exponent in (0.8, 0.0):
-        market = Market(
+        markets[f"1,000 unequal users, Zipf exponent {exponent:g}"] = Market(
             zipf_interests(1000, 100, 5, exponent, 0), 5, priors, delivery_cost=PowerCost(0.1)
         )
-        start = time.perf_counter()
-        settlement = CachingModel(PayAsBid(market)).settle()
-        seconds, mean_type = time.perf_counter() - start, market.priors.means.mean()
-        regret = f"{settlement.regret / mean_type:.3%} ± {settlement.regret_stderr / mean_type:.3%}"
-        verdict = "yes" if settlement.converged else "no"
-        bound = f"{settlement.regret_bound / mean_type:.3%}"
-        rows.append([f"Zipf exponent {exponent:g}", regret, bound, verdict, f"{seconds:.0f}"])
-    return table(
-        [
-            "1,000 unequal users",
-            "regret over the mean type, ± standard error",
-            "its bound",
-            "converged",
-            "seconds",
-        ],
-        rows,
-    )
+    markets["`zipf`: 10,000 users, 1,000 contents"] = cachebid.load_scenario("zipf").market
+    for name, market in markets.items():
+        start = time.process_time()
+        with threads(1), CachingModel(PayAsBid(market)) as model:
+            settled = model.settle()
+        seconds, verdict = time.process_time() - start, "yes" if settled.converged else "no"
+        rows.append([name, f"{settled.excess:.2f}", verdict, f"{seconds:.0f}"])
+    return table(["market", "bound over tolerance", "converged", "CPU s"], rows)

@@ -7,13 +7,13 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from pages import blocks, run_examples
+from shown_figures import wrong_figures
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def words_of(text):
-    """Without numbers, whose last digits depend on the platform, or the layout that they set."""
     return set(re.findall(r"[A-Za-z]{3,}", text))
 
 
@@ -22,6 +22,21 @@ def test_the_examples_run_and_print_what_is_shown(page, command, tmp_path, monke
     monkeypatch.syspath_prepend(tmp_path)
     for printed, shown in run_examples(page, command):
         assert words_of(shown) <= words_of(printed)
+        assert wrong_figures(shown, printed) == [], printed
+
+
+@pytest.mark.parametrize(
+    "shown, wrong",
+    [
+        ("vcg earns 1,000.4 ± 0.3, on 64 draws", []),
+        ("vcg earns 1,001.4 ± 0.3, on 64 draws", [("1,001.4", "1,000.1")]),
+        ("vcg earns 1,000.1 ± 0.3, on 32 draws", [("32", "64")]),
+        ("vcg earns 1,000.5\n          ±0.3", []),
+        ("vcg earns 1,000.9\n          ±0.3", [("1,000.9", "1,000.1")]),
+    ],
+)
+def test_a_wrong_figure_on_a_page_is_caught(shown, wrong):
+    assert wrong_figures(shown, "Of all, vcg earns 1,000.1 ± 0.2, on 64 draws.") == wrong
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
