@@ -49,17 +49,16 @@ def tokens(text):
 
 def wrong_figures(shown, printed):
     """Each shown figure that was not printed, with the one that stood in its place, if any."""
-    parts, real = re.split(r"\n(?=[A-Z\n])", shown), tokens(printed)  # a page may leave some out
-    return [wrong for part in parts for wrong in _wrong_in(tokens(part), real)]
-
-
-def _wrong_in(own, real):
-    masked = ([t if isinstance(t, str) else "#" for t in side] for side in (own, real))
-    partners = {}
-    for first, other, count in SequenceMatcher(None, *masked, autojunk=False).get_matching_blocks():
-        partners |= {first + k: real[other + k] for k in range(count)}
-    return [
-        (figure.text, partners[k].text if k in partners else None)
-        for k, figure in enumerate(own)
-        if isinstance(figure, Figure) and not (k in partners and figure.agrees_with(partners[k]))
-    ]
+    real, wrong = tokens(printed), []
+    for part in map(tokens, re.split(r"\n(?=[A-Z\n])", shown)):  # a page may leave some parts out
+        masked = ([t if isinstance(t, str) else "#" for t in side] for side in (part, real))
+        runs = SequenceMatcher(None, *masked, autojunk=False).get_matching_blocks()
+        partners = {run.a + k: real[run.b + k] for run in runs for k in range(run.size)}
+        wrong += [
+            (own.text, partners[k].text if k in partners else None)
+            for k, own in enumerate(part)
+            if isinstance(own, Figure) and not (k in partners and own.agrees_with(partners[k]))
+        ]
+        longest = max(runs, key=lambda run: run.size)
+        real = real[longest.b + longest.size :] if longest.size else real
+    return wrong
