@@ -28,7 +28,7 @@ from .players import Players
 _ENTRY_WORK = 6  # of revising one entry of one menu
 
 
-def is_crowded(market: Market) -> bool:
+def _has_large_audiences(market: Market) -> bool:
     kinds = np.unique(market.alike[market.has_interests]).size
     return bool(market.audience_sizes.max() >= 12 and kinds > 24)
 
@@ -156,7 +156,7 @@ class Training:
         # A bandit learns from its own payoffs alone, so it shares nothing with its like.
         is_alone = name == "bandit" or self._apart
         labels = np.arange(market.n_users) if is_alone else game.cohorts(self._starts)
-        asked, crowded = Representatives.of(users, labels), is_crowded(market)
+        asked, crowded = Representatives.of(users, labels), _has_large_audiences(market)
         firsts = asked.users
         cohorts = Cohorts(
             users,

@@ -114,8 +114,10 @@ class Game:
         """A label per user, shared by peers who have the very same strategy."""
         return labels_of(zip(self.peers.tolist(), map(id, strategies), strict=True))
 
-    def cohorts_with_ties(self, route: Route, play: Sequence[Strategy], atoms: Floats) -> Ints:
-        """`cohorts`, parted wherever a tie at one of the play's `atoms` tells users apart."""
+    def parted_by_ties(
+        self, cohorts: Ints, route: Route, play: Sequence[Strategy], atoms: Floats
+    ) -> Ints:
+        """The `cohorts`, parted wherever a tie at one of the play's `atoms` tells users apart."""
 
         def profiles() -> Floats | None:
             if atoms.size == 0:
@@ -123,7 +125,7 @@ class Game:
             others = Profile(self.market, play)
             return tied_profiles(self.mechanism, self.streams.seed, others, atoms)
 
-        return route.treated_alike(self.cohorts(play), profiles)
+        return route.treated_alike(cohorts, profiles)
 
     def sampler(
         self, reports_at: Callable[[Floats], Floats], replicates: int = 1

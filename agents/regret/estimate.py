@@ -84,9 +84,9 @@ def rough_regret(
 ) -> RoughRegret:
     """Of these `users`, on coarse grids and as many draws as the `work` pays for."""
     atoms, has_all_atoms = atoms_of(game.market, strategies)
-    route = game.route_for(Representatives.of(users, game.cohorts(strategies)), strategies)
-    labels = game.cohorts_with_ties(route, strategies, atoms)
-    asked = Representatives.of(users, labels)
+    cohorts = game.cohorts(strategies)
+    route = game.route_for(Representatives.of(users, cohorts), strategies)
+    asked = Representatives.of(users, game.parted_by_ties(cohorts, route, strategies, atoms))
     unchecked = []
     if is_of_sample := asked.users.size > max(route.most_rows(game.allowance), SAMPLED_USERS):
         sample = likeliest_users(game.market, asked.users, SAMPLED_USERS, game.streams.seed)

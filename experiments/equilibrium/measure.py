@@ -173,7 +173,8 @@ def _strategies(model: CachingModel, population: Population) -> dict[str, dict[s
 def _best_reports(model: CachingModel, population: Population) -> pd.DataFrame:
     """The interval of best reports by type, for the first few users who differ."""
     game, strategies, users = model.game(), model.strategies(), np.array(population.in_turns())
-    cohorts = game.cohorts_with_ties(game.route, strategies, atoms_of(game.market, strategies)[0])
+    atoms = atoms_of(game.market, strategies)[0]
+    cohorts = game.parted_by_ties(game.cohorts(strategies), game.route, strategies, atoms)
     count = int(np.clip(game.route.most_rows(_WORK_OF_PICTURES), 1, _PICTURED_USERS))
     asked = Representatives.of(Representatives.of(users, cohorts).users[:count], cohorts)
     draws = affordable(_WORK_OF_PICTURES, game.route.draw_work(asked.rows, 256), 2**17)
