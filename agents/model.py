@@ -1,7 +1,7 @@
 """The Mesa model: rounds one at a time, or many at once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self, TypeVar
 
 import mesa
@@ -16,14 +16,16 @@ from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
 from .equilibrium.solver import Solver, check_effort
 from .interim.game import Game, largest_default_tolerance
+from .interim.limits import always_affordable
 from .interim.route import Way
 from .memory import find_memory, memory_refusal, twin_of
 from .progress import Progress, draws_done, quiet
 from .provider import ProviderAgent
 from .records import RoundCollector
 from .regret.gains import DeviationGains, gains_of
-from .sampling.draws import REPLICATES, Draws, Streams, blocks
+from .sampling.draws import REPLICATES, Streams, blocks
 from .sampling.estimates import Estimate, Sums
+from .sampling.market_draws import MarketDraws
 from .sampling.profile import Profile
 from .sampling.simulation import Rounds, Simulation
 from .sampling.threads import in_order
@@ -68,15 +70,22 @@ class CachingModel(mesa.Model):
         self.round, self.draw_seed = 0, int(seed)
         self.is_trial = False  # whether it is a copy, being stepped on the side
         self.provider = ProviderAgent(self, mechanism, relearn)
+        self._rounds = MarketDraws(self.market, self.draw_seed, "rounds")
+        self._streams = Streams(self.market.n_users, self.draw_seed)
         self.users = [user_class(self, index) for index in range(self.market.n_users)]
         self.datacollector = RoundCollector()
-        self._rounds = Draws(self.market.n_users, self.draw_seed, "rounds")
-        self._streams = Streams(self.market.n_users, self.draw_seed)
 
     @cached_property
     def report_range(self) -> tuple[Floats, Floats]:
         """The lowest and the highest report that each user would consider."""
         return search_range(self.provider.mechanism)
+
+    @cached_property
+    def affordable_reports(self) -> Floats:
+        """The highest that each user can afford, whatever the others report; NaN if none."""
+        if not self.market.preferences.has_budgets:
+            return np.full(self.market.n_users, np.inf)
+        return always_affordable(Game(self.provider.mechanism, Streams(self.market.n_users, 0)))
 
     def ranks(self, rounds: range) -> Floats:
         """[rounds, users]: the rank of each user's type in its prior."""
@@ -231,15 +240,27 @@ class CachingModel(mesa.Model):
         return gains_of(self.game(way), self.strategies(), users, draws, detail)
 
     def interim(
-        self, user: int, reports: Floats, draws: int, measure: Callable[[Floats, Floats], Floats]
+        self,
+        user: int,
+        reports: Floats,
+        draws: int,
+        measure: Callable[[Floats, Floats], Floats],
+        own_type: float | None = None,
     ) -> Sums:
-        """Through `clear`, on fresh draws: the mean of a `measure` of shares and payments."""
+        """Through `clear`, on fresh draws: the mean of a `measure` of shares and payments.
+
+        Under a shock, give the user's `own_type`, from which it reasons about the others'.
+        """
         profile = Profile(self.market, self.strategies())
-        return self.game().interim(profile, user, reports, draws, measure)
+        found = self.game().outcomes(profile, user, reports, draws, own_type)
+        parts = (Sums.of(measure(shares, payments), first) for first, shares, payments in found)
+        return sum(parts, start=next(parts))
 
     def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
-        """What this type of the user gets at each report."""
-        return self.interim(user, reports, draws, partial(self.market.utility, own_type))
+        """This type's certainty equivalent at each report; NaN at one that it could not accept."""
+        profile = Profile(self.market, self.strategies())
+        values, is_allowed = self.game().prospects(profile, user, own_type, reports, draws)
+        return Sums(np.where(is_allowed, values.totals, np.nan), values.counts)
 
     def expected_gain(
         self, user: int, own_type: float, report: float, instead: float, draws: int

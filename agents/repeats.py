@@ -54,7 +54,7 @@ class Repeats:
             for team in teams:
                 reports[step, :, team.user] = team.submit(step)
             outcome = first.provider.clear(reports[step])
-            utilities = market.utilities(types[step], outcome)
+            utilities = market.rewards(types[step], outcome)
             for team in teams:
                 team.receive(utilities[:, team.user])
             outcomes.append(outcome)

@@ -3,7 +3,7 @@
 import mesa
 import numpy as np
 
-from cachebid.mechanism import Prior
+from cachebid.mechanism import Preferences, Prior
 from cachebid.mechanism.arrays import Floats
 
 from .interim.route import Way
@@ -42,6 +42,10 @@ class UserAgent(mesa.Agent):
         return self.model.market.priors[self.index]
 
     @property
+    def preferences(self) -> Preferences:
+        return self.model.market.preferences[self.index]
+
+    @property
     def has_own_rule(self) -> bool:
         return type(self).choose_reports is not UserAgent.choose_reports
 
@@ -62,9 +66,12 @@ class UserAgent(mesa.Agent):
         return self.model.deviation_gains([self.index], draws, way).best_reports(0)
 
     def revise(self, draws: int = 4096, way: Way | None = None) -> bool:
-        """Best-respond, if some type would gain more than the tolerance. Returns whether it did."""
+        """Best-respond, if some type would gain over the tolerance, or cannot accept its report.
+
+        Returns whether it did.
+        """
         gains = self.model.deviation_gains([self.index], draws, way)
-        has_cause = gains.in_tolerances(gains.largest) > 1
+        has_cause = gains.in_tolerances(gains.largest) > 1 or bool(gains.over_limits[0])
         if has_cause:
             self.strategy = best_response(gains, 0)
         return has_cause

@@ -11,6 +11,7 @@ import numpy as np
 
 from cachebid.experiments.harness.mechanism_choice import choose, choose_all, split_words
 from cachebid.experiments.harness.mixes import read_mix
+from cachebid.experiments.harness.results.assumptions import beyond_the_proof
 from cachebid.experiments.harness.results.output import Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
@@ -21,6 +22,7 @@ from cachebid.experiments.sweep.variations import read_variations
 from .repeating import repeating_command
 from .result import Interrupted, Result, prepare_folder
 
+_WITHOUT_PLAY = ("clear", "fit")
 #: From each form that an argument may be given in, to the one that experiments take.
 _READERS: dict[str, Callable[[Any], Any]] = {
     "scenario": load_scenario,
@@ -54,7 +56,10 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     command = repeating_command(function, arguments)
     origin = provenance(scenario, settings.seed, output.settings, command, settings.worker_versions)
     summary: dict[str, Any] = output.summary | {"notes": scenario.notes if scenario else []}
-    result = Result(kind, output.findings, summary, output.tables, origin)
+    findings = output.findings
+    if scenario and kind not in _WITHOUT_PLAY:
+        findings = [*findings, *beyond_the_proof(scenario.market, output.varied)]
+    result = Result(kind, findings, summary, output.tables, origin)
     was_interrupted = output.was_interrupted
     if given["out"] is not None:
         try:

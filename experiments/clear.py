@@ -55,10 +55,14 @@ def _findings(name: str, market: Market, outcome: Outcome) -> list[str]:
     served = f"{np.count_nonzero(outcome.shares):,} of {market.n_users:,} users"
     money = np.array([outcome.payments.sum(), market.profit(outcome)[0]])
     paid, profit = map(amount, np.where(is_dust(money, market.value_scale), 0, money))
-    return [
+    findings = [
         f"{name} caches {contents} and serves {served}.",
         f"They pay {paid}, and the profit is {profit}.",
     ]
+    too_poor = np.flatnonzero(market.preferences.cannot_pay(outcome.payments[0])).tolist()
+    names = [market.user_names[user] for user in too_poor]
+    who = listing(names) if len(names) <= 8 else f"{len(names):,} users"
+    return findings + [f"That is over the budget of {who}."] * bool(names)
 
 
 def _read(reports: ArrayLike | os.PathLike[str]) -> tuple[str, Floats]:

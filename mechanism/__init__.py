@@ -6,7 +6,9 @@ from .errors import InputError, MechanismError
 from .forms.by_score import ScoreMechanism
 from .market import Market, PowerCost
 from .outcome import Outcome
+from .preferences.families import CARA, CRRA, Preferences
 from .priors.families import Continuous, Discrete, Exponential, Prior, Uniform
+from .priors.shock import Shock
 from .rules import MECHANISMS
 from .rules.cost_sharing import CostSharing
 from .rules.flat_fee import FlatFee
@@ -22,6 +24,8 @@ from .rules.subscription import Subscription
 from .rules.vcg import VCG
 
 __all__ = [
+    "CARA",
+    "CRRA",
     "MECHANISMS",
     "VCG",
     "Charge",
@@ -42,10 +46,12 @@ __all__ = [
     "PayAsBid",
     "PostedPrice",
     "PowerCost",
+    "Preferences",
     "Prior",
     "ScoreMechanism",
     "SecondPrice",
     "SegmentPrice",
+    "Shock",
     "Subscription",
     "Uniform",
 ]

@@ -2,10 +2,10 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,33 @@ from .errors import InputError, MechanismError
 from .luck import PRESENT_LUCK, Luck
 from .market import Market
 from .outcome import Outcome, OutcomeBySize
+
+
+class Stretches(NamedTuple):
+    """What users get in single draws. Each stretch is some entries of one row of the menus.
+
+    From entry `firsts[k]` up to `ends[k]`, the share and the payment are straight lines in the
+    report. The stretches of one user in one draw cover its menu once.
+    """
+
+    rows: Ints
+    firsts: Ints
+    ends: Ints
+    lines: Floats  # [stretches, share or payment, intercept or slope]
+
+    @classmethod
+    def level(cls, rows: Ints, firsts: Ints, ends: Ints, shares: Floats, payments: Floats) -> Self:
+        """Along which nothing changes."""
+        lines = np.zeros((rows.size, 2, 2))
+        lines[:, 0, 0], lines[:, 1, 0] = shares, payments
+        return cls(rows, firsts, ends, lines)
+
+    @classmethod
+    def of_entries(cls, rows: Ints, shares: Floats, payments: Floats) -> Self:
+        """One for each entry, from arrays of [len(rows), entries]."""
+        size = shares.shape[1]
+        firsts = np.tile(np.arange(size), rows.size)
+        return cls.level(rows.repeat(size), firsts, firsts + 1, shares.ravel(), payments.ravel())
 
 
 class Tally(ABC):
@@ -32,6 +59,13 @@ class Tally(ABC):
     def take(self) -> tuple[Floats, Floats]:
         """The mean shares and payments, shaped like the menus. The tally starts afresh."""
 
+    @abstractmethod
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        """For users who care about more than the means. It leaves the tally untouched."""
+
+    def change_representatives(self) -> None:  # noqa: B027 (most ask all of a row's users)
+        """To other users of each row, or a row would learn to count on one's luck in ties."""
+
 
 class RecombiningTally(Tally):
     """It can also meet each user's report from one draw with the others' from other draws."""
@@ -42,6 +76,12 @@ class RecombiningTally(Tally):
 
         Returns the work of clearing them, and the number of steps in users' shares that it found.
         """
+
+    @abstractmethod
+    def recombined_stretches(
+        self, reports: Floats, rounds: int
+    ) -> Iterator[tuple[Stretches, float]]:
+        """As `stretches`, each part with the work of clearing it."""
 
 
 class Mechanism(ABC):
@@ -140,8 +180,12 @@ def has_fast_way(mechanism: Mechanism) -> bool:
 
 
 def rewards_truth(mechanism: Mechanism) -> bool:
-    """Whether the form of its rule makes the truth a best report, so that no search is needed."""
-    return has_fast_way(mechanism) and mechanism._rewards_truth()
+    """Whether the form of its rule makes the truth a best report, so that no search is needed.
+
+    The truth is then best in every auction, whatever the risk or the shock. A budget may forbid it.
+    """
+    has_budgets = mechanism.market.preferences.has_budgets
+    return has_fast_way(mechanism) and mechanism._rewards_truth() and not has_budgets
 
 
 def checked_range(mechanism: Mechanism) -> tuple[Floats, Floats]:

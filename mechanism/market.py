@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import market_checks as checks
-from .arrays import Flags, Floats, Ints
+from .arrays import Flags, Floats, Ints, by_user
 from .errors import InputError
 from .outcome import Outcome, OutcomeBySize
+from .preferences.families import Preferences
 from .priors.families import Prior
+from .priors.population import Priors, members_of
+from .priors.shock import Shock, ShockedPrior
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Market:
     round. `capacity` is in the unit of `sizes`, or a percentage of their sum, such as `"5%"`.
     Profit gains `backhaul_price` for each unit of traffic saved, and loses `storage_price` for each
     unit of capacity. `segments` names each user's group in results.
+
+    `preferences` (one, or one per user) make users risk averse, or give them budgets. A `shock`
+    multiplies all types by a common factor. `market.priors` are then the distributions of those
+    products, which `beliefs` default to, and `market.priors_before_shock` are the ones given.
     """
 
     def __init__(
@@ -56,7 +63,10 @@ class Market:
         backhaul_price: float = 0.0,
         storage_price: float = 0.0,
         segments: Sequence[str] | None = None,
+        preferences: Preferences | Sequence[Preferences | None] | None = None,
+        shock: Shock | None = None,
     ) -> None:
+        checks.refuse_own_utility(type(self), Market)
         self.weights = self.interests = checks.weight_matrix(interests, weighted)
         #: Whether any weight is other than 1.
         self.has_weights = bool((self.weights.data != 1).any())
@@ -66,7 +76,12 @@ class Market:
         self.n_contents: int = self.interests.shape[1]
         self.costs = checks.per_content(costs, self.n_contents, "costs")
         self.sizes = checks.per_content(sizes, self.n_contents, "sizes")
-        self.priors = checks.per_user(priors, self.n_users)
+        self.priors = self.priors_before_shock = checks.per_user(priors, self.n_users)
+        self.shock = checks.checked_shock(shock)
+        if self.shock:
+            marginals = [self.shock.applied_to(own).marginal for own in self.priors.distinct]
+            self.priors = Priors([marginals[kind] for kind in self.priors.kind], self.n_users)
+        self.preferences = checks.preferences_per_user(preferences, self.n_users)
         self.beliefs = self.priors if beliefs is None else checks.per_user(beliefs, self.n_users)
         self.quality, self.capacity = float(quality), checks.capacity_in_sizes(capacity, self.sizes)
         self.backhaul_price = checks.checked_price(backhaul_price, "backhaul_price")
@@ -93,6 +108,8 @@ class Market:
                 f"the delivery cost at quality {self.quality:g} is {self.cost_per_user:g}; "
                 "it must be finite and not negative"
             )
+        if preferences is not None:
+            self.preferences.check_utilities(self.stakes)
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some constructor arguments changed."""
@@ -100,7 +117,7 @@ class Market:
         arguments: dict[str, Any] = {
             "interests": self.weights,
             "costs": self.costs,
-            "priors": self.priors,
+            "priors": self.priors_before_shock,
             "beliefs": None if self.beliefs is self.priors else self.beliefs,
             "quality": self.quality,
             "delivery_cost": self.delivery_cost,
@@ -112,7 +129,11 @@ class Market:
             "backhaul_price": self.backhaul_price,
             "storage_price": self.storage_price,
             "segments": None if has_other_users else self._segments,
+            "preferences": self.preferences,
+            "shock": self.shock,
         }
+        if len(self.preferences.distinct) == 1:  # which then suit any number of users
+            arguments["preferences"] = self.preferences[0]
         return Market(**arguments | changes)
 
     @cached_property
@@ -128,6 +149,49 @@ class Market:
         """Each user's. Unless they were named, the users of one belief make a segment."""
         names = ["all"] if len(self.beliefs.distinct) == 1 else self.beliefs.labels
         return self._segments or [names[kind] for kind in self.beliefs.kind.tolist()]
+
+    @property
+    def factor_chances(self) -> Floats:
+        """Of each factor of the shock. Without a shock, there is one factor."""
+        return self.shock.probabilities if self.shock else np.ones(1)
+
+    @property
+    def has_independent_types(self) -> bool:
+        return self.factor_chances.size == 1
+
+    @property
+    def has_plain_users(self) -> bool:
+        """Whether they are the paper's: risk neutral, with no budgets and independent types."""
+        preferences = self.preferences
+        return self.has_independent_types and not (preferences.has_risk or preferences.has_limits)
+
+    def shocked_prior(self, user: int) -> ShockedPrior:
+        assert self.shock
+        return self.shock.applied_to(self.priors_before_shock[user])
+
+    def posteriors(self, user: int, types: Floats) -> Floats:
+        """[factors, ...]: the chance that each of these types of the user gives to each factor."""
+        if self.has_independent_types:
+            return np.ones((1, *np.shape(types)))
+        shocked = self.shocked_prior(user)
+        return shocked.posteriors[:, shocked.cells_of(types)]
+
+    def ranks_given(self, factor: int, ranks: Floats) -> Floats:
+        """From independent `ranks` [draws, users] to those of rounds with this factor."""
+        if self.has_independent_types:
+            return ranks
+        rows, shocked = by_user(ranks), np.empty(ranks.shape[::-1])
+        for users in self._users_by_prior:
+            shocked[users] = self.shocked_prior(users[0]).ranks_given(factor, rows[users])
+        return shocked.T
+
+    @cached_property
+    def _users_by_prior(self) -> list[Ints]:
+        return members_of(self.priors.kind)
+
+    @cached_property
+    def _users_by_kind(self) -> list[Ints]:
+        return members_of(self.preferences.kind)
 
     def interests_of(self, user: int) -> Ints:
         """The contents in S_j, ascending."""
@@ -172,13 +236,20 @@ class Market:
         return self.storage_price * self.capacity
 
     @cached_property
+    def kinds(self) -> Ints:
+        """A number per user, shared by those with the same prior, belief and preferences."""
+        parts = self.priors, self.beliefs, self.preferences
+        sizes = [len(own.distinct) for own in parts]
+        return np.asarray(np.ravel_multi_index([own.kind for own in parts], sizes))
+
+    @cached_property
     def alike(self) -> Ints:
-        """A label per user, shared by those with the same interests, weights, prior and belief."""
-        labels: dict[tuple[bytes, int, int], int] = {}
+        """A label per user, shared by those who have the same weights and are of one `kind`."""
+        labels: dict[tuple[bytes, int], int] = {}
         wishes = (self.interests_of(user).tobytes() for user in range(self.n_users))
         if self.has_weights:
             wishes = (own + self.weights_of(user).tobytes() for user, own in enumerate(wishes))
-        keys = zip(wishes, self.priors.kind.tolist(), self.beliefs.kind.tolist(), strict=True)
+        keys = zip(wishes, self.kinds.tolist(), strict=True)
         return np.array([labels.setdefault(key, len(labels)) for key in keys])
 
     @cached_property
@@ -280,8 +351,18 @@ class Market:
         """θ·t_j·share_j − payment_j, as [draws, users]."""
         return self.utility(types, outcome.shares, outcome.payments)
 
+    def rewards(self, types: Floats, outcome: Outcome) -> Floats:
+        """The `utilities` as each user feels them, for those who learn by trial."""
+        money = self.utilities(types, outcome)
+        for users in (
+            self._users_by_kind if self.preferences.has_risk or self.preferences.has_limits else ()
+        ):
+            own, paid = self.preferences[users[0]], outcome.payments[:, users]
+            money[:, users] = own.rewards(money[:, users], paid, self.stakes[users])
+        return money
+
     def utility(self, types: Any, shares: Any, payments: Any) -> Any:
-        """What these types earn in one auction, from these shares and payments."""
+        """The money that these types keep from one auction, whatever their preferences."""
         return self.quality * types * shares - payments
 
 

@@ -11,8 +11,10 @@ from scipy import sparse
 
 from .arrays import Floats
 from .errors import InputError
+from .preferences.population import UserPreferences
 from .priors.families import Prior
 from .priors.population import Priors
+from .priors.shock import Shock
 
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*%\s*")
 
@@ -78,6 +80,29 @@ def per_content(values: ArrayLike, contents: int, what: str) -> Floats:
 
 def per_user(priors: Prior | Sequence[Prior], users: int) -> Priors:
     return priors if isinstance(priors, Priors) and len(priors) == users else Priors(priors, users)
+
+
+def preferences_per_user(given: Any, users: int) -> UserPreferences:
+    if not isinstance(given, UserPreferences):
+        return UserPreferences(given, users)
+    if len(given) != users:
+        raise InputError(f"there are {users} users but {len(given)} preferences")
+    return given
+
+
+def checked_shock(shock: Shock | None) -> Shock | None:
+    if not isinstance(shock, Shock | None):
+        raise InputError(f"shock should be an object such as Shock([1, 1.5]), not {shock!r:.60}")
+    return shock
+
+
+def refuse_own_utility(kind: type, base: type) -> None:
+    for name in ("utilities", "utility"):
+        if getattr(kind, name) is not getattr(base, name):
+            raise InputError(
+                f"{kind.__name__} overrides Market.{name}, which users who search would ignore. "
+                "Give the market `preferences` instead: CARA, CRRA, or a subclass of Preferences"
+            )
 
 
 def checked_names(names: Sequence[str] | None, count: int, what: str) -> list[str] | None:

@@ -17,8 +17,9 @@ class GridLearner(UserAgent):
     """Cuts its types into equally likely `ranges`, and learns apart for each which report is best.
 
     It chooses among `grid` even reports from `low` to `high`, by default all that the mechanism
-    takes. For each range it keeps a row of scores, one for each report. A subclass writes `pick`
-    and `rescore`, which get one row for each repeat of the play, so that many repeats run as one.
+    takes and the user can afford. For each range it keeps a row of scores, one for each report. A
+    subclass writes `pick` and `rescore`, which get one row for each repeat of the play, so that
+    many repeats run as one. Its utilities are those of `Preferences.rewards`.
     """
 
     has_memory = True
@@ -40,12 +41,14 @@ class GridLearner(UserAgent):
                 raise InputError(f"{name} should be a whole number from {least} to 10,000")
         if not -np.inf < low <= high < np.inf:
             raise InputError(f"low ({low:g}) and high ({high:g}) should be finite and in order")
-        self.grid = np.linspace(low, high, grid)
+        affordable = model.affordable_reports[index]
+        self.grid = np.linspace(low, min(high, affordable) if affordable >= low else np.nan, grid)
         ranges = 1 if self.prior.low == self.prior.high else ranges
         self.scores = np.zeros((ranges, grid))
         tops = np.abs(types_at(self.prior, np.arange(1, ranges + 1) / ranges))
         #: The most that being served can be worth, for each range of types.
-        self.stakes = model.market.stakes[index] * (tops / tops[-1] if tops[-1] else tops + 1)
+        stakes = model.market.stakes[index] * (tops / tops[-1] if tops[-1] else tops + 1)
+        self.stakes = self._felt(stakes, payment=0.0)
         self.luck = OwnLuck([model.draw_seed], index)
 
     @abstractmethod
@@ -67,8 +70,11 @@ class GridLearner(UserAgent):
 
     def receive(self, share: float, payment: float) -> None:
         super().receive(share, payment)
-        rows, utilities = self.scores[self._range], np.array([self.utility])
+        rows, utilities = self.scores[self._range], self._felt(np.array([self.utility]), payment)
         self.scores[self._range, self._picked] = self.rescore(rows, self._picked, utilities)
+
+    def _felt(self, money: Floats, payment: float) -> Floats:
+        return self.preferences.rewards(money, payment, self.model.market.stakes[self.index])
 
     def range_of(self, ranks: Floats) -> Ints:
         return np.minimum((ranks * len(self.scores)).astype(np.intp), len(self.scores) - 1)

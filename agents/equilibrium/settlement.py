@@ -31,3 +31,4 @@ class Settlement:
     assumption: str | None = None  # that the bound makes, of a rule known only through `clear`
     presses_on_range: bool = False  # whether some types would report more than is allowed
     stages: list[Stage] = field(default_factory=list, repr=False)  # that were not undone
+    over_limits: tuple[int, ...] = ()  # users who could not accept some of their own reports

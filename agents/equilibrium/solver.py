@@ -12,7 +12,7 @@ from ..regret.check import CONFIDENCE, Regret, check_regret
 from ..regret.estimate import RoughRegret, rough_regret
 from ..strategies import Strategy
 from . import settings
-from .easing import eased_play
+from .easing import eased_play, within_limits
 from .players import Players
 from .settlement import Settlement
 from .stages import LearningPoint, Stage, stage_work
@@ -43,7 +43,7 @@ class Solver:
         if self._players.learning.size == 0:
             return
         self._narrator.begin("searching for gains")
-        best = latest = self._estimate(self._players.starts)
+        best = latest = self._estimate_as_it_is(self._players.starts)
         if not self._needs_learning(best):
             return
 
@@ -58,7 +58,7 @@ class Solver:
 
             latest = self._estimate(training.strategies())
             eased = self._eased(latest)
-            best = min(best, eased, key=self._likely_regret)
+            best = min(eased, best, key=self._likely_regret)
             check_work = min(settings.FOR_CHECK * work, self._last_check_work)
             if self._is_worth_checking(best, check_work):
                 best = self._check_and_mend(best, check_work)
@@ -82,10 +82,11 @@ class Solver:
 
     def _needs_learning(self, start: RoughRegret) -> bool:
         """Not if the start passes its check, or shows no gain, or too few users can be asked."""
-        if start.sure >= 1 and not start.is_of_sample:
+        if (start.sure >= 1 or start.is_over_limits) and not start.is_of_sample:
             return True
         checked = self._check(start, settings.FOR_FIRST_CHECK * self._game.allowance)
-        return checked.excess > 1 and checked.worst.gain > 0 and not start.is_of_sample
+        has_cause = (checked.excess > 1 and checked.worst.gain > 0) or bool(checked.over_limits)
+        return has_cause and not start.is_of_sample
 
     def _learn(self, training: Training, stage: Stage) -> Iterator[Training]:
         self._stages.append(stage)
@@ -97,6 +98,14 @@ class Solver:
             yield training
 
     def _estimate(self, play: Sequence[Strategy]) -> RoughRegret:
+        """Of this play, once it is brought within every user's limits."""
+        rough = self._estimate_as_it_is(play)
+        for _ in range(settings.MOST_EASINGS):
+            if rough.is_over_limits:
+                rough = self._estimate_as_it_is(within_limits(rough))
+        return rough
+
+    def _estimate_as_it_is(self, play: Sequence[Strategy]) -> RoughRegret:
         work = settings.FOR_ESTIMATE * self._work
         rough = rough_regret(self._game, play, self._players.learning, work)
         self._narrator.note_regret(rough.measured)
@@ -115,6 +124,8 @@ class Solver:
 
     def _likely_regret(self, rough: RoughRegret) -> float:
         """A check that failed knows better than the estimate that led to it."""
+        if rough.is_over_limits:
+            return math.inf
         if self._checked and self._checked.rough is rough:
             return max(rough.likely, RoughRegret(self._checked.closest).likely)
         return rough.likely
@@ -125,13 +136,16 @@ class Solver:
     def _is_worth_checking(self, rough: RoughRegret, work: float) -> bool:
         is_new = not (self._checked and self._checked.rough is rough)
         is_accurate = rough.likely <= settings.AIM or not self._is_cheap()
-        return is_new and is_accurate and rough.work_to_pass() <= work
+        return is_new and is_accurate and not rough.is_over_limits and rough.work_to_pass() <= work
 
     def _check_and_mend(self, rough: RoughRegret, work: float) -> RoughRegret:
         """A check's fine grids may show a gain that easing can remove. Returns the play checked."""
         checked = self._check(rough, work)
         closest = RoughRegret(checked.closest)
-        if 1 < checked.excess < settings.NEAR_MISS and (play := eased_play(self._players, closest)):
+        play = within_limits(closest) if closest.is_over_limits else None
+        if not play and 1 < checked.excess < settings.NEAR_MISS:
+            play = eased_play(self._players, closest)
+        if play:
             mended = self._estimate(play)
             if mended.work_to_pass() < math.inf:
                 return self._check(mended, work).rough
@@ -148,7 +162,7 @@ class Solver:
 
     @property
     def _has_passed(self) -> bool:
-        return self._checked is not None and self._checked.excess <= 1
+        return self._checked is not None and self._checked.has_passed
 
     @property
     def strategies(self) -> Sequence[Strategy]:
@@ -178,6 +192,7 @@ class Solver:
             assumption=checked.assumption,
             presses_on_range=self._revisions > 0 and checked.rough.gains.presses_on_range(),
             stages=self._stages,
+            over_limits=checked.over_limits,
         )
 
 

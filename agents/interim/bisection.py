@@ -8,10 +8,13 @@ Every draw also clears one random entry, and the shortcut is given up if that di
 The first cut is where plain bids would have their step. A wrong guess only costs two auctions.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cachebid.mechanism import Mechanism, PayAsBid
 from cachebid.mechanism.arrays import Flags, Floats, Ints, by_user
+from cachebid.mechanism.base import Stretches
 from cachebid.mechanism.compiling import kernel
 
 from ..sampling.draws import Streams, blocks
@@ -49,14 +52,18 @@ class BisectingTally(BlackBoxTally):
         self._plain = PayAsBid(mechanism.market) if mechanism.market.has_unit_shares else None
 
     def prepare(self, reports: Floats) -> tuple[int, Floats]:
-        columns, (count, size) = by_user(reports), self._menus.shape
-        lines = np.zeros((count, size + 1, 2, 2))  # changes in intercept and slope, by entry
-        guesses = self._guesses(reports)
+        count, size = self._menus.shape
+        changes = np.zeros((count, size + 1, 2, 2))  # in intercept and slope, by entry
+        for part in self.stretches(reports):
+            _add_up(*part, changes)
+        return len(reports), _curves(changes, self._menus)
+
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        columns, count, guesses = by_user(reports), len(self._menus), self._guesses(reports)
         for block in blocks(range(len(reports)), 16 * count):
             rows, draws = np.divmod(np.arange(count * len(block)), len(block))
             batch = Searches(columns, draws + block.start, rows, self._streams.luck())
-            self._search(batch, guesses, lines)
-        return len(reports), _curves(lines, self._menus)
+            yield from self._search(batch, guesses)
 
     def take(self) -> tuple[Floats, Floats]:
         shares, payments = super().take()
@@ -69,21 +76,26 @@ class BisectingTally(BlackBoxTally):
             return np.empty((0, len(reports)))
         return by_user(self._plain.critical_reports(reports))[self._leaders]
 
-    def _search(self, batch: Searches, guesses: Floats, lines: Floats) -> None:
+    def _search(self, batch: Searches, guesses: Floats) -> Iterator[Stretches]:
         menus, rows = self._menus, batch.rows
         luck = self._rng.random(rows.size)
         entries, searches, reports = _opening(menus, self._last, rows, batch.draws, guesses, luck)
         answers = self._ask(batch, searches, reports).reshape(len(entries), -1, 2)
-        stretches, ends = _first_stretches(entries, answers, rows, lines)
+        # Staying out, and the last entry with its padding, lie between no two cuts.
+        absent, last = entries[_ABSENT], entries[-1]
+        yield Stretches.level(rows, absent, absent + 1, *answers[_ABSENT].T)
+        yield Stretches.level(rows, last, np.full(last.size, menus.shape[1]), *answers[-1].T)
+        stretches, ends = _first_stretches(entries, answers)
         witnesses, witnessed = entries[_WITNESS], answers[_WITNESS]
-        fixed = (menus, rows, self._values, witnesses, witnessed, self._precision, lines)
+        fixed = (menus, rows, self._values, witnesses, witnessed, self._precision)
         straight = np.zeros(len(stretches), dtype=bool)
         self._searches += rows.size
         while True:
-            stretches, ends, missed = _close_straight(stretches, ends, straight, *fixed)
+            stretches, ends, missed, closed = _close_straight(stretches, ends, straight, *fixed)
             self._missed += missed
             if self._missed > self._precision * (100 + self._searches / 10):
                 raise BisectionFailed
+            yield Stretches(*closed)
             if not len(stretches):
                 return
             searches = stretches[:, _SEARCH].copy()
@@ -120,17 +132,11 @@ def _opening(
 
 
 @kernel()
-def _first_stretches(
-    entries: Ints, answers: Floats, rows: Ints, lines: Floats
-) -> tuple[Ints, Floats]:
-    """Those between the cuts. Staying out and the last entry are in none, so they go to `lines`."""
-    count = (len(entries) - _FIRST_CUT - 1) * rows.size
+def _first_stretches(entries: Ints, answers: Floats) -> tuple[Ints, Floats]:
+    """Those between the cuts."""
+    count = (len(entries) - _FIRST_CUT - 1) * entries.shape[1]
     stretches, ends, k = np.empty((count, 3), np.int64), np.empty((count, 2, 2)), 0
-    for search, row in enumerate(rows):
-        for curve in range(2):
-            lines[row, 0, curve, 0] += answers[_ABSENT, search, curve]
-            lines[row, 1, curve, 0] -= answers[_ABSENT, search, curve]
-            lines[row, entries[-1, search], curve, 0] += answers[-1, search, curve]
+    for search in range(entries.shape[1]):
         for cut in range(_FIRST_CUT, len(entries) - 1):
             stretches[k, _SEARCH] = search
             for end in range(2):
@@ -139,6 +145,15 @@ def _first_stretches(
                     ends[k, end, curve] = answers[cut + end, search, curve]
             k += 1
     return stretches, ends
+
+
+@kernel()
+def _add_up(rows: Ints, firsts: Ints, ends: Ints, lines: Floats, changes: Floats) -> None:
+    for k, row in enumerate(rows):
+        for curve in range(2):
+            for part in range(2):
+                changes[row, firsts[k], curve, part] += lines[k, curve, part]
+                changes[row, ends[k], curve, part] -= lines[k, curve, part]
 
 
 @kernel()
@@ -166,13 +181,13 @@ def _close_straight(
     witnesses: Ints,
     witnessed: Floats,
     precision: float,
-    lines: Floats,
-) -> tuple[Ints, Floats, float]:
-    """Adds the straight stretches to `lines`. Returns the others, and what the witnesses missed.
+) -> tuple[Ints, Floats, float, tuple[Ints, Ints, Ints, Floats]]:
+    """The stretches that are still open, what the witnesses missed, and the straight `Stretches`.
 
     `ends` is [stretches, low or high end, share or payment].
     """
-    kept, missed = 0, 0.0
+    kept, missed, count = 0, 0.0, 0
+    places, lines = np.empty((3, len(stretches)), np.int64), np.empty((len(stretches), 2, 2))
     for k in range(len(stretches)):
         search, low, high = stretches[k, _SEARCH], stretches[k, _LOW], stretches[k, _HIGH]
         row = rows[search]
@@ -194,16 +209,16 @@ def _close_straight(
         for curve in range(2):
             slope = 0.0 if is_single else (ends[k, 1, curve] - ends[k, 0, curve]) / (stop - start)
             intercept = ends[k, 0, curve] - slope * start
-            lines[row, low, curve, 0] += intercept
-            lines[row, low, curve, 1] += slope
-            lines[row, high, curve, 0] -= intercept
-            lines[row, high, curve, 1] -= slope
+            lines[count, curve, 0], lines[count, curve, 1] = intercept, slope
             if low <= witness < high:
                 error = abs(intercept + slope * menus[row, witness] - witnessed[search, curve])
                 miss += error * (values[row] if curve == 0 else 1.0)
         if miss > 2 * precision:  # a curve's middle may lie on the line by rare chance
             missed += miss if straight[k] and not level else np.inf
-    return stretches[:kept], ends[:kept], missed
+        places[0, count], places[1, count], places[2, count] = row, low, high
+        count += high > low
+    closed = places[0, :count], places[1, :count], places[2, :count], lines[:count]
+    return stretches[:kept], ends[:kept], missed, closed
 
 
 @kernel()

@@ -7,7 +7,7 @@ import numpy as np
 
 from cachebid.mechanism import Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats, Ints, by_user
-from cachebid.mechanism.base import Tally, checked_clear
+from cachebid.mechanism.base import Stretches, Tally, checked_clear
 from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.luck import Luck
 from cachebid.mechanism.priors.population import members_of
@@ -82,15 +82,26 @@ class BlackBoxTally(Tally):
         self._asked = self._members[self._firsts + self._rng.integers(self._counts)]
 
     def prepare(self, reports: Floats) -> tuple[int, Floats]:
-        columns, sums = by_user(reports), np.zeros_like(self._sums)
+        sums = np.zeros_like(self._sums)
+        for row, outcomes, entries in self._at_every_report(reports):
+            sums[:, row] += outcomes.sum(axis=0)[entries].T
+        return len(reports), sums
+
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        for row, outcomes, entries in self._at_every_report(reports):
+            shares, payments = outcomes[:, entries].transpose(2, 0, 1)
+            yield Stretches.of_entries(np.full(len(outcomes), row), shares, payments)
+
+    def _at_every_report(self, reports: Floats) -> Iterator[tuple[int, Floats, Ints]]:
+        """A row, its outcomes [some draws, distinct reports, 2], and the report of each entry."""
+        columns = by_user(reports)
         for row, padded in enumerate(self._menus):
             menu, entries = np.unique(padded, return_inverse=True)
             for block in blocks(range(len(reports)), menu.size, least=1024 * self._is_random):
                 size = len(block)
                 batch = Searches(columns, np.array(block), np.full(size, row), self._streams.luck())
                 outcomes = self._ask(batch, np.arange(size).repeat(menu.size), np.tile(menu, size))
-                sums[:, row] += outcomes.reshape(-1, menu.size, 2).sum(axis=0)[entries].T
-        return len(reports), sums
+                yield row, outcomes.reshape(-1, menu.size, 2), entries
 
     def add(self, prepared: tuple[int, Floats]) -> None:
         self._draws += prepared[0]

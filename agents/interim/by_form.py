@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import rewards_truth
 
 from .curves import Curves
 from .route import Estimator, Route, TallyEstimator
@@ -18,11 +19,11 @@ class ByForm(Route):
 
     way, detail = "fast", 128
 
-    def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
-        tally = self.mechanism._fast_tally(rows, grids)
-        return TallyEstimator(self, tally, grids, self.draw_work(rows, grids.shape[1]))
+    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
+        tally = self._tallied(self.mechanism._fast_tally(rows, grids), rows, grids)
+        return TallyEstimator(self, tally, grids, self._draw_work(rows, grids.shape[1]))
 
-    def draw_work(self, rows: Ints, entries: int) -> float:
+    def _draw_work(self, rows: Ints, entries: int) -> float:
         """Half goes to clearing, and the rest to the steps in the shares of those who are asked."""
         market = self.market
         asked = min(np.count_nonzero(rows >= 0) / market.n_interested, 1)
@@ -40,8 +41,14 @@ class ByForm(Route):
         return labels_of(zip(labels.tolist(), self.market.alike.tolist(), strict=True))
 
     @property
+    def _has_two_outcomes(self) -> bool:
+        charge = self.mechanism._charge_weights
+        pays_by_bid = bool(charge.bid or charge.all_pay) and not charge.critical
+        return pays_by_bid and self.market.has_unit_shares
+
+    @property
     def rewards_truth(self) -> bool:
-        return self.mechanism._rewards_truth()
+        return rewards_truth(self.mechanism)
 
     @property
     def ignores_idle_users(self) -> bool:

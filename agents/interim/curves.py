@@ -1,12 +1,12 @@
 """What does this type earn at this report? Nothing above this file knows how utility is formed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.arrays import Flags, Floats, Ints
 
 from .envelope import best_entries
 
@@ -17,6 +17,8 @@ class Curves:
 
     A type t earns θ·t·share − payment. The axes in the middle are for users, batches and the like,
     and arrays of types or entries have the same ones, or none.
+
+    This is the fast case, for the paper's users. `Lotteries` answers the same questions for others.
     """
 
     quality: float
@@ -30,11 +32,44 @@ class Curves:
     def payments(self) -> Floats:
         return self.means[1]
 
+    @property
+    def width(self) -> float:
+        """The memory and the work that an entry takes, relative to this class."""
+        return 1
+
     def __getitem__(self, index: Any) -> "Curves":
         return Curves(self.quality, self.means[(slice(None), *np.index_exp[index])])
 
+    def of_user(self, user: int) -> "Curves":
+        """For asking about rows that have the prior and the preferences of this user."""
+        return self
+
+    @classmethod
+    def stacked(cls, batches: Sequence["Curves"]) -> "Curves":
+        """With a first axis for the batches, which the next three methods are for."""
+        return Curves(batches[0].quality, np.stack([own.means for own in batches], axis=1))
+
+    def with_worst_of(self, other: "Curves") -> "Curves":
+        """With the outcomes that the `other` has seen counted as possible."""
+        return self
+
+    def pooled(self) -> "Curves":
+        return Curves(self.quality, self.means.mean(axis=1))
+
+    def shifted(self, scale: float) -> "Curves":
+        """The mean; then that plus each batch's departure from it, scaled; then that less it."""
+        return Curves(self.quality, shifted_means(self.means, scale, axis=1))
+
+    def at_most(self) -> "Curves":
+        """The greatest mean share and payment that any type expects."""
+        return self
+
+    def linearised(self, types: Floats) -> "Curves":
+        """Plain curves, which rank each two neighbouring entries as the type between them does."""
+        return self
+
     def averaged(self, average: Callable[[Floats], Floats]) -> "Curves":
-        """Any weighted mean of curves is again a curve."""
+        """Any weighted mean of plain curves is again a curve."""
         return Curves(self.quality, np.array([average(curve) for curve in self.means]))
 
     def with_rebates(self, rebates: Floats) -> "Curves":
@@ -48,8 +83,12 @@ class Curves:
             shares, payments = np.take_along_axis(self.means, entries[None], -1)
         return self.quality * types * shares - payments
 
+    def allows(self, types: Floats, entries: Ints) -> Flags:
+        """Whether each type could accept every outcome of its entry. `utilities` ignores that."""
+        return np.ones((*self.shares.shape[:-1], types.shape[-1]), dtype=bool)
+
     def utility_table(self, types: Floats) -> Floats:
-        """What each type earns at every entry, as [..., types, entries]."""
+        """What each type earns at every entry, as [..., types, entries]; −∞ if not allowed."""
         shares, payments = self.means[..., None, :]
         return self.quality * types[..., None] * shares - payments
 
@@ -67,14 +106,13 @@ class Curves:
         by_type = Curves(1.0, np.array([np.broadcast_to(self.quality * types, best.shape), best]))
         return self.payments - by_type.best_utilities(self.shares)
 
-    def indifferent_types(self, first: Ints, second: Ints) -> Floats:
-        """The type that earns the same at both entries; 0 if there is none."""
-        more_share, more_payment = self.means[..., second] - self.means[..., first]
-        return more_payment / np.where(more_share != 0, more_share, np.inf) / self.quality
 
-    def tangents(self) -> tuple[Floats, Floats]:
-        """Each entry's utility as a line in θ·t: its slope, and what is taken off."""
-        return self.shares, self.payments
+def shifted_means(batches: Floats, scale: float, axis: int) -> Floats:
+    mean = batches.mean(axis=axis, keepdims=True)
+    if batches.shape[axis] == 1:
+        return mean
+    shifts = scale * (batches - mean)
+    return np.concatenate([mean, mean + shifts, mean - shifts], axis=axis)
 
 
 def _upper_envelope(slopes: Floats, costs: Floats, values: Floats) -> Ints:

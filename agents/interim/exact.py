@@ -33,6 +33,8 @@ class AmongRivals(ByForm):
             and mechanism._scores_plain_bids()
             and market.has_unit_shares
             and market.has_rivals_only
+            and market.has_independent_types
+            and not market.preferences.has_budgets  # which make bids tie
             and 0 <= rows.max() < _MOST_KINDS
             and np.array_equal(rows >= 0, market.has_interests)
         )
@@ -50,7 +52,7 @@ class AmongRivals(ByForm):
         cheapest = market.net_costs[market.interests_of(user)].min()
         return float(cheapest + market.cost_per_user) / market.quality
 
-    def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
+    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
         return _Product(self, rows, grids)
 
     def treated_alike(self, labels: Ints, profiles: Callable[[], Floats | None]) -> Ints:

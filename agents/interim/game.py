@@ -1,20 +1,22 @@
 """A mechanism as searching users meet it: the reports open to them, and what those earn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cachebid.mechanism import InputError, Market, Mechanism
-from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.mechanism.base import has_fast_way, search_range
 
 from ..sampling.draws import REPLICATES, Streams, blocks
+from ..sampling.equivalents import certainty_equivalents
 from ..sampling.estimates import Sums
+from ..sampling.market_draws import ExtremeDraws, MarketDraws
 from ..sampling.meter import Meter
 from ..sampling.profile import Profile
-from ..strategies import Strategy
+from ..strategies import Strategy, Truthful
 from .black_box import own_outcomes
 from .by_form import ByForm
 from .exact import AmongRivals
@@ -92,7 +94,11 @@ class Game:
         return ThroughClear(mechanism, self.meter, self.streams, self.tolerances)
 
     def route_for(self, asked: Representatives, play: Sequence[Strategy] | None = None) -> Route:
-        """The exact route, if it serves for these users and their `play`; or else the usual one."""
+        """The usual route, unless a better one serves for these users and their `play`."""
+        is_truth = play is not None and all(type(play[user]) is Truthful for user in asked.users)
+        if is_truth and self.route.rewards_truth and not self.route.means_only:
+            # What is best in every auction is best for any user, so the means show enough.
+            return ByForm(self.mechanism, self.meter, means_only=True)
         if self.trembles or not isinstance(self.route, ByForm):
             return self.route
         if not AmongRivals.fits(self.mechanism, asked.rows):
@@ -127,14 +133,24 @@ class Game:
 
         return route.treated_alike(cohorts, profiles)
 
-    def sampler(
-        self, reports_at: Callable[[Floats], Floats], replicates: int = 1
-    ) -> Callable[[range], Floats]:
-        """Reports on a fresh stream of draws, as a searching user expects them: with trembles."""
-        draws, slips = self.streams.fresh(replicates), self.streams.fresh(sobol=False)
+    def fresh_draws(
+        self, replicates: int = 1, sobol: bool = True, chances: Floats | None = None
+    ) -> MarketDraws:
+        seed, stream = self.streams.seed, self.streams.fresh_name()
+        return MarketDraws(
+            self.market, seed, stream, replicates=replicates, sobol=sobol, chances=chances
+        )
 
-        def sample(numbers: range) -> Floats:
-            reports = reports_at(draws.ranks(numbers))
+    def sampler(
+        self,
+        reports_at: Callable[[Floats], Floats],
+        draws: MarketDraws | ExtremeDraws | None = None,
+    ) -> Callable[..., Floats]:
+        """Reports as a searching user expects them: with trembles. By default, on fresh draws."""
+        draws, slips = draws or self.fresh_draws(), self.streams.fresh(sobol=False)
+
+        def sample(numbers: range, factor: int | None = None) -> Floats:
+            reports = reports_at(draws.ranks(numbers, factor))
             if not self.trembles:
                 return reports
             luck = slips.ranks(numbers) / self.trembles
@@ -142,21 +158,33 @@ class Game:
 
         return sample
 
-    def interim(
+    def outcomes(
         self,
         profile: Profile,
         user: int,
         reports: Floats,
         draws: int,
-        measure: Callable[[Floats, Floats], Floats],
-    ) -> Sums:
-        """Through `clear`: the mean of a `measure` of its shares and payments [draws, reports]."""
-        sample = self.sampler(profile.reports, REPLICATES)
+        own_type: float | None = None,
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """Through `clear`, in blocks: the first draw, and its shares and payments [draws, reports].
+
+        The others' types are as its `own_type` leads it to expect.
+        """
+        beliefs = None if own_type is None else self.market.posteriors(user, np.array(own_type))
+        sample = self.sampler(profile.reports, self.fresh_draws(REPLICATES, chances=beliefs))
         width = max(self.market.n_users + self.market.n_contents, reports.size)
+        for part in blocks(range(draws), width):
+            luck, others = self.streams.luck(), sample(part)
+            yield part.start, *own_outcomes(self.mechanism, others, user, reports, luck)
 
-        def summed(part: range) -> Sums:
-            own = own_outcomes(self.mechanism, sample(part), user, reports, self.streams.luck())
-            return Sums.of(measure(*own), part.start)
-
-        parts = map(summed, blocks(range(draws), width))
-        return sum(parts, start=next(parts))
+    def prospects(
+        self, profile: Profile, user: int, own_type: float, reports: Floats, draws: int
+    ) -> tuple[Sums, Flags]:
+        """That type's certainty equivalent at each report, and whether it could accept them."""
+        _, shares, payments = zip(
+            *self.outcomes(profile, user, reports, draws, own_type), strict=True
+        )
+        paid, preferences = np.vstack(payments), self.market.preferences[user]
+        money = self.market.utility(own_type, np.vstack(shares), paid)
+        is_refused = preferences.refuses(money, paid).any(axis=0) & ~np.isnan(reports)
+        return certainty_equivalents(preferences, money), ~is_refused

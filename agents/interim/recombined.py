@@ -25,8 +25,8 @@ _CACHED_ENTRIES = 1_000_000
 class Recombined(ByForm):
     """Plans the rounds of a `RecombiningTally`, from what its work has been found to be."""
 
-    def __init__(self, mechanism: Mechanism, meter: Meter) -> None:
-        super().__init__(mechanism, meter)
+    def __init__(self, mechanism: Mechanism, meter: Meter, means_only: bool = False) -> None:
+        super().__init__(mechanism, meter, means_only)
         market = self.market
         self.fresh_work = _FRESH_WORK * market.n_users
         # Among very few users, the first round of a Sobol sample already meets every combination.
@@ -35,10 +35,10 @@ class Recombined(ByForm):
         self.found: dict[int, tuple[float, float]] = {}
         self._guess = 0.2 * market.n_users + 0.05 * market.interests.nnz, 1.0
 
-    def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
+    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
         return _Recombining(self, self._without_twins(rows), grids, least_fresh)
 
-    def draw_work(self, rows: Ints, entries: int) -> float:
+    def _draw_work(self, rows: Ints, entries: int) -> float:
         sizes = int(np.count_nonzero(self._without_twins(rows) >= 0)), (rows.max() + 1) * entries
         return self._reused_work(*sizes) + self.fresh_work / self.rounds(*sizes)
 
@@ -63,7 +63,7 @@ class Recombined(ByForm):
 
 class _Recombining(Estimator):
     def __init__(self, route: Recombined, rows: Ints, grids: Floats, least_fresh: float) -> None:
-        tally = route.mechanism._fast_tally(rows, grids)
+        tally = route._tallied(route.mechanism._fast_tally(rows, grids), rows, grids)
         assert isinstance(tally, RecombiningTally)
         self._route, self._tally, self._least_fresh = route, tally, least_fresh
         self._asked, self._entries = int(np.count_nonzero(rows >= 0)), grids.size
@@ -85,7 +85,7 @@ class _Recombining(Estimator):
         route.found[self._asked] = all_work / draws, all_steps / draws / max(self._asked, 1)
         route.meter.count(entries + 2 * CALL_WORK)
         self.draws, self.fresh_draws = self.draws + draws, self.fresh_draws + len(fresh)
-        return Curves(route.market.quality, np.array(tally.take()))
+        return Curves(route.market.quality, np.asarray(tally.take()))
 
 
 def _filing_work(entries: int) -> float:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..sampling.meter import CALL_WORK, Meter
 from ..sampling.threads import in_order
 from ..strategies import ScheduleStack
 from .curves import Curves
+from .lotteries import lotteries_of
+from .outcomes import STRETCH_WORK, OutcomeTally, first_users, one_outcome, two_outcomes
 
 Way = Literal["fast", "black-box"]
 
@@ -22,7 +25,7 @@ Way = Literal["fast", "black-box"]
 class Others(NamedTuple):
     """The play that a report meets."""
 
-    sample: Callable[[range], Floats]  # everyone's reports in these draws
+    sample: Callable[..., Floats]  # everyone's reports in these draws; given a `factor`, if any
     thread_safe: bool = False
     schedules: Callable[[], ScheduleStack] | None = None  # by row, for a route that draws nothing
 
@@ -45,23 +48,53 @@ class Estimator(ABC):
 
 
 class Route(ABC):
-    """One way to estimate curves. It states what that costs, and what a bound must assume."""
+    """One way to estimate curves. It states what that costs, and what a bound must assume.
+
+    With `means_only` it gives plain curves, whatever the users' preferences and the shock.
+    """
 
     way: Way
     is_exact = False
     detail: int  # the ranges of types that a rough estimate can afford
     assumption: str | None = None  # about reports that were not tried, if the rule's form is hidden
 
-    def __init__(self, mechanism: Mechanism, meter: Meter) -> None:
+    def __init__(self, mechanism: Mechanism, meter: Meter, means_only: bool = False) -> None:
         self.mechanism, self.market, self.meter = mechanism, mechanism.market, meter
+        self.means_only = means_only or self.market.has_plain_users
+        preferences = self.market.preferences
+        self._files_outcomes = (preferences.has_risk or preferences.has_limits) and not (
+            self.means_only or self._has_two_outcomes
+        )
 
-    @abstractmethod
     def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
         """Each of its estimates rests on `least_fresh` fresh draws, or uses no report twice."""
+        estimator = self._estimator(rows, grids, least_fresh)
+        return estimator if self.means_only else _ByFactor(self, estimator, rows, grids)
 
-    @abstractmethod
     def draw_work(self, rows: Ints, entries: int) -> float:
         """What one draw costs, on grids of so many entries."""
+        work = self._draw_work(rows, entries)
+        if self._files_outcomes:
+            steps = np.ceil(self.market.largest_shares[first_users(rows)]).clip(max=entries)
+            work += STRETCH_WORK * float((1 + steps).sum())
+        return work if self.means_only else work * self.market.factor_chances.size
+
+    @abstractmethod
+    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
+        """For users whose types are independent, as they are under any one factor."""
+
+    @abstractmethod
+    def _draw_work(self, rows: Ints, entries: int) -> float: ...
+
+    def _tallied(self, tally: Tally, rows: Ints, grids: Floats) -> Tally:
+        if not self._files_outcomes:
+            return tally
+        return OutcomeTally(tally, self.market, rows, grids, self.meter)
+
+    @property
+    def _has_two_outcomes(self) -> bool:
+        """Whether the mean share at a report says all that can happen there."""
+        return False
 
     @abstractmethod
     def payment_slack(self, lower: Curves, upper: Curves, widths: Floats, unseen: float) -> Floats:
@@ -112,4 +145,40 @@ class TallyEstimator(Estimator):
             meter.count(len(part) * self._work)
         meter.count(self._grids.size + CALL_WORK)
         self.draws = self.fresh_draws = self.draws + len(numbers)
-        return Curves(market.quality, np.array(tally.take()))
+        return Curves(market.quality, np.asarray(tally.take()))
+
+    def change_representatives(self) -> None:
+        self._tally.change_representatives()
+
+
+class _ByFactor(Estimator):
+    """Gives `Lotteries`. It asks under each factor in turn, on the same draws."""
+
+    def __init__(self, route: Route, estimator: Estimator, rows: Ints, grids: Floats) -> None:
+        self._route, self._estimator = route, estimator
+        self._users, self._grids = first_users(rows), grids
+
+    def curves(self, others: Others, numbers: range) -> Curves:
+        route, inner, market = self._route, self._estimator, self._route.market
+        thread_safe, by_factor = others.thread_safe and not route._files_outcomes, []
+        for factor in range(market.factor_chances.size):
+            before = inner.draws, inner.fresh_draws
+            given = others._replace(
+                sample=partial(others.sample, factor=factor), thread_safe=thread_safe
+            )
+            by_factor.append(self._outcomes(inner.curves(given, numbers).means))
+        self.draws += inner.draws - before[0]
+        self.fresh_draws += inner.fresh_draws - before[1]
+        return lotteries_of(market, int(self._users[0]), by_factor)
+
+    def change_representatives(self) -> None:
+        self._estimator.change_representatives()
+
+    def _outcomes(self, taken: Floats) -> Floats:
+        route = self._route
+        if route._files_outcomes:
+            return taken
+        if not (route.market.preferences.has_risk or route.market.preferences.has_limits):
+            return one_outcome(taken)
+        charge = route.mechanism._charge_weights
+        return two_outcomes(route.market, charge, self._users, self._grids, taken)

@@ -25,7 +25,7 @@ def labels_of(keys: Iterable[Hashable]) -> Ints:
 def interchangeable(market: Market) -> Ints:
     """A label per user, shared by those who could trade places without changing the market.
 
-    They have one prior and belief, and request the same shared contents as often. What only one of
+    They are of one kind, and request the same shared contents as often. What only one of
     them wants has its like among the others' contents, as for equal bidders in an auction.
     """
     is_shared = market.audience_sizes > 1
@@ -35,8 +35,12 @@ def interchangeable(market: Market) -> Ints:
         shared = is_shared[wanted]
         own = wanted[~shared]
         terms = zip(market.costs[own], market.sizes[own], weights[~shared], strict=True)
-        kinds = market.priors.kind[user], market.beliefs.kind[user]
-        return wanted[shared].tobytes(), weights[shared].tobytes(), *kinds, *sorted(terms)
+        return (
+            wanted[shared].tobytes(),
+            weights[shared].tobytes(),
+            market.kinds[user],
+            *sorted(terms),
+        )
 
     firsts = np.unique(market.alike, return_index=True)[1]
     has_own = (market.interests @ ~is_shared)[firsts] > 0  # the rest can trade only with twins

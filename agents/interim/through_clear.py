@@ -6,6 +6,7 @@ import numpy as np
 
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import Tally
 
 from ..sampling.draws import Streams
 from ..sampling.meter import Meter
@@ -30,23 +31,28 @@ class ThroughClear(Route):
     )
 
     def __init__(
-        self, mechanism: Mechanism, meter: Meter, streams: Streams, tolerances: Floats
+        self,
+        mechanism: Mechanism,
+        meter: Meter,
+        streams: Streams,
+        tolerances: Floats,
+        means_only: bool = False,
     ) -> None:
-        super().__init__(mechanism, meter)
+        super().__init__(mechanism, meter, means_only)
         self._streams, self._tolerances = streams, tolerances
         self.bisects, self.detail = True, 32
         self.steps_per_search = 1.0  # as the latest bisections found
 
-    def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
+    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
         return _Clearing(self, rows, grids)
 
-    def tally(self, rows: Ints, grids: Floats) -> BlackBoxTally:
+    def tally(self, rows: Ints, grids: Floats) -> Tally:
         asked = self.mechanism, rows, grids, self.meter, self._streams
-        if not self.bisects:
-            return BlackBoxTally(*asked)
-        return BisectingTally(*asked, _BISECTION_ERROR * self._tolerances[rows >= 0].min())
+        precision = _BISECTION_ERROR * self._tolerances[rows >= 0].min()
+        tally = BisectingTally(*asked, precision) if self.bisects else BlackBoxTally(*asked)
+        return self._tallied(tally, rows, grids)
 
-    def draw_work(self, rows: Ints, entries: int) -> float:
+    def _draw_work(self, rows: Ints, entries: int) -> float:
         auctions = self.steps_per_search * _bisection_depth(entries) if self.bisects else entries
         return float(rows.max() + 1) * min(auctions, entries) * self.meter.per_auction
 
@@ -70,7 +76,6 @@ class _Clearing(TallyEstimator):
     """Its tally counts the auctions as it clears them."""
 
     _route: ThroughClear
-    _tally: BlackBoxTally
 
     def __init__(self, route: ThroughClear, rows: Ints, grids: Floats) -> None:
         super().__init__(route, route.tally(rows, grids), grids, route.meter.per_draw)
@@ -79,21 +84,18 @@ class _Clearing(TallyEstimator):
     def curves(self, others: Others, numbers: range) -> Curves:
         route, (rows, entries) = self._route, self._grids.shape
         numbers = numbers[: max(int(len(numbers) / self._thinning), 1)]
-        cleared, planned = route.meter.auctions, route.draw_work(self._rows, entries)
+        cleared, planned = route.meter.auctions, route._draw_work(self._rows, entries)
         try:
             curves = super().curves(others._replace(thread_safe=False), numbers)
         except BisectionFailed:
             route.bisects, route.detail = False, route.detail // 2
             self._tally = route.tally(self._rows, self._grids)
-            self._thinning = max(route.draw_work(self._rows, entries) / planned / 4, 1)
+            self._thinning = max(route._draw_work(self._rows, entries) / planned / 4, 1)
             return self.curves(others, numbers)
         if route.bisects:
             per_search = (route.meter.auctions - cleared) / len(numbers) / rows
             route.steps_per_search = max(per_search / _bisection_depth(entries), 0.3)
         return curves
-
-    def change_representatives(self) -> None:
-        self._tally.change_representatives()
 
 
 def _bisection_depth(entries: int) -> float:

@@ -52,7 +52,9 @@ class Learner(ABC):
 
     def best_response(self, curves: Curves) -> tuple[Floats, Floats]:
         """The weights if every type best-responds, and by cohort the mean gain from that."""
-        return best_response_weights(*curves.tangents(), self.weights, self.cohorts.values)
+        return best_response_weights(
+            curves.shares, curves.payments, self.weights, self.cohorts.values
+        )
 
     def remember(self, answers: Curves) -> None:
         """Count the present play toward the averages, and the curves at `menus.asked`."""
@@ -64,8 +66,8 @@ class Learner(ABC):
         self._total_weights = np.zeros(self.weights.shape)
         self._total_answers, self._counted = np.zeros((2, *self.menus.asked.shape)), 0
 
-    def refine(self, cells: int, fit: Fit) -> None:
-        """Go on from the average play, on menus that are fitted to it."""
+    def refine(self, cells: int, fit: Fit, highs: Floats) -> None:
+        """Go on from the average play, on menus that are fitted to it and end at the `highs`."""
         weights, answers = self._averages()
         in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
         borders = values_between_entries(weights, self.cohorts.values, in_order)
@@ -75,7 +77,7 @@ class Learner(ABC):
             self.menus.by_entry(answers).shares,
         )
         narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
-        menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest)
+        menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest, highs)
         if self.cohorts.crowded:
             weights = without_idle_bids(weights, shares)
         self.weights, self.menus = self.menus.moved_to(menus, weights), menus

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cachebid.mechanism.arrays import Floats
+
 from ..interim.curves import Curves
 from .base import Learner, Pace
 from .parts.cohorts import Cohorts
@@ -32,9 +34,9 @@ class FictitiousPlay(Learner):
         response = self.best_response(Curves(curves.quality, self._curves))[0]
         self.weights = response if crowded else self.weights + step * (response - self.weights)
 
-    def refine(self, cells: int, fit: Fit) -> None:
+    def refine(self, cells: int, fit: Fit, highs: Floats) -> None:
         old_reports, old_curves = self.menus.reports[:, 1:].copy(), self._curves
-        super().refine(cells, fit)
+        super().refine(cells, fit, highs)
         reports = self.menus.reports[:, 1:].copy()
         self._curves = np.array(
             [

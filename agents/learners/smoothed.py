@@ -32,7 +32,7 @@ class SmoothedPlay(Learner):
         self._scales = np.abs(cohorts.values_at(np.linspace(0.05, 0.95, 10))).mean(axis=1)[:, None]
 
     def learn(self, curves: Curves, pace: Pace) -> None:
-        shares, payments = curves.tangents()
+        shares, payments = curves.means
         if self.lessons == 0:
             self._anchor = self.weights.copy()
             self._shares, self._payments, self._seen = 0 * shares, 0 * payments, 0.0

@@ -16,11 +16,16 @@ _CLEARANCE = 1e-4  # of the tolerance: above any tie, so that rounding cannot de
 def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> Schedule:
     """The row's strategy, changed just enough that no type loses more than is allowed."""
     grid = gains.grid_of(row)
-    curves, allowed_loss = gains.curves[row, : grid.menu.size], allowed_loss + gains.rounding(grid)
-    cells = np.flatnonzero(gains.cell_gains(grid, np.array([row]))[0][0].max(axis=1) > allowed_loss)
+    curves, allowed_loss = gains.curves_on(grid, row), allowed_loss + gains.rounding(grid)
+    (cell_gains,), _ = gains.cell_gains(grid, np.array([row]))
+    (is_allowed,) = gains.allowed(grid, np.array([row]))
+    cells = np.flatnonzero(((cell_gains > allowed_loss) | ~is_allowed).any(axis=1))
+    if cells.size == 0:
+        return Schedule(grid.prior, grid.edges, *grid.reports.T.copy()).simplified()
     types, own = grid.types[cells].ravel(), grid.entries[cells].ravel()
     first, last = _nearest_good(curves, types, own, allowed_loss).reshape(-1, 2).T
-    clearance = _CLEARANCE * gains.tolerances[row] / curves.quality
+    has_limits = gains.game.market.preferences[gains.users[row]].has_limits
+    clearance = 0 if has_limits else _CLEARANCE * gains.tolerances[row] / curves.quality
     offered = np.append(grid.menu[:2], np.minimum(grid.menu[2:] + clearance, grid.menu[-1]))
     starts, ends = grid.reports.T.copy()
     starts[cells], ends[cells] = offered[first], offered[last]
@@ -31,8 +36,10 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
     between = grid.entries_at((grid.menu[first] + grid.menu[last]) / 2)
     loss = curves.best_utilities(middle_types) - curves.utilities(middle_types, between)
     is_bad = (loss > allowed_loss) | (between == 0) | _hides_step(curves.shares, first, last)
-    jumps = (first != last) & is_bad
-    cuts = np.clip(1 - grid.prior.survival(curves.indifferent_types(first, last)), lower, upper)
+    jumps = (first != last) & (is_bad | ~curves.allows(middle_types, between))
+    switching = _switching_types(curves, grid.types[cells, 0], grid.types[cells, 1], first, last)
+    cuts = np.clip(1 - grid.prior.survival(switching), lower, upper)
+    cuts = np.where(curves.allows(grid.types[cells, 0], last), cuts, upper)
     split = cells[jumps]
     after = ends[split]
     ends[split] = starts[split]
@@ -49,8 +56,19 @@ def _nearest_good(curves: Curves, types: Floats, own: Ints, allowed_loss: float)
     for part in blocks(range(types.size), entries.size):
         utilities = curves.utility_table(types[part])
         is_good = utilities >= utilities.max(axis=1, keepdims=True) - allowed_loss
+        is_good &= utilities > -np.inf
         nearest[part] = np.where(is_good, np.abs(entries - own[part, None]), np.inf).argmin(axis=1)
     return nearest
+
+
+def _switching_types(
+    curves: Curves, lows: Floats, highs: Floats, first: Ints, last: Ints
+) -> Floats:
+    """The type between each two that earns the same at both entries; the lower if there is none."""
+    before, after = (
+        curves.utilities(own, last) - curves.utilities(own, first) for own in (lows, highs)
+    )
+    return lows + (highs - lows) * before / np.where(before != after, before - after, np.inf)
 
 
 def _hides_step(shares: Floats, first: Ints, last: Ints) -> Flags:

@@ -26,6 +26,7 @@ from ..sampling.meter import CALL_WORK
 from .gains import DeviationGains, Grids
 from .grid import DeviationGrid
 
+_ONE_IN_A_MILLION = np.array([[1 - 1e-6], [1e-6]])
 _MOST_THINNING = 4  # a grid that must be coarser than wanted by more than this is not refined
 
 
@@ -43,6 +44,30 @@ def rare_gain(stakes: Any, draws: float, risk: float) -> Any:
     return stakes * min(-np.log(risk) / draws, 1)
 
 
+def rare_stakes(gains: DeviationGains) -> Floats:
+    """By row: what rare profiles could add to a gain, for each unit of their chance.
+
+    That is what being served is worth, or more to a user who dreads a small chance of nothing.
+    """
+    market = gains.game.market
+    stakes = (market.stakes * market.has_interests)[gains.users]
+    for grid, rows in gains.chunks() if market.preferences.has_risk else ():
+        preferences = market.preferences[gains.users[rows[0]]]
+        usual = (
+            gains.curves_on(grid, rows)
+            .utilities(grid.types.ravel(), grid.entries.ravel())
+            .max(axis=1)
+        )
+        lucky, unlucky = (
+            preferences.certainty_equivalents(
+                _ONE_IN_A_MILLION, np.array([usual, rare * stakes[rows]])
+            )
+            for rare in (1, 0)
+        )
+        stakes[rows] = np.maximum(stakes[rows], (lucky - unlucky) / _ONE_IN_A_MILLION[1])
+    return stakes
+
+
 def upper_bounds(gains: DeviationGains, risk: float, with_slack: bool) -> tuple[Floats, Floats]:
     """By row, apart from rare profiles: the bound, and what it would be with no noise."""
     bounds, noiseless = np.zeros((2, gains.users.size))
@@ -51,7 +76,9 @@ def upper_bounds(gains: DeviationGains, risk: float, with_slack: bool) -> tuple[
     for grid, rows in gains.chunks():
         by_variant = _bounds(gains, grid, rows, scale, with_slack)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
-        gains.game.meter.count(4 * by_variant.size * grid.menu.size + 5 * CALL_WORK)
+        gains.game.meter.count(
+            4 * gains.search_work * by_variant.size * grid.menu.size + 5 * CALL_WORK
+        )
     return bounds, noiseless
 
 
@@ -59,13 +86,7 @@ def _bounds(
     gains: DeviationGains, grid: DeviationGrid, rows: Ints, scale: float, with_slack: bool
 ) -> Floats:
     """[variants, rows]: the bound on the mean curves, and then on each of the shifted ones."""
-
-    def mean_and_shifted(batches: Floats) -> Floats:
-        mean = batches.mean(axis=0, keepdims=True)
-        shifts = scale * (batches - mean)
-        return np.concatenate([mean, mean + shifts, mean - shifts]) if len(batches) > 1 else mean
-
-    variants = gains.batches[:, rows, : grid.menu.size].averaged(mean_and_shifted)
+    variants = gains.batches_on(grid, rows).shifted(scale)
     own_slack, gap_slack = (slack * with_slack for slack in _slacks(gains, grid, rows))
     cheapest = variants.with_rebates(np.pad(gap_slack, ((0, 0), (2, 0))))
     best = cheapest.best_utilities(grid.types.ravel())
@@ -83,7 +104,7 @@ def _slacks(
     gains: DeviationGains, grid: DeviationGrid, rows: Ints, unseen: float = 0
 ) -> tuple[Floats, Floats]:
     """[rows, pairs]: for each cell of the strategy, and for each gap of the menu."""
-    curves, reports = gains.curves[rows], np.arange(1, grid.menu.size)
+    curves, reports = gains.curves[rows].at_most(), np.arange(1, grid.menu.size)
 
     def between(lower: Ints, upper: Ints) -> Floats:
         widths = np.nan_to_num(np.abs(grid.menu[upper] - grid.menu[lower]))
@@ -117,7 +138,7 @@ def _parts_wanted(
     rough: DeviationGains, grid: DeviationGrid, rows: Ints, aims: Floats
 ) -> tuple[Floats, Floats]:
     """Into how many parts to cut each cell and each gap, for the most demanding of the rows."""
-    curves = rough.curves[rows, : grid.menu.size]
+    curves = rough.curves_on(grid, rows)
     value = rough.game.market.quality * np.abs(grid.types).max()
     own_slack, gap_slack = _slacks(rough, grid, rows, unseen=3 * value / max(rough.draws, 1))
     # A report at which every type clearly loses needs no close neighbours.

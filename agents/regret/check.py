@@ -12,9 +12,9 @@ from ..interim.game import Game
 from ..interim.through_clear import ThroughClear
 from ..sampling.budget import affordable
 from ..strategies import Strategy
-from .bound import finer_grids, rare_gain, upper_bounds
+from .bound import finer_grids, rare_gain, rare_stakes, upper_bounds
 from .estimate import BATCHES, MOST_DRAWS, SAMPLED_USERS, RoughRegret, likeliest_users, rough_regret
-from .gains import Deviation, DeviationGains, Question, grids_for
+from .gains import Deviation, DeviationGains, Question, question_about
 
 CONFIDENCE = 0.95
 BETWEEN_REPORTS, RARE_PROFILES = "reports between those of a grid", "profiles too rare to be drawn"
@@ -44,6 +44,11 @@ class Regret:
     draws: int  # 0 if the curves were exact
     risk: float  # at most this chance was taken that the largest bound is too low
     unchecked: tuple[str, ...]  # what the bounds leave out
+    over_limits: tuple[int, ...] = ()  # the users who could not accept some of their own reports
+
+    @property
+    def has_passed(self) -> bool:
+        return self.excess <= 1 and not self.over_limits
 
     @property
     def bound(self) -> float:
@@ -109,7 +114,10 @@ def check_regret(
     spent = risk - risk_left if gains.draws else 0.0
     most_draws = max(own.draws for own, _ in found.values())
     worst = gains.deviation(row), gains.stderr(row)
-    return Regret(rough, last.gains, *worst, bounds, most_draws, spent, tuple(unchecked))
+    over_limits = tuple(int(own.users[row]) for own, row in found.values() if own.over_limits[row])
+    return Regret(
+        rough, last.gains, *worst, bounds, most_draws, spent, tuple(unchecked), over_limits
+    )
 
 
 class _Size(NamedTuple):
@@ -124,10 +132,10 @@ class _Pass:
 
     def __init__(self, rough: DeviationGains, aims: Floats, size: _Size, risk: float) -> None:
         game, route = rough.game, rough.question.route
-        most_entries = min(route.most_entries(game.allowance), _MOST_ENTRIES)
+        most_entries = min(route.most_entries(game.allowance), _MOST_ENTRIES / rough.curves.width)
         grids = finer_grids(rough, _SLACK * aims, most_entries, size.fineness)
         question = replace(rough.question, grids=grids or rough.grids)
-        stakes = (game.market.stakes * game.market.has_interests)[rough.users]
+        stakes = rare_stakes(rough)
         rare_risk = _RISK_FOR_RARE * risk
         exposure = float((stakes / aims).max())  # in tolerances
         # Covering rare profiles is worth more work than was offered, if the allowance has room.
@@ -139,7 +147,7 @@ class _Pass:
         least, least_fresh = size.least_draws or hidden / _MOST_RARE, hidden / _RARE
         wanted = max(size.wanted_draws, least_fresh, rough.draws)
         count = int(max(min(wanted, _draws_for(question, size.work)), least))
-        batches = _batches_for(question, count)
+        batches = _batches_for(question, count, rough.search_work)
         self.gains = DeviationGains(question, -(-count // batches) * batches, batches, least_fresh)
         self.bounds, self._noiseless = upper_bounds(self.gains, risk - rare_risk, grids is not None)
         if covers_rare:
@@ -166,10 +174,12 @@ class _Pass:
         return _draws_for(question, work) if work > 0 else -1
 
 
-def _batches_for(question: Question, draws: int) -> int:
+def _batches_for(question: Question, draws: int, search_work: float) -> int:
     """More of them know the noise better, so the margin is smaller. Each takes time and memory."""
     most = min(draws * question.draw_work() / _DRAWING_OVER_BOUNDING, 2 * BATCHES * _MOST_ENTRIES)
-    return affordable(most, question.asked.users.size * question.entries, 4 * BATCHES, BATCHES)
+    return affordable(
+        most / search_work, question.asked.users.size * question.entries, 4 * BATCHES, BATCHES
+    )
 
 
 def _draws_for(question: Question, work: float) -> int:
@@ -183,11 +193,12 @@ def _spot_check(rough: RoughRegret) -> Regret:
     count = found.users.size if found.users.size <= 12 else SAMPLED_USERS if work < 1e5 else 1
     users = likeliest_users(game.market, found.users, count, game.streams.seed)
     rows = np.sort(question.asked.rows[users])
-    route = ThroughClear(game.mechanism, game.meter, game.streams, game.tolerances)
+    route = ThroughClear(game.mechanism, game.meter, game.streams, game.tolerances, means_only=True)
     route.bisects, asked = False, question.asked.only(rows)
-    grids = grids_for(game, question.strategies, asked.users, 8, np.empty(0))
     draws = affordable(6e6, 60 * work * count, 256, least=2)
-    direct = DeviationGains(replace(question, route=route, asked=asked, grids=grids), draws)
+    direct = DeviationGains(
+        question_about(game, route, question.strategies, asked, 8, np.empty(0)), draws
+    )
     bounds = found.largest.copy()
     bounds[rows] = np.maximum(bounds[rows], direct.largest)
     worst = max(found, direct, key=lambda own: own.largest.max())

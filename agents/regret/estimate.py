@@ -1,7 +1,7 @@
 """A rough estimate of regret. It steers the solver and plans a check, and certifies nothing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cachebid.mechanism.arrays import Ints
 from ..interim.game import Game, Representatives
 from ..sampling.budget import affordable
 from ..strategies import Strategy
-from .gains import DeviationGains, Question, grids_for
+from .gains import DeviationGains, question_about
 from .grid import atoms_of
 
 SAMPLED_USERS = 4  # where too many differ to ask them all
@@ -38,6 +38,10 @@ class RoughRegret:
     @property
     def is_of_sample(self) -> bool:
         return self.gains.question.is_of_sample
+
+    @property
+    def is_over_limits(self) -> bool:
+        return bool(self.gains.over_limits.any())
 
     @property
     def measured(self) -> float:
@@ -96,9 +100,9 @@ def rough_regret(
     detail = int(np.clip(_CELLS_OF_ALL / asked.users.size, _LEAST_CELLS, route.detail))
     # Where the rule's form is known, its slack already covers every tie.
     atoms = atoms if route.assumption or atoms.size <= detail else atoms[:0]
-    grids = grids_for(game, strategies, asked.users, detail, atoms)
+    question = question_about(game, route, strategies, asked, detail, atoms)
     draws = affordable(work, route.draw_work(asked.rows, 6 * detail), MOST_DRAWS, 4 * BATCHES)
-    question = Question(game, route, strategies, asked, grids, is_of_sample, tuple(unchecked))
+    question = replace(question, is_of_sample=is_of_sample, unchecked=tuple(unchecked))
     return RoughRegret(DeviationGains(question, draws, 1 if question.truth_is_best() else BATCHES))
 
 

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.arrays import Flags, Floats, Ints
 
+from ..interim.bands import bands_of
 from ..interim.curves import Curves
 from ..interim.game import Game, Representatives
+from ..interim.limits import highest_affordable, worst_outcomes
 from ..interim.route import Others, Route
 from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
@@ -22,6 +24,7 @@ ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 
 _ENTRIES_AT_ONCE = 2**14
 _PRESSING = 0.02  # of the types
+_SEARCH_WORK = 4
 _LEAST_FRESH = 128  # draws in a batch
 
 
@@ -58,6 +61,7 @@ class Question:
     strategies: Sequence[Strategy]
     asked: Representatives
     grids: Grids
+    caps: Floats  # [factors, rows]: the highest reports that the budgets allow
     is_of_sample: bool = False  # whether too many users differ for all to be asked
     unchecked: tuple[str, ...] = ()  # what else it had to leave out
 
@@ -75,20 +79,34 @@ class Question:
         return self.route.draw_work(self.asked.rows, self.entries)
 
 
-def grids_for(
-    game: Game, strategies: Sequence[Strategy], users: Ints, detail: int, atoms: Floats
-) -> Grids:
-    """About `detail` cells of types, and four times as many reports. Alike users share a grid."""
-    rows_of: dict[tuple[int, int, float, float], list[int]] = {}
-    for row, user in enumerate(users.tolist()):
-        key = id(strategies[user]), game.market.priors.kind[user], game.lows[user], game.highs[user]
+def question_about(
+    game: Game,
+    route: Route,
+    strategies: Sequence[Strategy],
+    asked: Representatives,
+    detail: int,
+    atoms: Floats,
+) -> Question:
+    """With about `detail` cells of types, and four times as many reports, on shared grids."""
+    market, rows_of = game.market, dict[tuple[object, ...], list[int]]()
+    for row, user in enumerate(asked.users.tolist()):
+        kinds = market.priors.kind[user], market.preferences.kind[user]
+        key = id(strategies[user]), *kinds, game.lows[user], game.highs[user]
         rows_of.setdefault(key, []).append(row)
+    caps = highest_affordable(
+        game, lambda ranks: Profile(market, strategies).reports(ranks), asked.rows
+    )
     grids = []
-    for (_, _, low, high), rows in rows_of.items():
-        strategy, prior = strategies[users[rows[0]]], game.market.priors[users[rows[0]]]
-        grid = DeviationGrid.spanning(strategy, prior, low, high, detail, atoms)
+    for rows in rows_of.values():
+        user = asked.users[rows[0]]
+        ends, bands = (game.lows[user], game.highs[user]), bands_of(market, user)
+        special = np.union1d(atoms, caps[:, rows]) if market.preferences.has_budgets else atoms
+        breaks = bands.breaks if bands else np.empty(0)
+        grid = DeviationGrid.spanning(
+            strategies[user], market.priors[user], *ends, detail, special, breaks
+        )
         grids.append((grid, np.array(rows)))
-    return grids
+    return Question(game, route, strategies, asked, grids, caps)
 
 
 class DeviationGains:
@@ -108,15 +126,26 @@ class DeviationGains:
         self.draws = self.fresh_draws = 0
         #: As [batches, rows, entries], and their mean.
         self.batches = self._measure(draws, 1 if question.route.is_exact else batches, least_fresh)
-        self.curves = self.batches.averaged(lambda curve: curve.mean(axis=0))
+        self.curves = self.batches.pooled()
 
         #: The largest gain over types, and the mean.
         self.largest, self.mean = np.zeros((2, self.users.size))
+        #: The part of the types that could not accept all that their own reports might bring.
+        self.over_limits = np.zeros(self.users.size)
         for grid, rows in self.chunks():
             gains = self.cell_gains(grid, rows)[0]
             self.largest[rows] = _by_type(grid, gains).max(axis=1)
             self.mean[rows] = gains.mean(axis=2) @ (grid.masses * grid.covered)
-            self.game.meter.count(10 * rows.size * grid.menu.size + 2 * CALL_WORK)
+            if self.game.market.preferences.has_limits:
+                self.over_limits[rows] = ~self.allowed(grid, rows).all(axis=2) @ grid.masses
+            self.game.meter.count(
+                10 * self.search_work * rows.size * grid.menu.size + 2 * CALL_WORK
+            )
+
+    @property
+    def search_work(self) -> float:
+        """Of finding best reports, relative to plain curves, whose hull makes that easy."""
+        return 1 if self.curves.width == 1 else _SEARCH_WORK * self.curves.width
 
     def in_tolerances(self, by_row: Floats) -> float:
         """The largest of these amounts, each in units of its own user's tolerance."""
@@ -133,28 +162,43 @@ class DeviationGains:
         part, old = copy(self), self.question
         grids = ((grid, own[np.isin(own, rows)]) for grid, own in self.grids)
         part.grids = [(grid, np.searchsorted(rows, own)) for grid, own in grids if own.size]
-        part.question = replace(old, asked=old.asked.only(rows), grids=part.grids)
+        part.question = replace(
+            old, asked=old.asked.only(rows), grids=part.grids, caps=old.caps[:, rows]
+        )
         part.batches, part.curves = self.batches[:, rows], self.curves[rows]
         part.users, part.tolerances = self.users[rows], self.tolerances[rows]
         part.largest, part.mean = self.largest[rows], self.mean[rows]
+        part.over_limits = self.over_limits[rows]
         return part
 
     def chunks(self) -> Iterator[tuple[DeviationGrid, Ints]]:
         """The grids and their rows, in parts of bounded memory."""
         for grid, rows in self.grids:
-            size = max(_ENTRIES_AT_ONCE // grid.menu.size, 1)
+            size = max(int(_ENTRIES_AT_ONCE / self.curves.width) // grid.menu.size, 1)
             for start in range(0, rows.size, size):
                 yield grid, rows[start : start + size]
 
     def grid_of(self, row: int) -> DeviationGrid:
         return next(grid for grid, rows in self.grids if row in rows)
 
+    def curves_on(self, grid: DeviationGrid, rows: Ints | int) -> Curves:
+        """Of rows that share this grid, and so a prior and preferences."""
+        return self.curves[rows, : grid.menu.size].of_user(self.users[np.ravel(rows)[0]])
+
+    def batches_on(self, grid: DeviationGrid, rows: Ints | int) -> Curves:
+        return self.batches[:, rows, : grid.menu.size].of_user(self.users[np.ravel(rows)[0]])
+
+    def allowed(self, grid: DeviationGrid, rows: Ints) -> Flags:
+        """Whether the type at each end of each cell could accept its report, as `cell_gains`."""
+        found = self.curves_on(grid, rows).allows(grid.types.ravel(), grid.entries.ravel())
+        return found.reshape(rows.size, -1, 2)
+
     def rounding(self, grid: DeviationGrid) -> float:
         return ROUNDING * self.game.market.quality * float(np.abs(grid.types).max())
 
     def cell_gains(self, grid: DeviationGrid, rows: Ints) -> tuple[Floats, Ints]:
         """The gain and the best entry at both ends of each cell, as [rows, cells, 2]."""
-        curves, types = self.curves[rows, : grid.menu.size], grid.types.ravel()
+        curves, types = self.curves_on(grid, rows), grid.types.ravel()
         best = curves.best_entries(types)
         gains = curves.utilities(types, best) - curves.utilities(types, grid.entries.ravel())
         gains[gains <= self.rounding(grid)] = 0
@@ -184,7 +228,7 @@ class DeviationGains:
 
     def stderr(self, row: int) -> float:
         """Of the row's largest gain, from its spread over the batches."""
-        batches = self.batches[:, row]
+        batches = self.batches_on(self.grid_of(row), row)
         if len(batches.shares) < 2 or self.largest[row] == 0:
             return 0.0
         grid, cells, gains, best = self._worst_type(row)
@@ -198,11 +242,12 @@ class DeviationGains:
         grid = self.grid_of(row)
         points = np.append(np.arange(0, grid.types.size, 2), grid.types.size - 1)
         types, reports = grid.types.flat[points], grid.reports.flat[points]
-        utilities = self.curves[row, : grid.menu.size].utility_table(types)
+        curves = self.curves_on(grid, row)
+        utilities = curves.utility_table(types)
         losses = utilities.max(axis=1, keepdims=True) - utilities
         best = np.where(losses <= self.rounding(grid), grid.menu, np.nan)
         ends = np.fmin.reduce(best, axis=1), np.fmax.reduce(best, axis=1)
-        gains = losses[np.arange(points.size), grid.entries.flat[points]]
+        gains = (utilities.max(axis=1) - curves.utilities(types, grid.entries.flat[points])).clip(0)
         return BestReports(types, reports, *ends, gains, np.append(grid.masses, 0))
 
     def _worst_type(self, row: int) -> tuple[DeviationGrid, Ints, Floats, Ints]:
@@ -215,18 +260,26 @@ class DeviationGains:
     def _measure(self, draws: int, batches: int, least_fresh: float) -> Curves:
         game, strategies, menus = self.game, self.question.strategies, self._padded_menus()
         least_fresh = max(least_fresh / batches, _LEAST_FRESH)
-        estimator = self.question.route.estimator(self.question.asked.rows, menus, least_fresh)
-        profile, means = Profile(game.market, strategies), np.empty((2, batches, *menus.shape))
+        route, rows = self.question.route, self.question.asked.rows
+        estimator, profile = (
+            route.estimator(rows, menus, least_fresh),
+            Profile(game.market, strategies),
+        )
 
         def schedules() -> ScheduleStack:
             played = (strategies[user] for user in self.users)
             return ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
 
-        for batch in range(batches):
+        found = []
+        for _ in range(batches):
             others = Others(game.sampler(profile.reports), profile.thread_safe, schedules)
-            means[:, batch] = estimator.curves(others, range(draws // batches)).means
+            found.append(estimator.curves(others, range(draws // batches)))
         self.draws, self.fresh_draws = estimator.draws, estimator.fresh_draws
-        return Curves(game.market.quality, means)
+        curves = found[0].stacked(found)
+        if route.means_only or route.is_exact or not game.market.preferences.has_limits:
+            return curves
+        worst = worst_outcomes(game, profile.reports, rows, menus, self.question.caps)
+        return curves.with_worst_of(worst)
 
     def _padded_menus(self) -> Floats:
         """Shorter ones repeat their last report."""
@@ -252,5 +305,7 @@ def gains_of(
     """For just these users, in their order. Both ways use the very same draws."""
     asked = Representatives.of(np.array(users, dtype=np.int64), np.arange(game.market.n_users))
     atoms = atoms_of(game.market, strategies)[0]
-    grids = grids_for(game, strategies, asked.users, detail or game.route.detail, atoms)
-    return DeviationGains(Question(game, game.route, strategies, asked, grids), draws, 1, draws)
+    question = question_about(
+        game, game.route, strategies, asked, detail or game.route.detail, atoms
+    )
+    return DeviationGains(question, draws, 1, draws)

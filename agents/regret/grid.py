@@ -49,13 +49,21 @@ class DeviationGrid:
 
     @classmethod
     def spanning(
-        cls, strategy: Strategy, prior: Prior, low: float, high: float, cells: int, atoms: Floats
+        cls,
+        strategy: Strategy,
+        prior: Prior,
+        low: float,
+        high: float,
+        cells: int,
+        atoms: Floats,
+        breaks: Floats,
     ) -> Self:
         """About `cells` cells, and reports from `low` to `high` that crowd near those played.
 
-        They include both ends, and reports at and beside each of the others' `atoms`.
+        They include both ends, and reports at and beside each of the others' `atoms`. No cell
+        spans one of the `breaks`, the ranks at which a type's beliefs jump.
         """
-        edges: list[Floats] = [np.linspace(0, 1, cells + 1)]
+        edges: list[Floats] = [np.linspace(0, 1, cells + 1), breaks]
         if prior.atoms is None:
             edges.append(1 - np.geomspace(1 / cells, TOP_TAIL, 3 + cells // 8))
         changes = type_changes(prior, most=16 * cells)

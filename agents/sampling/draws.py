@@ -62,9 +62,11 @@ class Streams:
         return Luck(self.seed, "search", self._lucks)
 
     def fresh(self, replicates: int = 1, sobol: bool = True) -> Draws:
+        return Draws(self.users, self.seed, self.fresh_name(), replicates=replicates, sobol=sobol)
+
+    def fresh_name(self) -> str:
         self._used += 1
-        stream = f"search {self._used}"
-        return Draws(self.users, self.seed, stream, replicates=replicates, sobol=sobol)
+        return f"search {self._used}"
 
 
 def blocks(draws: range, width: int, least: int = 1) -> Iterator[range]:

@@ -66,6 +66,9 @@ class Sums:
         solver_error = np.hypot(self.solver_error, same_draws.solver_error)
         return Sums(self.totals - same_draws.totals, self.counts, solver_error)
 
+    def __neg__(self) -> "Sums":
+        return Sums(-self.totals, self.counts, self.solver_error)
+
     def __getitem__(self, column: int) -> "Sums":
         solver_errors = np.broadcast_to(self.solver_error, self.totals.shape[1:])
         return Sums(self.totals[:, column], self.counts, solver_errors[column])

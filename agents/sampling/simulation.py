@@ -34,6 +34,7 @@ class Simulation:
     turned_away: Sums  # the fraction that is cached but not served
     allocation: Sums  # by content
     group_utility: Sums  # the mean utility in each group of users that was asked for
+    over_budget: Sums  # how often a user pays more than it has: of all users, then of each group
     revenue: Sums
     acquisition_cost: Sums
     delivery_cost: Sums
@@ -73,6 +74,7 @@ class Simulation:
             "turned_away": (cached - served) / market.n_requests,
             "allocation": outcome.allocation,
             "group_utility": by_group,
+            "over_budget": _over_budget(market, outcome, groups),
             "revenue": revenue,
             "acquisition_cost": acquisition,
             "delivery_cost": market.cost_per_user * served,
@@ -109,3 +111,11 @@ class Simulation:
             return getattr(self, name).with_solver_error(np.sqrt(np.mean(np.square(gaps), axis=0)))
 
         return Simulation(*(widened(field.name) for field in fields(self)))
+
+
+def _over_budget(market: Market, outcome: Outcome, groups: Floats | None) -> Floats:
+    if not market.preferences.has_budgets:
+        return np.zeros((len(outcome.payments), 1 if groups is None else 1 + groups.shape[1]))
+    is_over = market.preferences.cannot_pay(outcome.payments)
+    by_group = [] if groups is None else [is_over @ groups]
+    return np.column_stack([is_over.sum(axis=1) / market.n_interested, *by_group])

@@ -9,10 +9,12 @@ import numpy as np
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.experiments.harness.best_quality import best_quality
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice, choose, choose_all
+from cachebid.experiments.harness.results.assumptions import departures
+from cachebid.experiments.harness.results.wording import listing
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.starts import STARTS
 from cachebid.experiments.scenarios.scenario import Scenario, ScenarioLike, load_scenario
-from cachebid.mechanism import MECHANISMS, Market
+from cachebid.mechanism import MECHANISMS, InputError, Market
 
 MOST_OPENING_USERS = 50  # so that a step stays quick
 _SIZES = (2, 3, 5, 10, 20, 50, 100, 200)
@@ -30,6 +32,11 @@ class Setup:
     @classmethod
     def load(cls, source: ScenarioLike, mechanism: str = "pay-as-bid", seed: int = 0) -> Self:
         settings, scenario, first = Settings(seed), load_scenario(source), choose(mechanism)
+        if parts := departures(scenario.market):
+            raise InputError(
+                f"{scenario.name}: the dashboard shows only the paper's users, so it cannot take "
+                f"{listing(parts)}. Use `cachebid equilibrium` or `cachebid learning`"
+            )
         users, quality = min(scenario.market.n_users, MOST_OPENING_USERS), scenario.market.quality
         if scenario.optimises_quality:
             best = best_quality(resized(scenario.market, users), choose("optimal"), settings)

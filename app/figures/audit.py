@@ -13,16 +13,21 @@ from .style import colour, literal, panels, shared_legend
 
 def gain_surface(record: Record) -> Figure:
     """What each type of one user gains by each report, on average. Orange is a lie that pays, and
-    purple one that costs; a truthful mechanism shows no orange."""
+    purple one that costs; a truthful mechanism shows no orange. Grey is a report that the type
+    could not accept."""
     curves = record.tables["interim-curves"].dropna(subset="report")
     reports, means = curves.report.to_numpy(float), curves[["share", "payment"]].to_numpy(float).T
     utilities = Curves(record.summary["quality"], means).utility_table(reports)
     is_type = curves.is_type.to_numpy(bool)
     types, gains = reports[is_type], (utilities - np.diag(utilities)[:, None])[is_type]
+    if "gains" in record.tables:
+        gains = record.tables["gains"].gain.to_numpy(float).reshape(gains.shape)
     # Gains have a scale of their own, or the losses from wild lies would hide them.
-    loss, gain = max(-gains.min(), 1e-6), gains.max()
+    known = gains[~np.isnan(gains)]
+    loss, gain = -known.min(initial=-1e-6), known.max(initial=0)
     scale = TwoSlopeNorm(0, -loss, gain if gain > 1e-6 * loss else loss)
     figure, (axes,) = panels(width=5.6, height=4.2)
+    axes.set_facecolor("0.6")
     edges = _edges(types), _edges(reports)
     mesh = axes.pcolormesh(*edges, gains.T, cmap="PuOr_r", norm=scale, rasterized=True)
     axes.plot(types, types, ".:" if types.size < 20 else ":", color="black", label="the truth")

@@ -13,9 +13,12 @@ from cachebid.mechanism.luck import Luck
 
 ROUNDING = 1e-7  # of the amounts involved; anything smaller is no fault
 
+_RULED_OUT = 1e200  # a payment that makes a report nobody's best
+
 FEASIBLE = "feasibility"
 RATIONAL = "individual rationality, ex post"
 TRUTHFUL = "truthfulness, ex post"
+AFFORDABLE = "the truth is within the budget"
 MONOTONE = "monotone share (Lemma 1 i)"
 ENVELOPE = "envelope identity (Lemma 1 ii)"
 
@@ -74,7 +77,9 @@ class Evidence:
         """
         prior, quality = self.market.priors[user], self.market.quality
         is_type = possible_types(self.mechanism, user, reports)
-        types, curves = np.nan_to_num(reports), Curves(quality, np.array([shares, payments]))
+        preferences, types = self.market.preferences[user], np.nan_to_num(reports)
+        is_too_dear = preferences.cannot_pay(payments) & ~np.isnan(reports)
+        curves = Curves(quality, np.array([shares, np.where(is_too_dear, _RULED_OUT, payments)]))
         values, honest = quality * types, self.market.utility(types, shares, payments)
         stakes = np.maximum(np.abs(values), quality * abs(prior.top)) * max(shares.max(), 1)
         noise = ROUNDING * stakes
@@ -99,6 +104,7 @@ class Evidence:
         best = curves.best_entries(types)
         lies, gains = np.take_along_axis(reports, best, 1), curves.utilities(types, best) - honest
         note(TRUTHFUL, np.where(is_type & (gains > noise), gains, 0), lies)
+        note(AFFORDABLE, np.where(is_type & is_too_dear, payments - preferences.budget, 0), lies)
 
         # From each type to the next, utility must rise at a rate between their two shares.
         latest = np.maximum.accumulate(np.where(is_type, np.arange(reports.shape[1]), 0), axis=1)
@@ -149,4 +155,8 @@ def possible_types(mechanism: Mechanism, user: int, reports: Floats) -> Flags:
     prior = mechanism.market.priors[user]
     if prior.atoms is not None:
         return np.isin(reports, prior.atoms)
-    return (reports >= prior.low) & (reports <= prior.high)
+    is_inside = (reports >= prior.low) & (reports <= prior.high)
+    if mechanism.market.has_independent_types:
+        return is_inside
+    shocked = mechanism.market.shocked_prior(user)  # which may leave gaps
+    return is_inside & (shocked.masses[shocked.cells_of(reports)] > 0)

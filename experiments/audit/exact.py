@@ -32,7 +32,7 @@ class Proof:
 
 
 def can_be_listed(market: Market) -> bool:
-    if any(prior.atoms is None for prior in market.priors.distinct):
+    if not market.has_plain_users or any(prior.atoms is None for prior in market.priors.distinct):
         return False
     counts = _type_counts(market)
     auctions = np.log(counts).sum() + np.log((1 + 3 / counts).sum())  # with staying out, and ends

@@ -15,7 +15,7 @@ from .findings import assumptions, describe
 from .groups.coalitions import search_coalitions
 from .groups.disguises import search_disguises
 from .interim import CONFIDENCE
-from .tables import checks_table, curve_tables, deviations_table, plans_table
+from .tables import budgets_table, checks_table, curve_tables, deviations_table, plans_table
 from .verdict import Audit, audit_mechanism, check_notion
 
 _MOST_INLINE_REPORTS = 100
@@ -57,6 +57,8 @@ def study_deviations(
             if not (scenario.has_source and mechanism.has_a_name):
                 replay = _python_replay(scenario, mechanism, name, seed or 0)
             summary["witness"]["replay"][name] = replay
+    if audit.over_budget:
+        tables["over-budget"] = budgets_table(audit.over_budget)
     if groups or disguises:
         tables["other-deviations"] = deviations_table(groups, disguises)
     if any(group["plan"] for group in groups):
@@ -107,6 +109,7 @@ def _summary(audit: Audit) -> dict[str, Any]:
             "size": witness.size,
             "replay": {},
         },
+        "over_budget": audit.over_budget,
         "stake": audit.stake,
         "quality": market.quality,
         "draws": audit.draws,

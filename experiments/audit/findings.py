@@ -5,11 +5,12 @@ from typing import Any
 
 from cachebid.agents.interim.through_clear import ThroughClear
 
-from ..harness.results.wording import amount, interval, listing, report_text
-from .ex_post_checks import Witness
+from ..harness.results.wording import amount, interval, listing, percent, report_text
+from .ex_post_checks import AFFORDABLE, Witness
 from .interim import CONFIDENCE, TIGHT
 from .verdict import ENOUGH, Audit
 
+_NAMED_USERS = 3
 #: What the upper bound on the gain takes for granted.
 _ASSUMPTIONS = (
     "the largest gain is an audited user's, at a type up to the 99.9% quantile where there is no "
@@ -53,6 +54,7 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
         "On average over the others' types (the Bayesian sense, which is the paper's), it is "
         f"{verdicts['bayesian']}: {_interim(audit)}.",
     ]
+    findings += _over_budget(audit.over_budget)
     if audit.witness and verdicts["bayesian"] == "truthful":
         other = next(notion for notion in verdicts if notion != audit.notion)
         findings.append(
@@ -74,12 +76,24 @@ def describe_audit(audit: Audit, name: str) -> list[str]:
     return findings
 
 
+def _over_budget(rows: list[dict[str, Any]]) -> list[str]:
+    findings = [
+        f"{row['user']} cannot afford the truth: it would pay over its budget of {row['budget']:g} "
+        f"in {percent(row['chance'].mean, row['chance'].stderr)} of the rounds, at types "
+        f"from {amount(row['lowest_type'])} up."
+        for row in rows[:_NAMED_USERS]
+    ]
+    if others := len(rows[_NAMED_USERS:]):
+        findings.append(f"Nor can {others:,} more; the table over-budget lists them all.")
+    return findings
+
+
 def _ex_post(audit: Audit) -> str:
     if audit.witness:
         return f"in one auction {_fault(audit, audit.witness)}"
     if audit.clear_fault:
         return f"single auctions prove nothing, since {audit.clear_fault}"
-    if audit.on_average.has_fault:
+    if audit.on_average.has_fault or audit.over_budget:
         return "a fault on average is a fault in some auction"
     text = f"none of {audit.evidence.auctions:,} auctions showed a fault"
     if audit.verdicts["dominant"] == "truthful":
@@ -101,6 +115,11 @@ def _fault(audit: Audit, witness: Witness) -> str:
         return f"{user} loses {size} by reporting its type, {witness.type:.6g}"
     digits = 17 if f"{witness.type:.6g}" == f"{witness.report:.6g}" else 6
     lie = report_text(witness.report, digits)
+    if witness is audit.evidence.worst.get(AFFORDABLE):
+        return (
+            f"{user}, of type {witness.type:.{digits}g}, would pay {size} over its budget by the "
+            f"truth, and keeps within it by {lie}"
+        )
     return f"{user}, of type {witness.type:.{digits}g}, gains {size} by {lie}"
 
 
@@ -118,6 +137,13 @@ def _interim(audit: Audit) -> str:
         lie = f"{interval(gain.gain)} by {report_text(gain.report)}"
         most = f", and no gain is over {upper}{confidence}" * (audit.proof is None)
         return f"{names[gain.user]} of type {gain.type:.6g} gains {lie}{most}"
+    if audit.truth_is_unacceptable:
+        found = [row["user"] for row in audit.over_budget] or [
+            names[audit.on_average.over_limits[0]]
+        ]
+        return (
+            f"the truth could cost {found[0]} more than it has, so some types must report otherwise"
+        )
     if audit.proof:
         return "no type gains anything"
     text = f"no gain was found, and any is at most {upper}{confidence}"

@@ -1,6 +1,6 @@
 """The Bayesian sense of truthful: what a type gains on average over the others' types."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +8,15 @@ import numpy as np
 from cachebid.agents import Truthful
 from cachebid.agents.interim.curves import Curves
 from cachebid.agents.interim.game import Game
+from cachebid.agents.interim.route import Others
 from cachebid.agents.progress import Progress
 from cachebid.agents.regret.bound import rare_gain
 from cachebid.agents.regret.check import check_regret
 from cachebid.agents.regret.estimate import rough_regret
 from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import REPLICATES, Draws, blocks
-from cachebid.agents.sampling.estimates import Estimate, student
+from cachebid.agents.sampling.draws import REPLICATES, blocks
+from cachebid.agents.sampling.estimates import Estimate, Sums, student
+from cachebid.agents.sampling.market_draws import MarketDraws
 from cachebid.agents.sampling.profile import Profile
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats
@@ -46,7 +48,7 @@ class UserCurves:
 
     @property
     def mean(self) -> Curves:
-        return self.batches.averaged(lambda curve: curve.mean(axis=0))
+        return self.batches.pooled()
 
     def honest_utilities(self) -> Floats:
         return self.mean.utilities(self.types, np.flatnonzero(self.is_type))
@@ -82,10 +84,11 @@ class OnAverage:
     curves: dict[int, UserCurves]  # by user
     uppers: dict[int, float]  # of each user's gain
     unchecked: tuple[str, ...] = ()  # what those leave out
+    over_limits: tuple[int, ...] = ()  # the users to whom the truth could be unacceptable
 
     @property
     def has_fault(self) -> bool:
-        return self.gain.is_sure or self.loss.is_sure
+        return self.gain.is_sure or self.loss.is_sure or bool(self.over_limits)
 
     def in_doubt(self, market: Market) -> list[int]:
         """The users whose gain is not known to be small."""
@@ -114,14 +117,24 @@ class InterimSearch:
         """Clears every report of a grid in each draw, and judges each auction on the way."""
         evidence, market, draws = self._evidence, self._market, self._draws
         grid, count = shared_grid(evidence.mechanism, user, self._points), min(_BATCHES, draws)
-        stream = Draws(market.n_users, evidence.seed, "audit search", replicates=_BATCHES)
+        stream = MarketDraws(market, evidence.seed, "audit search", replicates=_BATCHES)
         sums, batch_of = np.zeros((2, count, grid.size)), np.arange(draws) % count
         for block in blocks(range(draws), max(grid.size, market.n_users)):
             outcomes = evidence.examine(market.priors.types_at(stream.ranks(block)), user, grid)
             sums += (batch_of[block] == np.arange(count)[:, None]) @ outcomes
         batches = Curves(market.quality, sums / np.bincount(batch_of)[:, None])
+        if not market.has_plain_users:
+            batches = self._lotteries(user, grid, count)
         is_type = possible_types(evidence.mechanism, user, grid)
         self._curves[user] = UserCurves(user, grid, is_type, batches)
+
+    def _lotteries(self, user: int, grid: Floats, batches: int) -> Curves:
+        """For a user who cares about more than the means."""
+        game, play = self._game, Profile(self._market, self._truth).reports
+        rows = np.where(np.arange(self._market.n_users) == user, 0, -1)
+        estimator, draws = game.route.estimator(rows, grid[None]), range(self._draws // batches)
+        found = [estimator.curves(Others(game.sampler(play)), draws) for _ in range(batches)]
+        return found[0].stacked(found)[:, 0]
 
     def conclude(self) -> OnAverage:
         """With no bounds yet."""
@@ -136,7 +149,7 @@ class InterimSearch:
         """By the check of regret. The `extra_work` may go to bringing the bounds below `TIGHT`."""
         game, truth, users = self._game, self._truth, list(self._curves)
         usual_work = self._draws * self._points * game.meter.per_auction
-        uppers, unchecked, lies = {}, dict[str, None](), []
+        uppers, unchecked, lies, over_limits = {}, dict[str, None](), [], found.over_limits
         for place, user in enumerate(users):
             progress(f"bounding the mean gain of user {place + 1} of {len(users)}")
             asked, work = np.array([user]), usual_work + extra_work / len(users)
@@ -144,11 +157,14 @@ class InterimSearch:
             regret = check_regret(game, truth, asked, work, 1 - CONFIDENCE, rough, self._draws)
             uppers[user] = regret.bound
             unchecked |= dict.fromkeys(regret.unchecked)
+            over_limits += regret.over_limits
             if regret.worst.gain > 0:
                 lies.append((user, regret.worst.type, regret.worst.better_report))
         gains = [found.gain, *([self._best_of(lies)] if lies else [])]
         gain = max(gains, key=lambda interim: (interim.is_sure, interim.lower))
-        return replace(found, gain=gain, uppers=uppers, unchecked=tuple(unchecked))
+        return replace(
+            found, gain=gain, uppers=uppers, unchecked=tuple(unchecked), over_limits=over_limits
+        )
 
     def _best_of(self, lies: list[Lie]) -> Interim:
         """It is measured again, so that having been chosen does not flatter it."""
@@ -156,27 +172,23 @@ class InterimSearch:
         return self._gain(best, self._count)
 
     def _gain(self, lie: Lie, draws: int) -> Interim:
-        def gain(shares: Floats, payments: Floats) -> Floats:
-            honest, lying = self._market.utility(lie[1], shares, payments).T
-            return lying - honest
-
-        return self._measured(lie, draws, gain)
+        """None, by a lie that the user could not accept."""
+        values, is_allowed = self._prospects(lie, draws)
+        gain = (values[1] - values[0]).estimate() if is_allowed[1] else Estimate(0.0, 0.0)
+        return self._judged(lie, draws, gain)
 
     def _loss(self, curves: UserCurves) -> Interim:
-        own_type = curves.poorest_type()
+        truth = curves.user, curves.poorest_type(), curves.poorest_type()
+        values, _ = self._prospects(truth, self._count)
+        return self._judged(truth, self._count, (-values[0]).estimate())
 
-        def loss(shares: Floats, payments: Floats) -> Floats:
-            return -self._market.utility(own_type, shares, payments)[:, 0]
+    def _prospects(self, lie: Lie, draws: int) -> tuple[Sums, Flags]:
+        """Of the truth, and of the lie."""
+        (user, own_type, report), others = lie, Profile(self._market, self._truth)
+        return self._game.prospects(others, user, own_type, np.array([own_type, report]), draws)
 
-        return self._measured((curves.user, own_type, own_type), self._count, loss)
-
-    def _measured(
-        self, lie: Lie, draws: int, measure: Callable[[Floats, Floats], Floats]
-    ) -> Interim:
-        """The `measure` is given the outcomes of the truth and of the lie."""
+    def _judged(self, lie: Lie, draws: int, found: Estimate) -> Interim:
         market, (user, own_type, report) = self._market, lie
-        others, reports = Profile(market, self._truth), np.array([own_type, report])
-        found = self._game.interim(others, user, reports, draws, measure).estimate()
         lower = found.mean - student(min(draws, REPLICATES), CONFIDENCE) * found.stderr
         is_sure = lower > ROUNDING * market.stakes.max() + unseen(market.stakes[user], draws)
         return Interim(user, float(own_type), float(report), found, lower, bool(is_sure))

@@ -11,12 +11,13 @@ import numpy as np
 from cachebid.agents.interim.black_box import own_outcomes
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.draws import blocks
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling.equivalents import certainty_equivalents
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
 from .ex_post_checks import (
+    AFFORDABLE,
     ENVELOPE,
     FEASIBLE,
     MONOTONE,
@@ -46,12 +47,14 @@ def average_over_luck(evidence: Evidence, profiles: Floats, users: list[int]) ->
         measured = [_confirmed(evidence, check, lead) for lead in [leads[check], *apparent]]
         if confirmed := [witness for witness in measured if witness]:
             evidence.worst[check] = max(confirmed, key=lambda witness: witness.size)
+        elif evidence.market.preferences.has_risk:  # the means cannot clear it
+            doubt = max(doubt, leads[check].size)
         elif apparent:
             doubt = max(doubt, apparent[0].size)
     if TRUTHFUL not in evidence.worst:  # the two halves of Lemma 1 hold just when that does
         evidence.worst.pop(MONOTONE, None)
         evidence.worst.pop(ENVELOPE, None)
-    for check in evidence.worst.keys() & {FEASIBLE, RATIONAL, TRUTHFUL}:
+    for check in evidence.worst.keys() & {AFFORDABLE, FEASIBLE, RATIONAL, TRUTHFUL}:
         evidence.worst[check] = _with_a_seed(evidence, check, evidence.worst[check])
     return doubt
 
@@ -76,11 +79,13 @@ def _mean_evidence(evidence: Evidence, profiles: Floats, users: list[int]) -> li
 def _confirmed(evidence: Evidence, check: str, lead: Witness) -> Witness | None:
     market = evidence.market
     copies = affordable(2e6, work_per_draw(market), 2**16, least=256)
-    parts = (
-        Sums.of(_breaches(evidence, check, lead, len(block), evidence.streams.luck()), block.start)
-        for block in blocks(range(copies), market.n_users + market.n_contents)
-    )
-    size, stake = sum(parts, start=next(parts)).estimate(), market.stakes[lead.user]
+    parts = blocks(range(copies), market.n_users + market.n_contents)
+    found = (_outcomes(evidence, lead, len(part), evidence.streams.luck()) for part in parts)
+    (money, payments), preferences = np.hstack(list(found)), market.preferences[lead.user]
+    if check == TRUTHFUL and preferences.refuses(money, payments)[:, 1].any():
+        return None
+    values, stake = certainty_equivalents(preferences, money), market.stakes[lead.user]
+    size = (values[1] - values[0] if check == TRUTHFUL else -values[0]).estimate()
     is_real = size.is_above(ROUNDING * stake + unseen(stake, copies))
     return replace(lead, size=size.mean) if is_real else None
 
@@ -88,22 +93,31 @@ def _confirmed(evidence: Evidence, check: str, lead: Witness) -> Witness | None:
 def _with_a_seed(evidence: Evidence, check: str, witness: Witness) -> Witness:
     seeds = range(evidence.seed, evidence.seed + _MOST_REPLAYS)
     least = ROUNDING * (1 if check == FEASIBLE else evidence.market.stakes[witness.user])
-    showing = (s for s in seeds if _breaches(evidence, check, witness, 1, Luck(s))[0] > least)
+    showing = (s for s in seeds if _breach(evidence, check, witness, Luck(s)) > least)
     return replace(witness, seed=next(showing, evidence.seed))
 
 
-def _breaches(evidence: Evidence, check: str, witness: Witness, copies: int, luck: Luck) -> Floats:
-    """The size of the witness's fault in each copy of its auction."""
-    mechanism, market, user = evidence.mechanism, evidence.market, witness.user
-    lying = np.tile(witness.reports, (copies, 1))
+def _breach(evidence: Evidence, check: str, witness: Witness, luck: Luck) -> float:
+    """The size of the witness's fault, in one copy of its auction."""
+    market, lying = evidence.market, witness.reports[None]
     if check == FEASIBLE:
-        found = excesses(market, lying, checked_clear(mechanism, lying, luck))
-        return np.hstack(list(found.values())).max(axis=1)
+        found = excesses(market, lying, checked_clear(evidence.mechanism, lying, luck))
+        return float(np.hstack(list(found.values())).max())
+    (honest, gained), (paid, _) = _outcomes(evidence, witness, 1, luck)[:, 0]
+    over_budget = paid - market.preferences.budgets[witness.user]
+    return float({RATIONAL: -honest, TRUTHFUL: gained - honest, AFFORDABLE: over_budget}[check])
 
-    def utilities(reports: Floats) -> Floats:
-        outcome = checked_clear(mechanism, reports, luck)
-        own = outcome.shares[:, user], outcome.payments[:, user]
-        return market.utility(np.nan_to_num(witness.type), *own)
 
-    honest = utilities(np.tile(witness.truthful_reports, (copies, 1)))
-    return -honest if check == RATIONAL else utilities(lying) - honest
+def _outcomes(evidence: Evidence, witness: Witness, copies: int, luck: Luck) -> Floats:
+    """[money or payment, copies of its auction, the truth or the lie], on the same luck."""
+    profiles, reports = np.tile(witness.reports, (copies, 1)), (witness.type, witness.report)
+    found = np.empty((2, copies, 2))
+    for column, report in enumerate(reports):
+        profiles[:, witness.user] = report
+        outcome = checked_clear(evidence.mechanism, profiles, luck)
+        shares, payments = outcome.shares[:, witness.user], outcome.payments[:, witness.user]
+        found[:, :, column] = (
+            evidence.market.utility(np.nan_to_num(witness.type), shares, payments),
+            payments,
+        )
+    return found

@@ -9,7 +9,7 @@ from cachebid.agents.sampling.estimates import Estimate
 from cachebid.mechanism import Market
 
 from ..harness.results.output import columns
-from .ex_post_checks import ENVELOPE, FEASIBLE, MONOTONE, RATIONAL, TRUTHFUL
+from .ex_post_checks import AFFORDABLE, ENVELOPE, FEASIBLE, MONOTONE, RATIONAL, TRUTHFUL
 from .findings import claim_text
 from .interim import Interim, UserCurves
 from .verdict import Audit
@@ -37,6 +37,8 @@ def checks_table(audit: Audit) -> pd.DataFrame:
         ex_post(MONOTONE),
         ex_post(ENVELOPE),
     ]
+    if audit.evidence.market.preferences.has_budgets:
+        rows.append(ex_post(AFFORDABLE))
     return pd.DataFrame(rows, columns=["check", "passed", "worst", "worst_stderr", "user"])
 
 
@@ -55,10 +57,24 @@ def curve_tables(curves: UserCurves, market: Market) -> dict[str, pd.DataFrame]:
     interim = pd.DataFrame({"user": user, "report": curves.reports, "is_type": curves.is_type})
     interim = interim.assign(share=shares, payment=payments)
     interim = interim.assign(share_stderr=share_errors, payment_stderr=payment_errors)
-    return {
+    tables = {
         "best-reports": pd.DataFrame({"user": user, "type": types, **ends}),
         "interim-curves": interim.assign(replicates=count),
     }
+    if not market.has_plain_users:  # whose gains do not follow from the mean curves
+        gains = (utilities - curves.honest_utilities()[:, None])[:, 1:]
+        pairs = {
+            "type": types.repeat(gains.shape[1]),
+            "report": np.tile(curves.reports[1:], types.size),
+        }
+        tables["gains"] = pd.DataFrame(
+            pairs | {"gain": np.where(np.isinf(gains), np.nan, gains).ravel()}
+        )
+    return tables
+
+
+def budgets_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(row | columns(chance=row["chance"]) for row in rows)
 
 
 def deviations_table(groups: list[dict[str, Any]], disguises: list[dict[str, Any]]) -> pd.DataFrame:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import Draws
+from cachebid.agents.sampling.market_draws import MarketDraws
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch, uses_luck
@@ -15,7 +16,8 @@ from cachebid.mechanism.trials import ClearWatch, uses_luck
 from ..harness.as_played import typical_user
 from ..harness.settings import Settings
 from ..scenarios.inputs.suggestions import suggestion
-from .ex_post_checks import FEASIBLE, RATIONAL, ROUNDING, TRUTHFUL, Evidence, Witness
+from .budgets import over_budget
+from .ex_post_checks import AFFORDABLE, FEASIBLE, RATIONAL, ROUNDING, TRUTHFUL, Evidence, Witness
 from .exact import ExactSearch, Proof, can_be_listed
 from .interim import InterimSearch, OnAverage
 from .own_luck import PROFILES, average_over_luck
@@ -38,6 +40,12 @@ class Audit:
     clear_fault: str | None  # why single auctions prove nothing, if they do not
     is_random: bool
     doubt: float  # the largest fault that may be only the mechanism's luck
+    over_budget: list[dict[str, Any]]  # the users who were seen not to afford the truth
+
+    @property
+    def truth_is_unacceptable(self) -> bool:
+        """To some user, against the others' true types."""
+        return bool(self.over_budget or self.on_average.over_limits)
 
     @property
     def stake(self) -> float:
@@ -60,7 +68,9 @@ class Audit:
     @property
     def witness(self) -> Witness | None:
         check = {"infeasible": FEASIBLE, "not-rational": RATIONAL, "manipulable": TRUTHFUL}
-        return self.evidence.worst.get(check.get(self._dominant(), ""))
+        verdict, worst = self._dominant(), self.evidence.worst
+        unaffordable = worst.get(AFFORDABLE) if verdict == "manipulable" else None
+        return worst.get(check.get(verdict, ""), unaffordable)
 
     def _dominant(self) -> str:
         shown = {FEASIBLE} & self.evidence.worst.keys() if self.clear_fault else self.evidence.worst
@@ -68,10 +78,13 @@ class Audit:
             return "infeasible"
         if RATIONAL in shown or self.on_average.loss.is_sure:
             return "not-rational"
-        if TRUTHFUL in shown or self.on_average.gain.is_sure:
+        if TRUTHFUL in shown or AFFORDABLE in shown or self._fails_on_average():
             return "manipulable"
         is_bounded = max(self.upper, self.doubt) <= ENOUGH * self.stake
         return "truthful" if is_bounded and not self.clear_fault else "inconclusive"
+
+    def _fails_on_average(self) -> bool:
+        return self.on_average.gain.is_sure or self.truth_is_unacceptable
 
     def _bayesian(self) -> str:
         """What holds in every auction holds on average."""
@@ -80,7 +93,7 @@ class Audit:
         witness = self.witness
         if self.on_average.loss.is_sure or (witness and math.isnan(witness.type)):
             return "not-rational"
-        if self.on_average.gain.is_sure:
+        if self._fails_on_average():
             return "manipulable"
         is_open = self.clear_fault or self.on_average.in_doubt(self.evidence.market)
         return "inconclusive" if is_open else "truthful"
@@ -110,9 +123,7 @@ def audit_mechanism(
     search = ExactSearch(evidence, points) if is_exact else InterimSearch(evidence, points, draws)
 
     def awkward(count: int) -> Floats:
-        ranks = Draws(market.n_users, settings.seed, "audit search", replicates=1).ranks(
-            range(count)
-        )
+        ranks = MarketDraws(market, settings.seed, "audit search", replicates=1).ranks(range(count))
         return awkward_profiles(mechanism, market.priors.types_at(ranks), rng)
 
     for number, user in enumerate(audited, 1):
@@ -131,7 +142,8 @@ def audit_mechanism(
         extra_work = _TIGHTENING_WORK * draws / usual * needs_tight_bound
         found = search.bounded(found, extra_work, settings.progress)
     proof = search.proof() if isinstance(search, ExactSearch) and not fault else None
-    return Audit(notion, evidence, found, draws, audited, proof, fault, is_random, doubt)
+    too_poor = [] if is_brief else over_budget(mechanism, settings.seed)
+    return Audit(notion, evidence, found, draws, audited, proof, fault, is_random, doubt, too_poor)
 
 
 def broken_rule(mechanism: Mechanism, seed: int) -> str | None:

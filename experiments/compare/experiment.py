@@ -27,6 +27,8 @@ _ESTIMATES = (
     "backhaul_value",
     "backhaul_saved",
     "byte_hit_ratio",
+    "over_budget",
+    "over_budget_if_truthful",
 )
 _PLAIN = ("storage_cost", "worse_off", "worse_off_stderr", "profit_low", "profit_low_stderr")
 
@@ -83,7 +85,11 @@ def compare(
 def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any]:
     play = found.plays[name]
     return {
-        **{key: {"mean": row[key], "stderr": row[f"{key}_stderr"]} for key in _ESTIMATES},
+        **{
+            key: {"mean": row[key], "stderr": row[f"{key}_stderr"]}
+            for key in _ESTIMATES
+            if key in row
+        },
         **{key: row[key] for key in _PLAIN},
         "terms": play.terms,
         "allocation": play.played.allocation.means,

@@ -4,7 +4,7 @@ from cachebid.agents.sampling.estimates import Sums
 
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
 from ..harness.results.settlement_wording import limits, shortfall, wide_error
-from ..harness.results.wording import amount, interval, listing, with_interval
+from ..harness.results.wording import amount, interval, listing, percent, with_interval
 from .measure import Comparison
 
 
@@ -57,7 +57,7 @@ def _safety(found: Comparison) -> list[str]:
     """What it costs to be proof against groups."""
     safe = [name for name in found.plays if name.partition(":")[0] == "cost-sharing"]
     others = [name for name in found.plays if name not in safe]
-    if not others:
+    if not others or found.market.preferences.has_budgets:  # the proof needs the truth
         return []
     other = "optimal" if "optimal" in others else found.leaders(others)[0]
     theirs, findings = found.plays[other].played, []
@@ -93,8 +93,13 @@ def _incentives(found: Comparison) -> list[str]:
             before, after = found.plays[name].truthful.profit, found.profit(name)
             change = f" ({after.means / before.means - 1:+.0%})" if before.means > 0 else ""
             others = " Other equilibria may exist." * settlement.converged
+            over = found.plays[name].truthful.over_budget[0].estimate()
+            cause = "users gain by misreporting, and"
+            if over.mean > 0:
+                often = percent(over.mean, over.stderr)
+                cause = f"the truth would cost a user over its budget in {often} of its rounds, and"
             findings.append(
-                f"Under {name} users gain by misreporting, and profit goes from "
+                f"Under {name} {cause} profit goes from "
                 f"{interval(before)} if they were truthful to {interval(after)}{change}.{others}"
             )
         if not settlement.converged:

@@ -9,8 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import Draws, blocks
+from cachebid.agents.sampling.draws import blocks
 from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
+from cachebid.agents.sampling.market_draws import MarketDraws
 from cachebid.mechanism import VCG, Market, SecondPrice
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range
@@ -144,7 +145,7 @@ def measure(
 def _over_second_price(vcg: VCG, seed: int, draws: int) -> Estimate:
     """In profit from truthful users, on the same draws."""
     market, textbook = vcg.market, SecondPrice(vcg.market, **vcg._given_parameters)
-    stream = Draws(market.n_users, seed, "rounds")
+    stream = MarketDraws(market, seed, "rounds")
 
     def lead(block: range) -> Sums:
         types = market.priors.types_at(stream.ranks(block))

@@ -81,7 +81,15 @@ class Play:
             "storage_cost": self.market.storage_cost,
             **columns(backhaul_saved=played.backhaul_saved, byte_hit_ratio=played.byte_hit_ratio),
             **columns(profit_low=played.profit_low.estimate()),
+            **self._over_budget(),
         }
+
+    def _over_budget(self) -> dict[str, float]:
+        """How often a user pays more than it has."""
+        if not self.market.preferences.has_budgets:
+            return {}
+        played, truthful = self.played.over_budget[0], self.truthful.over_budget[0]
+        return columns(over_budget=played, over_budget_if_truthful=truthful)
 
     def _backhaul_value(self) -> Estimate:
         saved, price = self.played.backhaul_saved.estimate(), self.market.backhaul_price
@@ -169,6 +177,7 @@ def behaviour_rows(
     return [
         {"behaviour": behaviour.name, "doing": behaviour.describe(), "users": users}
         | columns(utility=played.group_utility[k], utility_if_truthful=truthful.group_utility[k])
+        | (columns(over_budget=played.over_budget[1 + k]) if population.has_budgets else {})
         for k, (behaviour, users) in enumerate(population.counts.items())
         if population.is_mixed
     ]

@@ -22,7 +22,7 @@ class Population:
     def __init__(self, market: Market, mix: Mix, seed: int, rest: str = DEFAULT_LEARNER) -> None:
         self.of_user = assign(mix, choose_behaviour(rest), market, seed)
         self.counts = dict(Counter(self.of_user).most_common())
-        self.is_mixed = bool(mix)
+        self.is_mixed, self.has_budgets = bool(mix), market.preferences.has_budgets
         members = [[own.name == kind.name for own in self.of_user] for kind in self.counts]
         #: [users, behaviours]: weights that give the mean over each behaviour's users.
         self.groups = np.transpose(members) / list(self.counts.values())

@@ -7,7 +7,7 @@ import pandas as pd
 from cachebid.agents.sampling.estimates import student
 
 from ..harness.population import Population
-from ..harness.results.behaviour_wording import population_text
+from ..harness.results.behaviour_wording import over_budget_by_behaviour, population_text
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount, listing, with_interval
 from ..harness.workers.jobs import Row
@@ -42,6 +42,7 @@ def describe(
                     f"That rests on {gain.users_checked:,.0f} of those {row.users:,} users; too "
                     "many differ to ask them all through clear."
                 )
+    findings += over_budget_by_behaviour(tables["behaviours"])
     if tables["results"].replicates.iloc[0] == 1:
         findings.append("One repeat gives no error; ask for more with --repeats.")
     return findings

@@ -24,7 +24,7 @@ from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")
-BY_BEHAVIOUR = ("utility", "mean_report")
+BY_BEHAVIOUR = ("utility", "over_budget", "mean_report")
 GAINS = ("regret", "mean_gain", "best_report_less_own", "users_checked")
 MOST_CHECKED_REPEATS = 16
 
@@ -118,7 +118,8 @@ def _figures(market: Market, rounds: Rounds, groups: Floats) -> Floats:
     kept, reports = utilities.sum(axis=1), np.nan_to_num(rounds.reports)
     hits = rounds.outcome.shares.sum(axis=1) / market.n_requests
     overall = [profit, kept / market.n_interested, profit + kept, hits, reports.sum(axis=1)]
-    totals = np.column_stack([*overall, utilities @ groups, reports @ groups])
+    is_over = market.preferences.cannot_pay(rounds.outcome.payments)
+    totals = np.column_stack([*overall, utilities @ groups, is_over @ groups, reports @ groups])
     weights, takes_part = np.ones(totals.shape), ~np.isnan(rounds.reports)
     weights[:, OVERALL.index("mean_report")] = takes_part.sum(axis=1)
     weights[:, -groups.shape[1] :] = takes_part @ groups

@@ -87,7 +87,7 @@ def _learned(scenario: Scenario, size: int, family: str | None, seed: list[int])
     """Size 0 is a provider who knows the held-out distribution itself."""
     market, truths, beliefs = scenario.market, [], []
     fits = {fit.prior: fit for fit in scenario.fits}
-    for kind, prior in enumerate(market.priors.distinct):
+    for kind, prior in enumerate(market.priors_before_shock.distinct):
         rng, fit = np.random.default_rng([*seed, kind]), fits.get(prior)
         if fit is None:
             seen: Floats = prior.quantile(rng.random(size))
@@ -97,7 +97,11 @@ def _learned(scenario: Scenario, size: int, family: str | None, seed: list[int])
             seen = shuffled[:size]
             truths.append(Discrete.from_samples(shuffled[shuffled.size // 2 :]))
         own_family = family or (fit.family if fit else None)
-        beliefs.append(fit_prior(seen, own_family) if size else truths[-1])
+        known = truths[-1]
+        if shock := market.shock:  # each sample comes from a round of its own
+            seen = seen * rng.choice(shock.values, seen.size, p=shock.probabilities)
+            known = shock.applied_to(known).marginal
+        beliefs.append(fit_prior(seen, own_family) if size else known)
     kinds = market.priors.kind.tolist()
     learned = market.replace(priors=[truths[k] for k in kinds], beliefs=[beliefs[k] for k in kinds])
     return Scenario(scenario.name, learned, scenario.optimises_quality)

@@ -26,6 +26,10 @@ def limit_quality(market: Market) -> LimitQuality:
     first, *others = (belief.quantile(ranks) for belief in market.beliefs.distinct)
     if not all(np.array_equal(first, other) for other in others):
         failures.append("the users' priors are not all the same")
+    if not market.has_independent_types:
+        failures.append("a shock makes the users' types depend on each other")
+    if market.preferences.has_budgets:
+        failures.append("users have budgets")
     if lowest <= 0:
         failures.append(f"the lowest type is {lowest:g}, so a large audience earns nothing")
     ceiling = break_even_quality(market, lowest if lowest > 0 else 1.0)

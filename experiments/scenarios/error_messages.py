@@ -97,8 +97,8 @@ def _cause(fault: Any) -> str:
 
 def _keys_at(model: type[BaseModel], keys: tuple[str | int, ...]) -> list[str]:
     for key in keys:
-        if isinstance(key, str):
-            model = next(_models_in(model.model_fields[key].annotation))
+        if key in model.model_fields:  # or else it is a position, or a segment's name
+            model = next(_models_in(model.model_fields[str(key)].annotation))
     return list(model.model_fields)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 from .error_messages import UnknownKeyError
 from .inputs.suggestions import suggestion
 
+_OF_EACH = ("prior", "belief", "count", "interests", "risk", "budget", "cost", "size")
+
 
 def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     """In a list, a part of the key is a name, a position from 1, or `*`; left out, it means all."""
@@ -25,7 +27,7 @@ def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
                 slots = [names.index(part)]
             elif part.isdecimal() and 1 <= int(part) <= len(node):
                 slots = [int(part) - 1]
-            elif part in ("*", "prior", "belief", "count", "interests", "cost", "size"):
+            elif part == "*" or part in _OF_EACH:
                 slots, rest = list(range(len(node))), rest if part == "*" else parts
             else:
                 hint = suggestion(part, [*filter(None, names), "*"])

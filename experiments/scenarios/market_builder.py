@@ -11,7 +11,9 @@ from cachebid.mechanism import (
     InputError,
     Market,
     PowerCost,
+    Preferences,
     Prior,
+    Shock,
 )
 from cachebid.mechanism.arrays import Floats
 
@@ -23,12 +25,12 @@ from .inputs.suggestions import suggestion
 from .prior_builder import PriorBuilder
 from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (
-    ContentSpec,
+    BY_SEGMENT,
     GenerateSpec,
     PopulationSpec,
     PriorTable,
+    RiskSpec,
     ScenarioSpec,
-    UserSpec,
 )
 
 
@@ -45,10 +47,12 @@ class MarketBuilder:
         self.requests: inputs.Requests | None = None
 
     def build(self, spec: ScenarioSpec) -> Market:
+        shock = Shock(spec.shock.values, spec.shock.weights) if spec.shock else None
         if spec.population:
             parts = self._population(spec.population, self._root / "population")
+            parts["preferences"] = _population_preferences(spec, spec.population, parts["segments"])
         else:
-            parts = self._listed(spec.contents or [], spec.users or [])
+            parts = self._listed(spec, shock)
         try:
             return Market(
                 **parts,
@@ -57,11 +61,13 @@ class MarketBuilder:
                 capacity=spec.capacity,
                 backhaul_price=spec.backhaul_price,
                 storage_price=spec.storage_price,
+                shock=shock,
             )
         except InputError as error:
             raise self._root.error(str(error)) from None
 
-    def _listed(self, contents: list[ContentSpec], users: list[UserSpec]) -> dict[str, Any]:
+    def _listed(self, spec: ScenarioSpec, shock: Shock | None) -> dict[str, Any]:
+        contents, users = spec.contents or [], spec.users or []
         columns: dict[str, int] = {}
         for position, content in enumerate(contents):
             if columns.setdefault(_composed(content.name), position) != position:
@@ -72,7 +78,7 @@ class MarketBuilder:
         limits.require_at_most(pairs, limits.MAX_INTERESTS, "interests", self._root.source)
 
         names: dict[str, None] = {}
-        wanted, priors, beliefs, segments = [], [], [], []
+        wanted, priors, beliefs, preferences, segments = [], [], [], [], []
         for position, user in enumerate(users):
             place = self._root / "users" / position
             for name in map(_composed, user.interests):
@@ -87,21 +93,29 @@ class MarketBuilder:
             wanted.append({columns[_composed(name)]: own for name, own in user.interests.items()})
             segments += [user.name] * user.count
             prior = self._priors.build(user.prior, place / "prior")
-            belief = (
-                prior if user.belief is None else self._priors.build(user.belief, place / "belief")
-            )
+            if user.belief is None:
+                belief = shock.applied_to(prior).marginal if shock else prior
+            else:
+                belief = self._priors.build(user.belief, place / "belief")
+            preferences += [
+                _preferences([user.risk, spec.risk], [user.budget, spec.budget])
+            ] * user.count
             priors += [prior] * user.count
             beliefs += [belief] * user.count
         flat = np.array([column for row in wanted for column in row], dtype=np.int64)
         weights = np.array([weight for row in wanted for weight in row.values()], dtype=float)
         rows = (weights, flat, np.cumsum([0, *map(len, wanted)]))
         interests = sparse.csr_array(rows, shape=(len(users), len(contents)))
+        is_as_believed = all(user.belief is None for user in users) or (
+            beliefs == priors and not shock
+        )
         return {
             "interests": interests[np.repeat(np.arange(len(users)), counts)],
             "costs": [content.cost for content in contents],
             "sizes": [content.size for content in contents],
             "priors": priors,
-            "beliefs": None if beliefs == priors else beliefs,
+            "beliefs": None if is_as_believed else beliefs,
+            "preferences": preferences,
             "user_names": list(names),
             "content_names": list(columns),
             "weighted": bool((weights != 1).any()),
@@ -219,11 +233,34 @@ class MarketBuilder:
                 f"{missing[0]!r}"
             )
         known = dict.fromkeys(of_user.values())
-        for segment in spec.priors:
-            if segment not in known:
-                hint = suggestion(segment, known)
-                raise (place / "priors" / segment).error(f"no user is in this segment; {hint}")
+        for key in BY_SEGMENT:
+            for segment in getattr(spec, key):
+                if segment not in known:
+                    hint = suggestion(segment, known)
+                    raise (place / key / segment).error(f"no user is in this segment; {hint}")
         return [of_user[name] for name in names]
+
+
+def _population_preferences(
+    spec: ScenarioSpec, population: PopulationSpec, segments: list[str] | None
+) -> Preferences | list[Preferences]:
+    def of(segment: str) -> Preferences:
+        risks = [population.risks.get(segment), population.risk, spec.risk]
+        return _preferences(
+            risks, [population.budgets.get(segment), population.budget, spec.budget]
+        )
+
+    if segments is None:
+        return of("")
+    by_segment = {segment: of(segment) for segment in set(segments)}
+    return [by_segment[segment] for segment in segments]
+
+
+def _preferences(risks: list[RiskSpec | None], budgets: list[float | None]) -> Preferences:
+    """The first of each that is given counts."""
+    risk = next(filter(None, risks), None)
+    budget = next((own for own in budgets if own is not None), None)
+    return risk.preferences(budget) if risk else Preferences(budget=budget)
 
 
 def _composed(name: str) -> str:

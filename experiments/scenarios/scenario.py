@@ -14,6 +14,7 @@ from typing import Any, Union
 import numpy as np
 
 from cachebid.mechanism import InputError, Market, PowerCost
+from cachebid.mechanism.arrays import Floats
 
 from .built_in import BUILT_IN
 from .data_files import DataFiles
@@ -112,9 +113,21 @@ class Scenario:
             arrays += [market.weights.data] * market.has_weights
             prices = np.array([market.backhaul_price, market.storage_price])
             arrays += [prices] * bool(prices.any())
+            arrays += _departures(market)
             for array in arrays:
                 digest.update(array.tobytes())
         return digest.hexdigest()[:16]
+
+
+def _departures(market: Market) -> list[Floats]:
+    """The numbers by which its users differ from the paper's."""
+    preferences, shock = market.preferences, market.shock
+    arrays = [shock.values, shock.probabilities] if shock else []
+    if preferences.has_risk or preferences.has_limits:
+        arrays += [preferences.kind, preferences.budgets, preferences.lowests]
+        money = np.linspace(-1, 1, 65) * market.stakes.max()
+        arrays += [own.utility(money.clip(own.lowest)) for own in preferences.distinct]
+    return arrays
 
 
 def load_scenario(source: ScenarioLike) -> Scenario:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from cachebid.mechanism import CARA, CRRA, Preferences, Shock
 from cachebid.mechanism.market_checks import percentage
 
 from .inputs import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
@@ -16,6 +17,7 @@ TypeValue = Annotated[float, Field(ge=-1e100, le=1e100)]
 Name = Annotated[str, Field(min_length=1)]
 # A prior's keys depend on its kind, so it is checked on its own, against one of PRIOR_SPECS.
 PriorTable = dict[str, Any]
+BY_SEGMENT = ("priors", "risks", "budgets")  # the keys of a population that name segments
 
 
 def is_number(value: object) -> bool:
@@ -93,6 +95,34 @@ class DeliveryCostSpec(Spec):
     power: Positive = 2.0
 
 
+class RiskSpec(Spec):
+    kind: Literal["cara", "crra"]
+    aversion: Amount
+    wealth: Amount | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.kind == "cara" and self.wealth is not None:
+            raise ValueError('wealth changes nothing under "cara"; leave it out, or choose "crra"')
+        self.preferences()
+        return self
+
+    def preferences(self, budget: float | None = None) -> Preferences:
+        if self.kind == "cara":
+            return CARA(self.aversion, budget=budget)
+        return CRRA(self.aversion, self.wealth or 0, budget=budget)
+
+
+class ShockSpec(Spec):
+    values: list[Positive] = Field(min_length=1)
+    weights: list[Amount] | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        Shock(self.values, self.weights)
+        return self
+
+
 class ContentSpec(Spec):
     name: Name
     cost: Amount
@@ -104,6 +134,8 @@ class UserSpec(Spec):
     interests: Annotated[dict[str, float], PlainValidator(_weights)]
     prior: PriorTable
     belief: PriorTable | None = None
+    risk: RiskSpec | None = None
+    budget: Amount | None = None
     count: int = Field(default=1, ge=1, le=MAX_USERS)
 
 
@@ -140,6 +172,10 @@ class PopulationSpec(Spec):
     belief: PriorTable | None = None
     segments: SegmentsSource | None = None
     priors: dict[str, PriorTable] = Field(default_factory=dict)
+    risk: RiskSpec | None = None
+    budget: Amount | None = None
+    risks: dict[str, RiskSpec] = Field(default_factory=dict)
+    budgets: dict[str, Amount] = Field(default_factory=dict)
     content_cost: Annotated[float | list[float], PlainValidator(_one_or_many_costs)] | None = None
     content_size: Positive | None = None
     contents: ContentsSource | None = None
@@ -152,8 +188,9 @@ class PopulationSpec(Spec):
             raise ValueError("weighted is false here, but true in interests")
         if self.prior is None and not self.priors:
             raise ValueError("needs a prior")
-        if self.priors and self.segments is None:
-            raise ValueError("priors by segment need segments = { file, user, segment }")
+        for key in BY_SEGMENT:
+            if getattr(self, key) and self.segments is None:
+                raise ValueError(f"{key} by segment need segments = {{ file, user, segment }}")
         if self.content_cost is None and self.contents is None and self.log is None:
             raise ValueError("needs content_cost, or a table of contents")
         return self
@@ -165,6 +202,9 @@ class ScenarioSpec(Spec):
     capacity: Annotated[float | str, PlainValidator(_capacity)] = 1.0
     backhaul_price: Amount = 0.0
     storage_price: Amount = 0.0
+    risk: RiskSpec | None = None
+    budget: Amount | None = None
+    shock: ShockSpec | None = None
     contents: list[ContentSpec] | None = Field(default=None, min_length=1)
     users: list[UserSpec] | None = Field(default=None, min_length=1)
     population: PopulationSpec | None = None

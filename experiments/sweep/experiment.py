@@ -81,7 +81,7 @@ def run_sweep(
         tables["behaviours"], summary["behaviours"] = pd.DataFrame(behaviours), behaviours
         used["mix"] = by_label(mix)
         findings += describe_behaviours(tables["behaviours"])
-    return Output(findings, summary, tables, used, path)
+    return Output(findings, summary, tables, used, path, varied=tuple(sorted(of_scenario)))
 
 
 def _takers(key: str, mechanisms: list[MechanismChoice]) -> list[MechanismChoice]:

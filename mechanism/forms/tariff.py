@@ -1,11 +1,12 @@
 """A tariff: the contents and the prices are fixed in advance, and each user chooses alone."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..base import Mechanism, Tally
+from ..base import Mechanism, Stretches, Tally
 from ..outcome import Outcome
 
 #: A type that is worth this part of a price accepts it, so that rounding turns nobody away.
@@ -55,3 +56,6 @@ class _KnownCurves(Tally):
 
     def take(self) -> tuple[Floats, Floats]:
         return self._curves
+
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        yield Stretches.of_entries(np.arange(len(self._curves[0])), *self._curves)

@@ -55,11 +55,11 @@ class Scorer:
         like[asked] = asked[firsts][kinds]
 
         def find_steps(reports: Floats) -> Steps:
-            offsets, levels, heights = self.hold(reports).steps(like, highest)
-            paid: Floats = np.empty(0)
-            if charge.critical:
-                paid = lowest_reports(self.table, offsets, levels.copy())
-            return Steps(len(reports), offsets, levels, heights, paid)
+            steps = self.hold(reports).steps(like, highest)
+            if not charge.critical:
+                return steps
+            paid = lowest_reports(self.table, steps.offsets, steps.levels.copy())
+            return steps._replace(reports=paid)
 
         tally = StepTally(find_steps, rows, menus, menu_scores, self.market.quality, charge)
         if not self.recombines(charge):
@@ -102,8 +102,8 @@ class Auction(ABC):
         return self._scores.size
 
     @abstractmethod
-    def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
-        """The offsets, levels and heights of `Steps`, up to each user's `highest` score."""
+    def steps(self, like: Ints, highest: Floats) -> Steps:
+        """Without their reports, and up to each user's `highest` score."""
 
     @cached_property
     @abstractmethod
@@ -132,9 +132,9 @@ class SingleCacheAuction(Auction):
         offsets = np.arange(len(levels) + 1) * levels.shape[1]
         return lowest_reports(self._scorer.table, offsets, levels.ravel()).reshape(levels.shape).T
 
-    def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
+    def steps(self, like: Ints, highest: Floats) -> Steps:
         levels = self._critical_scores(like)[1]
-        return np.arange(len(levels) + 1) * levels.shape[1], levels.ravel(), np.empty(0)
+        return Steps(levels.shape[1], np.arange(len(levels) + 1) * levels.shape[1], levels.ravel())
 
     @cached_property
     def _shares(self) -> Floats:
@@ -183,13 +183,17 @@ class LargeCacheAuction(Auction):
         parts = self._walk(self._packing, self._scores, highest=self._scores)
         return sum(part.levels.size for part in parts)
 
-    def steps(self, like: Ints, highest: Floats) -> tuple[Ints, Floats, Floats]:
-        highest = np.tile(highest[:, None], self._bids.shape[1])
+    def steps(self, like: Ints, highest: Floats) -> Steps:
+        draws = self._bids.shape[1]
+        highest = np.tile(highest[:, None], draws)
         parts = list(self._walk(self._packing, self._scores, highest))
         counts = np.concatenate([np.diff(part.offsets) for part in parts])
         levels = np.concatenate([part.levels for part in parts])
         heights = np.concatenate([part.heights for part in parts]) / self._scorer.weight_scale
-        return np.append(0, counts.cumsum()), levels, heights
+        steps = Steps(draws, np.append(0, counts.cumsum()), levels, heights)
+        return steps._replace(
+            find_draws=lambda: np.concatenate([own.cells for own in parts]) % draws
+        )
 
     @cached_property
     def _shares(self) -> Floats:

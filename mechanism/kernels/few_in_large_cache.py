@@ -108,6 +108,12 @@ def steps_by_user(
     return starts, levels, heights
 
 
+def draws_by_user(circle_of: Ints, offsets: Ints, steps: Floats) -> Ints:
+    """The draw of each step of `steps_by_user`."""
+    parts = [steps[_DRAW, offsets[own] : offsets[own + 1]] for own in circle_of[circle_of >= 0]]
+    return np.concatenate([[], *parts]).astype(np.int64)
+
+
 @kernel(error_model="numpy")
 def _find_crossings(
     totals: Floats, first: int, size: int, sizes: Floats, own: int, paces: Floats, found: Floats

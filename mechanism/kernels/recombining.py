@@ -6,13 +6,13 @@ Each such round is as fair a sample as the first, and spares drawing types and p
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
-from ..base import RecombiningTally
+from ..base import RecombiningTally, Stretches
 from ..market import Market
 from ..priors.population import members_of
 from . import few_contents, few_in_large_cache, large_cache, many_contents, single_cache
@@ -152,7 +152,8 @@ class InLargeCache(Recombiner):
             scores = windows[np.arange(users)[:, None], part.T].reshape(users, -1)
             by_circle = self._by_circle(single_cache.surpluses(*links, self._costs, scores))
             found = few_in_large_cache.steps_by_user(self._circle_of, *by_circle, scores)
-            steps = Steps(scores.shape[1], *found)
+            find_draws = partial(few_in_large_cache.draws_by_user, self._circle_of, *by_circle)
+            steps = Steps(scores.shape[1], *found)._replace(find_draws=find_draws)
             yield steps, self._work * steps.draws + _HEIGHT_WORK * steps.levels.size
 
     def _by_circle(self, surpluses: Floats) -> tuple[Ints, Floats]:
@@ -202,18 +203,31 @@ class RecombinedSteps(RecombiningTally):
             counts = self._spare_counts.pop()
         except IndexError:
             counts = self._tally.no_counts()
-        scores = self._score(reports)
-        shifts = _shifts(rounds, *scores.shape)
-        # Each part brings every menu into the processor's cache, so long menus want long parts.
-        at_once = self._recombiner.levels_at_once // scores.size
-        at_once = max(at_once, counts.shape[1] // len(reports), 1)
-        parts = [shifts[first : first + at_once] for first in range(0, rounds, at_once)]
         work, found = 0.0, 0
-        for steps, cost in self._recombiner.steps(np.where(scores > -np.inf, scores, 0), parts):
+        for steps, cost in self._steps(reports, rounds, counts.shape[1]):
             work, found = work + cost, found + self._tally.count(steps, counts)
         self._spare_counts.append(counts)
         self._draws.append(rounds * len(reports))
         return work, found
+
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        return self._tally.stretches(reports)
+
+    def recombined_stretches(
+        self, reports: Floats, rounds: int
+    ) -> Iterator[tuple[Stretches, float]]:
+        for steps, cost in self._steps(reports, rounds, 0):
+            heights = steps.heights / self._recombiner.grains
+            yield self._tally.between(steps._replace(heights=heights)), cost
+
+    def _steps(self, reports: Floats, rounds: int, entries: int) -> Parts:
+        scores = self._score(reports)
+        shifts = _shifts(rounds, *scores.shape)
+        # Each part brings every menu into the processor's cache, so long menus want long parts.
+        at_once = self._recombiner.levels_at_once // scores.size
+        at_once = max(at_once, entries // len(reports), 1)
+        parts = [shifts[first : first + at_once] for first in range(0, rounds, at_once)]
+        return self._recombiner.steps(np.where(scores > -np.inf, scores, 0), parts)
 
     def take(self) -> tuple[Floats, Floats]:
         if self._draws:

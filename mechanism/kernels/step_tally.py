@@ -1,14 +1,16 @@
 """The fast way: the distribution of a user's critical scores is its interim allocation curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..base import Tally
+from ..base import Stretches, Tally
 from ..charge import Charge
 from ..compiling import kernel
+from .stretches import between_steps
 
 _ENTRIES_PER_ZONE, _SLOTS_PER_ENTRY = 4, 2
 _RUN = 1024  # steps that are looked up together
@@ -21,9 +23,9 @@ class Steps(NamedTuple):
     offsets: Ints
     levels: Floats  # the score at which it rises
     heights: Floats = np.empty(0)  # empty if all are 1
-    reports: Floats = np.empty(
-        0
-    )  # the lowest report with that score; empty if users pay their bids
+    reports: Floats = np.empty(0)  # the lowest with that score; empty if users pay their bids
+    #: Gives the draw of each, unless every user with any has one for each draw, in order.
+    find_draws: Callable[[], Ints] | None = None
 
 
 class StepTally(Tally):
@@ -56,6 +58,19 @@ class StepTally(Tally):
         self._draws += prepared.draws
         self.count(prepared, self._shares)
 
+    def stretches(self, reports: Floats) -> Iterator[Stretches]:
+        yield self.between(self._find_steps(reports))
+
+    def between(self, steps: Steps) -> Stretches:
+        draws = (
+            steps.find_draws() if steps.find_draws else np.arange(steps.levels.size) % steps.draws
+        )
+        weights = self._quality * np.array(astuple(self._charge), dtype=float)
+        scores = self._guide.scores
+        return Stretches(
+            *between_steps(steps.draws, *steps[1:5], draws, self._rows, scores, weights)
+        )
+
     def score_ranges(self) -> tuple[Floats, Floats]:
         """By user, the lowest and highest score on its menu; ∞ and −∞ if it has none."""
         highest = np.where(self._rows >= 0, self._guide.scores[self._rows, -2], -np.inf)
@@ -66,7 +81,7 @@ class StepTally(Tally):
 
     def count(self, steps: Steps, counts: Floats) -> int:
         """Adds the steps to `counts`, and returns how many belonged to users with a menu."""
-        return _file(*steps[1:], self._rows, *self._guide, counts, self._payments)
+        return _file(*steps[1:5], self._rows, *self._guide, counts, self._payments)
 
     def add_counts(self, counts: Floats, draws: int) -> None:
         """`counts` is cleared."""

@@ -72,6 +72,12 @@ class Menus:
         """The curves at the reports `asked`, as their means over each entry."""
         return answers.averaged(lambda curve: _cell_means(np.ascontiguousarray(curve), self.cells))
 
+    def ranks_between_asked(self, weights: Floats) -> Floats:
+        """The rank of the type whose report lies between each two that are `asked`."""
+        below = weights.cumsum(axis=1)
+        inner = below[:, 1:-2, None] + weights[:, CELLS, None] * (np.arange(PARTS) + 0.5) / PARTS
+        return np.hstack([below[:, :1], inner.reshape(len(weights), -1)])
+
     def weights_of(self, samples: Floats) -> Floats:
         """How often the reports `samples` [cohorts, k] fall in each entry."""
         cohorts, entries = self.reports.shape
@@ -101,9 +107,11 @@ class Menus:
         hidden: Floats,
         fit: Fit,
         narrowest: Floats,
+        highs: Floats,
     ) -> "Menus":
         """Menus that suit this play, given its shares and its `hidden_gains`."""
-        edges, lows = self.edges, self.edges[:, :1]
+        edges, lows, highs = self.edges.copy(), self.edges[:, :1], highs[:, None].copy()
+        edges[:, -1:] = np.maximum(edges[:, -1:], highs)
         spans, below = edges[:, -1:] - lows + 1e-300, weights.cumsum(axis=1)[:, 1:-1].clip(max=1)
         reach = np.minimum(1.25 * self.reach(weights), spans) + 1e-300
         widths, in_play = np.diff(edges), np.diff(np.minimum(edges - lows, reach))
@@ -121,8 +129,9 @@ class Menus:
             most = needs.sum(axis=1, keepdims=True) / cells * widths / narrowest[:, None]
             needs = np.minimum(needs, most + 1e-12)
         total = np.pad(needs.cumsum(axis=1), ((0, 0), (1, 0)))
-        even = np.tile(np.linspace(0, 1, cells + 1), (len(edges), 1))
-        return Menus(interpolate_rows(even, total / total[:, -1:], edges))
+        total /= total[:, -1:]
+        even = np.linspace(0, 1, cells + 1) * interpolate_rows(highs, edges, total)
+        return Menus(np.hstack([interpolate_rows(even, total, edges)[:, :-1], highs]))
 
     def hidden_gains(self, answers: Curves, types: Floats) -> Floats:
         """[cohorts, cells]: how much utility varies inside each cell that may hold a best report.
@@ -136,9 +145,10 @@ class Menus:
         return np.maximum(np.ptp(utilities, axis=1) - 3 * shortfall, 0)
 
     def moved_to(self, other: "Menus", weights: Floats) -> Floats:
-        """The same play, on other menus over the same range."""
+        """The same play on other menus, as far as they reach."""
         below = weights.cumsum(axis=1)
         inside = interpolate_rows(other.edges, self.edges, below[:, 1:-1].copy())
+        inside = np.where(other.edges > self.edges[:, -1:], below[:, -1:], inside)
         moved = np.diff(np.hstack([below[:, :1], inside, below[:, -1:]]), axis=1, prepend=0)
         return np.maximum(moved, 0)
 

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling.estimates import Sums
 from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.luck import Luck
 
-from .joint_deviations import MOVES, Sample
-from .plans import Plan, Trial
+from .joint_deviations import MOVES, Sample, sure_gain
+from .plans import Plan, Trial, members_gains, unpaid
 from .refining import refined
 
 MOST_MEMBERS = 8
@@ -118,20 +119,26 @@ def _measured(
 ) -> dict[str, Any]:
     def figures(types: Floats, luck: Luck) -> Floats:
         trial = Trial(mechanism, types, luck)
-        gains, change = trial.changes(plan)
-        totals = [gains.sum(axis=1), trial.truthful_profits + change, change]
-        return np.column_stack([gains, trial.unpaid(gains), *totals])
+        outcomes, profits = trial.outcomes(plan)
+        return np.column_stack([profits, trial.truthful_profits, outcomes.reshape(len(types), -1)])
 
-    market, size, sums = mechanism.market, len(plan.members), fresh.mean(figures)
-    *each, total, profit, change = (sums[k].estimate() for k in range(2 * size + 3))
-    judged = [total] if side_payments else each[size:]
+    market, members, found = mechanism.market, plan.members, fresh.measured(figures)
+    profit, truthful_profit = Sums.of(found[:, 0]), Sums.of(found[:, 1])
+    outcomes = found[:, 2:].reshape(len(found), 3, -1)
+    by_member = list(zip(members, outcomes.T, strict=True))
+    each = [sure_gain(market, user, honest, money) for user, (honest, money, _) in by_member]
+    total = Sums(np.sum([own.totals for own in each], axis=0), each[0].counts)
+    own_gains = unpaid(market, members_gains(market, members, outcomes)).T
+    judged = [total] if side_payments else list(map(Sums.of, own_gains))
+    is_refused = any(market.preferences[user].refuses(*own[1:]).any() for user, own in by_member)
+    gains = all(own.estimate().is_above(1e-7 * market.value_scale) for own in judged)
     return {
-        "size": size,
+        "size": len(members),
         "side_payments": side_payments,
-        "profitable": all(gain.is_above(1e-7 * market.value_scale) for gain in judged),
-        "members": [market.user_names[user] for user in plan.members],
-        "gains": each[:size],
-        "total_gain": total,
-        "profit": profit,
-        "profit_change": change,
+        "profitable": gains and not is_refused,
+        "members": [market.user_names[user] for user in members],
+        "gains": [own.estimate() for own in each],
+        "total_gain": total.estimate(),
+        "profit": profit.estimate(),
+        "profit_change": (profit - truthful_profit).estimate(),
     }

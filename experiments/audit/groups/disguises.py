@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from cachebid.agents.sampling.budget import work_per_draw
+from cachebid.agents.sampling.estimates import Sums
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice
 from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Market, Mechanism
@@ -22,7 +23,7 @@ from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
-from .joint_deviations import MOVES, OUT, Mover, Sample, describe
+from .joint_deviations import MOVES, OUT, Mover, Sample, describe, felt_gains, sure_gain
 
 MOST_IDENTITIES = 8
 _MOST_USERS = 12
@@ -39,7 +40,7 @@ class _Disguise:
     declared: Mechanism
 
     def payoffs(self, types: Floats, own_move: float, others_move: float, luck: Luck) -> Floats:
-        """[draws, 2]: the user's utility and the provider's profit."""
+        """[draws, 3]: the money that the user keeps, what it pays, and the provider's profit."""
         market, user = self.declared.market, self.user
         mover, own_types = Mover(self.real), types[:, user]
         identities = [user, *range(types.shape[1], market.n_users)]
@@ -56,7 +57,7 @@ class _Disguise:
         utility = market.quality * own_types * (received[:, wanted] @ real.weights_of(user)) - paid
         # Only real requests save backhaul.
         profit = market.profit(outcome) + outcome.allocation @ (market.net_costs - real.net_costs)
-        return np.column_stack([utility, profit])
+        return np.column_stack([utility, paid, profit])
 
 
 def search_disguises(
@@ -87,12 +88,13 @@ def search_disguises(
         tried: list[tuple[float, _Disguise, tuple[float, float]]] = []
         for user in users:
             settings.progress(f"searching {kind} for {market.user_names[user]}")
-            honest = undisguised(user).payoffs(types, 0, 0, luck)[:, 0].mean()
+            honest = undisguised(user).payoffs(types, 0, 0, luck)[:, 0]
             for claims in _claims(market, user, identities if kind == "false names" else None):
                 declared = choice.build(_declared(market, user, claims))
                 disguise = _Disguise(user, claims, mechanism, declared)
                 for moves in itertools.product(MOVES[:5], MOVES[:5] if claims[1:] else [OUT]):
-                    gain = disguise.payoffs(types, *moves, luck)[:, 0].mean() - honest
+                    money, paid, _ = disguise.payoffs(types, *moves, luck).T
+                    gain = felt_gains(market, user, honest, money, paid).mean()
                     tried.append((gain, disguise, moves))
                 tried = [max(tried, key=lambda found: found[0])]  # each holds a whole market
         for _, disguise, moves in tried:
@@ -127,7 +129,8 @@ def _declared(market: Market, user: int, claims: Claims) -> Market:
     false_names = [f"{market.user_names[user]} (false name {k + 1})" for k in range(extra)]
     return market.replace(
         interests=sparse.vstack(parts),
-        priors=[*market.priors, *[market.priors[user]] * extra],
+        priors=[*market.priors_before_shock, *[market.priors_before_shock[user]] * extra],
+        preferences=[market.preferences[own] for own in [*range(market.n_users), *[user] * extra]],
         beliefs=[*market.beliefs, *[market.beliefs[user]] * extra],
         user_names=[*market.user_names, *false_names],
         segments=[*market.segments, *[market.segments[user]] * extra],
@@ -139,16 +142,18 @@ def _measured(
 ) -> dict[str, Any]:
     market, claims = disguise.real.market, disguise.claims
 
-    def changes(types: Floats, luck: Luck) -> Floats:
-        return disguise.payoffs(types, *moves, luck) - honest.payoffs(types, 0, 0, luck)
+    def payoffs(types: Floats, luck: Luck) -> Floats:
+        return np.hstack([disguise.payoffs(types, *moves, luck), honest.payoffs(types, 0, 0, luck)])
 
-    change = fresh.mean(changes)
+    money, paid, profit, honest_money, _, honest_profit = fresh.measured(payoffs).T
+    gain = sure_gain(market, disguise.user, honest_money, money).estimate()
+    is_refused = market.preferences[disguise.user].refuses(money, paid).any()
     return {
         "kind": kind,
-        "profitable": change[0].estimate().is_above(1e-7 * market.value_scale),
+        "profitable": gain.is_above(1e-7 * market.value_scale) and not is_refused,
         "user": market.user_names[disguise.user],
         "claims": [[market.content_names[content] for content in claim] for claim in claims],
         "reports": [describe(moves[0])] + [describe(moves[1])] * (len(claims) - 1),
-        "gain": change[0].estimate(),
-        "profit_change": change[1].estimate(),
+        "gain": gain,
+        "profit_change": Sums.of(profit - honest_profit).estimate(),
     }

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import REPLICATES, Draws, blocks
+from cachebid.agents.sampling.draws import REPLICATES, blocks
+from cachebid.agents.sampling.equivalents import certainty_equivalents
 from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling.market_draws import MarketDraws
 from cachebid.mechanism import Market, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range
@@ -36,18 +38,37 @@ def describe(move: float) -> str:
     return names.get(move, way)
 
 
+def felt_gains(market: Market, user: int, honest: Floats, money: Floats, paid: Floats) -> Floats:
+    """By draw, in the user's utility, of `money` over the `honest` amount. These steer a search.
+
+    One draw that the user could not accept outweighs all the rest.
+    """
+    preferences, stake = market.preferences[user], market.stakes[user]
+    lowest = preferences.lowest
+    before, after = (preferences.rewards(own.clip(lowest), 0, stake) for own in (honest, money))
+    if not preferences.has_limits:
+        return after - before
+    return np.where(preferences.refuses(money, paid), -2 * stake * len(money), after - before)
+
+
+def sure_gain(market: Market, user: int, honest: Floats, money: Floats) -> Sums:
+    """In the user's certainty equivalent, before it learns its type."""
+    values = certainty_equivalents(market.preferences[user], np.column_stack([honest, money]))
+    return values[1] - values[0]
+
+
 @dataclass(frozen=True)
 class Sample:
     """Draws of types, for a search or for measuring what it found."""
 
     market: Market
-    draws: Draws
+    draws: MarketDraws
     count: int
     luck: Luck  # for a randomised mechanism
 
     @classmethod
     def of(cls, market: Market, seed: int, name: str, count: int, replicates: int) -> "Sample":
-        draws = Draws(market.n_users, seed, name, replicates=replicates)
+        draws = MarketDraws(market, seed, name, replicates=replicates)
         return cls(market, draws, count, Luck(seed, name))
 
     @classmethod
@@ -61,10 +82,9 @@ class Sample:
     def all_types(self) -> Floats:
         return self.market.priors.types_at(self.draws.ranks(range(self.count)))
 
-    def mean(self, measure: Callable[[Floats, Luck], Floats]) -> Sums:
-        def summed(block: range) -> Sums:
-            types = self.market.priors.types_at(self.draws.ranks(block))
-            return Sums.of(measure(types, self.luck.part(block.start)), block.start)
-
-        parts = map(summed, blocks(range(self.count), self.market.n_users + self.market.n_contents))
-        return sum(parts, start=next(parts))
+    def measured(self, measure: Callable[[Floats, Luck], Floats]) -> Floats:
+        """What the `measure` gives for the types, with the draws along the first axis."""
+        types_at, found = self.market.priors.types_at, []
+        for block in blocks(range(self.count), self.market.n_users + self.market.n_contents):
+            found.append(measure(types_at(self.draws.ranks(block)), self.luck.part(block.start)))
+        return np.concatenate(found)

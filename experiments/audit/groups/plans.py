@@ -11,7 +11,7 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
-from .joint_deviations import Mover, describe
+from .joint_deviations import Mover, describe, felt_gains
 
 _SAFETY = 4  # a plan is held back if less than 1 in 4 of its gain is free of payments in kind
 
@@ -99,24 +99,37 @@ class Trial:
         self._utilities = self.market.utilities(types, outcome)
         self.truthful_profits = self.market.profit(outcome)
 
-    def changes(self, plan: Plan) -> tuple[Floats, Floats]:
-        """In each member's utility [draws, members], and in the provider's profit."""
+    def outcomes(self, plan: Plan) -> tuple[Floats, Floats]:
+        """[draws, honest money or money or payment, members]; and the provider's profit."""
         market, types, members = self.market, self.types, list(plan.members)
         reports = types.copy(order="K")
         for user, moves in zip(members, plan.moves_at(types).T, strict=True):
             reports[:, user] = self._mover.reports(user, types[:, user], moves)
         outcome = checked_clear(self.mechanism, reports, self._luck)
-        own = types[:, members], outcome.shares[:, members], outcome.payments[:, members]
-        gains = market.utility(*own) - self._utilities[:, members]
-        return gains, market.profit(outcome) - self.truthful_profits
+        paid = outcome.payments[:, members]
+        money = market.utility(types[:, members], outcome.shares[:, members], paid)
+        return np.stack([self._utilities[:, members], money, paid], axis=1), market.profit(outcome)
 
-    def unpaid(self, gains: Floats) -> Floats:
-        """Without the gains from auctions in which a partner loses: those are payments in kind."""
-        is_paid_for = gains.min(axis=1, keepdims=True) < -1e-9 * self.market.value_scale
-        return np.where(is_paid_for, np.minimum(gains, 0), gains)
+    def gains(self, plan: Plan) -> Floats:
+        """As each member feels them, as [draws, members]."""
+        return members_gains(self.market, plan.members, self.outcomes(plan)[0])
 
     def worth(self, plan: Plan) -> tuple[float, float]:
         """Without side payments, by its worst-off member; and with them, by the total."""
-        gains = self.changes(plan)[0]
-        least = min(gains.mean(axis=0).min(), _SAFETY * self.unpaid(gains).mean(axis=0).min())
+        gains = self.gains(plan)
+        least = min(
+            gains.mean(axis=0).min(), _SAFETY * unpaid(self.market, gains).mean(axis=0).min()
+        )
         return float(least), float(gains.mean(axis=0).sum())
+
+
+def members_gains(market: Market, members: tuple[int, ...], outcomes: Floats) -> Floats:
+    """From a trial's `outcomes`."""
+    by_member = zip(members, outcomes.T, strict=True)
+    return np.column_stack([felt_gains(market, user, *own) for user, own in by_member])
+
+
+def unpaid(market: Market, gains: Floats) -> Floats:
+    """Without the gains from auctions in which a partner loses, which count as side payments."""
+    is_paid_for = gains.min(axis=1, keepdims=True) < -1e-9 * market.value_scale
+    return np.where(is_paid_for, np.minimum(gains, 0), gains)

@@ -11,7 +11,7 @@ import numpy as np
 from cachebid.mechanism.arrays import Floats, Ints
 
 from .joint_deviations import MOVES, OUT
-from .plans import Cases, Plan, Trial
+from .plans import Cases, Plan, Trial, unpaid
 
 _FINE_MOVES = (*MOVES, 0.75, -0.75, 0.12, -0.12)
 _MOST_RANGES, _DRAWS_A_CASE = 4, 32
@@ -28,8 +28,8 @@ def refined(trial: Trial, start: Plan, side_payments: bool) -> Plan:
 
     def try_out(moves: Floats) -> None:
         tried.append(np.broadcast_to(moves, (count, size)))
-        gains = trial.changes(Plan(members, tried[-1], cases))[0]
-        counted = gains if side_payments else trial.unpaid(gains)
+        gains = trial.gains(Plan(members, tried[-1], cases))
+        counted = gains if side_payments else unpaid(trial.market, gains)
         gained.append(np.column_stack([np.bincount(case_of_draw, own, count) for own in counted.T]))
 
     def best_so_far() -> Floats:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .wording import listing, replicates_of, with_interval
+from .wording import listing, percent, replicates_of, with_interval
 
 
 def population_text(counts: dict[str, int]) -> str:
@@ -24,4 +24,15 @@ def utilities_by_behaviour(table: pd.DataFrame) -> list[str]:
             honest = with_interval(row.utility_if_truthful, *errors)
             parts.append(f"{kept} if {row.doing} ({honest})")
         findings.append(f"Under {name}, a user keeps {listing(parts)}.")
-    return [*findings, "In brackets is what the same users would keep if everyone told the truth."]
+    findings.append("In brackets is what the same users would keep if everyone told the truth.")
+    return findings + over_budget_by_behaviour(table)
+
+
+def over_budget_by_behaviour(table: pd.DataFrame) -> list[str]:
+    """A sentence for each row in which some payment was."""
+    rows = table[table.over_budget > 0] if "over_budget" in table else table[:0]
+    return [
+        f"Under {row.mechanism}, users {row.doing} pay over their budget in "
+        f"{percent(row.over_budget, row.over_budget_stderr, replicates_of(table))} of their rounds."
+        for row in rows.itertuples()
+    ]

@@ -17,6 +17,7 @@ class Output:
     settings: dict[str, Any] = field(default_factory=dict)  # as they were used, for the record
     folder: Path | None = None  # if the experiment has claimed one, to resume in
     was_interrupted: bool = False  # by Ctrl-C, so that it holds only what had finished
+    varied: tuple[str, ...] = ()  # the scenario keys that it changed
 
 
 def columns(**quantities: Sums | Estimate) -> dict[str, float]:
@@ -30,9 +31,9 @@ def columns(**quantities: Sums | Estimate) -> dict[str, float]:
 
 def by_behaviour(rows: list[dict[str, Any]]) -> dict[str, Any]:
     """For a summary, from the rows of a table of behaviours."""
-    keys = ("utility", "utility_if_truthful")
+    keys = ("utility", "utility_if_truthful", "over_budget")
     return {
         row["behaviour"]: {"users": row["users"]}
-        | {key: Estimate(row[key], row[f"{key}_stderr"]) for key in keys}
+        | {key: Estimate(row[key], row[f"{key}_stderr"]) for key in keys if key in row}
         for row in rows
     }

@@ -21,6 +21,12 @@ def regret_text(settlement: Settlement) -> str:
 
 def shortfall(settlement: Settlement, market: Market) -> str:
     """How close unsettled play came, and what to try."""
+    if settlement.over_limits:
+        users = listing(market.user_names[user] for user in settlement.over_limits[:3])
+        return (
+            f"some reports of {users} could still cost more than a budget or a wealth allows. Try "
+            f"--effort {4 * settlement.effort:g}, or another start or learner."
+        )
     bound = settlement.regret_bound
     unit = 10.0 ** math.floor(math.log10(bound))
     looser = math.ceil(1.2 * bound / unit) * unit

@@ -37,7 +37,12 @@ class Job:
         bare = Scenario(scenario.name, market, scenario.optimises_quality)
         classes = [own.given for own in self.given_classes() if not own.file]
         priors = market.priors.distinct[:100] + market.beliefs.distinct[:100]
-        with Reach([*classes, *priors, market.delivery_cost]).pickled_by_value():
+        parts = [
+            *priors,
+            *market.priors_before_shock.distinct[:100],
+            *market.preferences.distinct[:100],
+        ]
+        with Reach([*classes, *parts, market.delivery_cost]).pickled_by_value():
             return cloudpickle.dumps((bare, self.choices, settings, self.task))
 
     def given_classes(self) -> list[GivenClass]:

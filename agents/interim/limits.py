@@ -1,0 +1,110 @@
+"""The worst that a report could bring. Random draws seldom show it, so extreme ones are tried."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.preferences.families import SPARE
+
+from ..sampling.budget import affordable
+from ..sampling.market_draws import ExtremeDraws
+from .game import Game
+from .lotteries import Lotteries
+from .outcomes import first_users
+from .route import Others
+
+_WORK, _MOST_DRAWS, _LEAST_DRAWS = 4e6, 4096, 64
+_POINTS, _ZOOMS = 257, 5  # each zoom narrows an interval 256 times
+_TOO_DEAR = 1e300
+_CLEARANCE = 1e-9  # of a report: enough to pass a tie
+
+Play = Callable[[Floats], Floats]  # from everyone's ranks to their reports
+
+
+def extreme_lotteries(game: Game, play: Play, rows: Ints, grids: Floats) -> Lotteries:
+    """Only their limits mean anything. Every call has the same draws, so that all agree."""
+    others = Others(game.sampler(play, ExtremeDraws(game.market, game.streams.seed)))
+    one_user = np.where(np.arange(rows.size) == first_users(rows)[0], 0, -1)
+    draws = affordable(_WORK, game.route.draw_work(one_user, _POINTS), _MOST_DRAWS, _LEAST_DRAWS)
+    found = game.route.estimator(rows, grids, least_fresh=draws).curves(others, range(draws))
+    assert isinstance(found, Lotteries)
+    return found
+
+
+def worst_outcomes(game: Game, play: Play, rows: Ints, grids: Floats, caps: Floats) -> Lotteries:
+    """As `extreme_lotteries`, and too dear from the `caps` to where the draws show it."""
+    found = extreme_lotteries(game, play, rows, grids)
+    budgets = game.market.preferences.budgets[first_users(rows), None]
+    is_seen = np.logical_or.accumulate(found.limits[0] > budgets * (1 + SPARE), axis=-1)
+    found.limits[0][(grids > caps[..., None] * (1 + 1e-12)) & ~is_seen] = _TOO_DEAR
+    return found
+
+
+def highest_affordable(game: Game, play: Play, rows: Ints) -> Floats:
+    """[factors, rows]: the report up to which nothing could cost more than the user's budget.
+
+    It is no lower than the range of reports begins, and no higher than that ends.
+    """
+    users, factors = first_users(rows), range(game.market.factor_chances.size)
+    if not np.isfinite(game.market.preferences.budgets[users]).any():
+        return np.tile(game.highs[users], (len(factors), 1))
+    return np.array([_under_factor(game, play, rows, factor) for factor in factors])
+
+
+def always_affordable(game: Game) -> Floats:
+    """By user, the highest report that it can afford whatever the others report; NaN if none."""
+    has_budget = np.isfinite(game.market.preferences.budgets)
+
+    def anything(ranks: Floats) -> Floats:
+        return game.lows + ranks * (game.highs - game.lows)
+
+    rows, caps = np.where(has_budget, has_budget.cumsum() - 1, -1), np.full(has_budget.size, np.inf)
+    found = highest_affordable(game, anything, rows).min(axis=0)
+    grids = np.column_stack([np.nan * found, found])
+    dearest = extreme_lotteries(game, anything, rows, grids).limits[0, ..., 1].max(axis=0)
+    is_too_dear = dearest > game.market.preferences.budgets[has_budget] * (1 + SPARE)
+    caps[has_budget] = np.select(
+        [is_too_dear, found < game.highs[has_budget]], [np.nan, found], np.inf
+    )
+    return caps
+
+
+def _under_factor(game: Game, play: Play, rows: Ints, factor: int) -> Floats:
+    """Finds the first report that is too dear, and then comes back to one that is safe.
+
+    Draws leave gaps, so the report just below may not be safe. One is that is lower in proportion
+    to the excess, and so is the first that brought the dearest affordable payment.
+    """
+    users, each = first_users(rows), np.arange(rows.max() + 1)
+    budgets, lows, highs = (
+        game.market.preferences.budgets[users],
+        game.lows[users],
+        game.highs[users],
+    )
+
+    def first_above(payments: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """The reports on both sides of that point, and their highest payments, as [2, rows]."""
+        for _ in range(_ZOOMS):
+            reports = np.linspace(ends[0], ends[1], _POINTS).T
+            grids = np.pad(reports, ((0, 0), (1, 0)), constant_values=np.nan)
+            dearest = extreme_lotteries(game, play, rows, grids).limits[0, factor, :, 1:]
+            is_above = dearest > payments[:, None]
+            first = np.where(is_above.any(axis=1), is_above.argmax(axis=1), _POINTS)
+            sides = each, np.clip([first - 1, first], 0, _POINTS - 1)
+            ends = reports[sides]
+            if (ends[0] == ends[1]).all():
+                break
+        return ends, dearest[sides]
+
+    (below, above), (dearest_safe, too_dear) = first_above(
+        budgets * (1 + SPARE), np.array([lows, highs])
+    )
+    caps = above * np.where(too_dear > budgets * (1 + SPARE), budgets / too_dear.clip(1e-300), 1)
+    if (is_short := caps < below * (1 - _CLEARANCE)).any():
+        _, first = first_above(dearest_safe * (1 - 1e-12), np.array([lows, below]))[0]
+        caps = np.where(
+            is_short & (dearest_safe > 0), np.clip(first * (1 + _CLEARANCE), caps, below), caps
+        )
+    # Rounded, so that users with one budget can tie.
+    return np.array([float(f"{cap:.13g}") for cap in caps]).clip(lows, highs)

@@ -1,0 +1,43 @@
+"""Where a scenario leaves the paper's model, and what then no longer follows."""
+
+from collections.abc import Iterable
+
+from cachebid.mechanism import Market
+
+_REASONS = {
+    "risk": (
+        "Users who mind risk bid more to make sure of being served, and would pay to be insured, "
+        "which its proof does not use."
+    ),
+    "budget": "A user with a budget may be unable to afford the truth, on which its proof rests.",
+    "shock": (
+        "Under a shock, each report says something about the other users' types, and it ignores "
+        "that."
+    ),
+}
+
+
+def departures(market: Market) -> list[str]:
+    """The scenario keys by which its users differ from the paper's."""
+    preferences = market.preferences
+    has_ruin = any(own.lowest > -float("inf") for own in preferences.distinct)
+    found = (
+        preferences.has_risk or has_ruin,
+        preferences.has_budgets,
+        not market.has_independent_types,
+    )
+    return [key for key, is_there in zip(_REASONS, found, strict=True) if is_there]
+
+
+def beyond_the_proof(market: Market, varied: Iterable[str] = ()) -> list[str]:
+    """A finding, if the market departs from the paper's, or a key that was `varied` makes it."""
+    present = {
+        *departures(market),
+        *(part.rstrip("s") for key in varied for part in key.split(".")),
+    }
+    reasons = [reason for key, reason in _REASONS.items() if key in present]
+    if not reasons:
+        return []
+    text = "This scenario leaves the paper's model, so optimal is no longer proved best. "
+    measures = " Regret and gains are in certainty equivalents; utility and welfare are mean money."
+    return [text + " ".join(reasons) + measures * ("risk" in present)]

@@ -1,0 +1,1 @@
+"""How users rank risky amounts of money, and how much they can pay."""

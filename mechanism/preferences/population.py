@@ -1,0 +1,78 @@
+"""One set of preferences per user, stored so that users with the same ones share the work."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..errors import InputError
+from .families import CARA, CRRA, SPARE, Preferences
+
+
+class UserPreferences:
+    """Everyone's preferences. `preferences[j]` is user j's, and is `distinct[kind[j]]`."""
+
+    def __init__(self, given: Any, users: int) -> None:
+        each = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+        if isinstance(given, list | tuple | np.ndarray) and len(given) != users:
+            raise InputError(f"there are {users} users but {len(each)} preferences")
+        checked = {id(own): _checked(own) for own in each}
+        firsts = {own._key(): own for own in checked.values()}
+        kinds = {key: kind for kind, key in enumerate(firsts)}
+        kind_of = {place: kinds[own._key()] for place, own in checked.items()}
+        self.distinct = list(firsts.values())
+        self.kind = np.resize([kind_of[id(own)] for own in each], users)
+        self.budgets = np.array([own.budget for own in self.distinct], dtype=float)[self.kind]
+        self.lowests = np.array([own.lowest for own in self.distinct], dtype=float)[self.kind]
+        self.has_risk = not all(own.is_neutral for own in self.distinct)
+        self.has_budgets = bool(np.isfinite(self.budgets).any())
+        self.has_limits = any(own.has_limits for own in self.distinct)
+
+    def __getitem__(self, user: int) -> Preferences:
+        return self.distinct[self.kind[user]]
+
+    def __len__(self) -> int:
+        return self.kind.size
+
+    def cannot_pay(self, payments: Floats) -> Flags:
+        """For payments of [..., users]."""
+        return payments > (1 + SPARE) * self.budgets
+
+    def check_utilities(self, stakes: Floats) -> None:
+        """A user's own must rise over all that it could gain or lose."""
+        for kind, own in enumerate(self.distinct):
+            if type(own) in (Preferences, CARA, CRRA):
+                continue
+            place, stake = f"preferences: {type(own).__name__}", stakes[self.kind == kind].max()
+            if not (own.lowest <= 0 <= own.budget):
+                raise InputError(f"{place}: lowest must not be above 0, nor budget below it")
+            money = np.linspace(max(own.lowest, -stake), stake, 257)
+            try:
+                with np.errstate(all="ignore"):
+                    utilities = np.asarray(own.utility(money.copy()), dtype=float)
+            except Exception as error:
+                raise InputError.from_exception(
+                    f"{place}.utility, given an array,", error
+                ) from error
+            if utilities.shape != money.shape:
+                raise InputError(f"{place}.utility must return a number for each amount of money")
+            if not np.isfinite(utilities).all():
+                raise InputError(
+                    f"{place}.utility is not finite at {money[~np.isfinite(utilities)][-1]:g}; set "
+                    "`lowest` to the least amount that a user could accept"
+                )
+            if (np.diff(utilities) < 0).any() or utilities[0] == utilities[-1]:
+                raise InputError(
+                    f"{place}.utility must rise with money, from {money[0]:g} to {stake:g}"
+                )
+
+
+def _checked(given: object) -> Preferences:
+    if given is None:
+        return Preferences()
+    if not isinstance(given, Preferences):
+        raise InputError(
+            f"preferences should be an object such as CARA(2), or one for each user; "
+            f"not {given!r:.60}"
+        )
+    return given
