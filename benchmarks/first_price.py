@@ -12,7 +12,16 @@ import numpy as np
 from timing import table, threads
 
 from cachebid.agents import CachingModel
-from cachebid.mechanism import Charge, Market, Mechanism, Outcome, PayAsBid, ScoreMechanism, Uniform
+from cachebid.mechanism import (
+    CRRA,
+    Charge,
+    Market,
+    Mechanism,
+    Outcome,
+    PayAsBid,
+    ScoreMechanism,
+    Uniform,
+)
 
 
 class AllPayByClear(Mechanism):
@@ -32,11 +41,16 @@ class Game:
     highs: tuple[int, ...]  # the bidders' highest types
     grid: int  # SODA's
     rule: type[Mechanism] = PayAsBid
+    aversion: float = 0.0  # CRRA, with no wealth
 
     def closed_form(self, bidder: int, types: np.ndarray) -> np.ndarray:
         count = len(self.highs)
         if len(set(self.highs)) == 1:
-            return types ** (1 if self.rule is PayAsBid else count) * (count - 1) / count
+            return (
+                types ** (1 if self.rule is PayAsBid else count)
+                * (count - 1)
+                / (count - self.aversion)
+            )
         sign = 1 if bidder else -1
         return sign * 4 * (np.sqrt(1 + sign * 3 * types**2 / 4) - 1) / (3 * types)
 
@@ -52,6 +66,7 @@ TOLERANCES = 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005
 GAMES = [
     *(Game(f"{count} equal bidders", (1,) * count, 256) for count in (2, 3, 5)),
     Game("U[0,1] against U[0,2]", (1, 2), 128),
+    Game("2 equal bidders, CRRA 0.5", (1, 1), 256, aversion=0.5),
     Game("all-pay, 3 bidders, by an own `clear`", (1, 1, 1), 64, AllPayByClear),
     Game("the same, by score and charge", (1, 1, 1), 64, AllPayByScore),
 ]
@@ -59,7 +74,9 @@ GAMES = [
 
 def ours(game: Game, tolerance: float | None = None) -> tuple[float, float]:
     start, highs = time.process_time(), game.highs
-    market = Market(np.eye(len(highs)), 0, [Uniform(0, high) for high in highs])
+    market = Market(
+        np.eye(len(highs)), 0, [Uniform(0, high) for high in highs], preferences=CRRA(game.aversion)
+    )
     model = CachingModel(game.rule(market), tolerance=tolerance)
     if not model.settle().converged:
         raise RuntimeError(f"play did not converge for {game.name}")
@@ -83,6 +100,8 @@ def soda(game: Game) -> tuple[float, float]:
     utility = (
         {"utility_type": "QL"} if game.rule is PayAsBid else {"utility_type": "RN", "type": "value"}
     )
+    if game.aversion:
+        utility = {"utility_type": "CRRA", "utility_type_parameter": 1 - game.aversion}
     setting = {
         "mechanism": f"soda.mechanism.{rule}",
         "bidder": [str(high) for high in highs],

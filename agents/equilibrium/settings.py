@@ -23,6 +23,9 @@ STEP_SIZES = StepSize(2, 0.12), StepSize(0.5, 0.1), StepSize(0.12, 0.07), StepSi
 EXACT_STEP_SIZE = StepSize(1, 0.75)  # exact curves have no noise to damp
 PLAIN_STEP_SIZE = StepSize(1, 0.5)  # for learners whose rule sets its own pace
 CROWD_STEP_SIZE = StepSize(0.6, 0.25)  # so many answer a bolder step at once that play only swings
+# Of the usual cell. Bolder steps in narrow cells let a pool of bids slide across them. Rivals with
+# no common types form no pools, and would only outbid each other there.
+NARROWEST = 0.2
 
 # Sampling noise grows with the number of users, and a learner's memory has to average it out.
 FEW_USERS, CROWD = 8, 100  # the second counts kinds of user
@@ -49,6 +52,7 @@ CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a ce
 FOR_LEARNING = 0.5  # and the rest for the last check, which needs as many draws to pass
 FOR_FIRST_CHECK = 0.1  # of the starting play, which may need no learning
 FOR_ESTIMATE, FOR_CHECK = 0.25, 4  # relative to the stage that they follow
+FOR_EARLY_EXACT = 0.005  # it sharpens the bids of low types, which regret hardly sees
 CHEAP, AIM = 0.03, 0.15  # until so much is spent, aim for this regret: it makes profits accurate
 
 # Judging a stage against the best before it.

@@ -51,8 +51,7 @@ class Solver:
         while work := stage_work(game, level, training.refines):
             self._work, before = work, training.snapshot()
             yield from self._learn(training, Stage.planned(training, level, work, stalls, latest))
-            is_early = training.has_step_size and level < settings.EARLY_STAGES and self._is_cheap()
-            if is_early and (training.route.is_exact or training.is_crowd):
+            if self._is_too_early_to_judge(training, level):
                 level += 1 + training.is_crowd
                 continue
 
@@ -129,6 +128,13 @@ class Solver:
         if self._checked and self._checked.rough is rough:
             return max(rough.likely, RoughRegret(self._checked.closest).likely)
         return rough.likely
+
+    def _is_too_early_to_judge(self, training: Training, level: int) -> bool:
+        if not training.has_step_size or level >= settings.EARLY_STAGES:
+            return False
+        if training.route.is_exact:
+            return self._game.meter.spent < settings.FOR_EARLY_EXACT * self._game.allowance
+        return training.is_crowd and self._is_cheap()
 
     def _is_cheap(self) -> bool:
         return self._game.meter.spent < settings.CHEAP * self._game.allowance

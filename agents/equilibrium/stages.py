@@ -67,6 +67,9 @@ class Stage:
         """Yields after each iteration: now and then a point of the learning curve, or else None."""
         (first, last), memory = self.step_size, _memory(training)
         careful = self.step_size == settings.EXACT_STEP_SIZE
+        market = training.route.market
+        has_atoms = any(prior.atoms is not None for prior in market.priors.distinct)
+        narrowest = settings.NARROWEST if has_atoms or not market.has_rivals_only else 1
         fit = settings.CROWD_FIT if training.is_crowd else settings.FIT
         training.begin(self.cells, settings.EXACT_FIT if careful else fit)
         # The average leaves out the way there. With noise to average out, it leaves out less.
@@ -75,7 +78,9 @@ class Stage:
             if iteration == first_averaged:
                 training.forget()
             step = first * (last / first) ** (iteration / self.iterations)
-            pace = Pace(step, max(memory * self.iterations, settings.LEAST_MEMORY), careful)
+            pace = Pace(
+                step, max(memory * self.iterations, settings.LEAST_MEMORY), careful, narrowest
+            )
             is_due = (
                 iteration % (self.iterations // _POINTS_A_STAGE) == 0 or training.iterations < 4
             )

@@ -150,9 +150,13 @@ class Team:
             return found
         ranks = learner.menus.ranks_between_asked(learner.weights).clip(_INSIDE, 1 - _INSIDE)
         types, means = learner.cohorts.values.at(ranks) / found.quality, np.empty(found.means.shape)
+        masses = np.diff(ranks, axis=1, prepend=0)
         for rows in self._rows_by_kind:
             means[:, rows] = (
-                found[rows].of_user(self._owners[rows[0]]).linearised(types[rows]).means
+                found[rows]
+                .of_user(self._owners[rows[0]])
+                .linearised(types[rows], masses[rows])
+                .means
             )
         return Curves(found.quality, means)
 

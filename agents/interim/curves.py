@@ -64,7 +64,7 @@ class Curves:
         """The greatest mean share and payment that any type expects."""
         return self
 
-    def linearised(self, types: Floats) -> "Curves":
+    def linearised(self, types: Floats, masses: Floats) -> "Curves":
         """Plain curves, which rank each two neighbouring entries as the type between them does."""
         return self
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from cachebid.mechanism import Market, Preferences
 from cachebid.mechanism.arrays import Flags, Floats, Ints
+from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.preferences.families import SPARE
 
 from ..sampling.draws import blocks
@@ -20,6 +21,9 @@ from .bands import bands_of
 from .best_search import best_entries
 from .curves import Curves, shifted_means
 from .envelope import share_orders
+
+_KNOTS = 9
+_FEW_TYPES = 256  # enough to plan a grid by
 
 
 @dataclass(frozen=True)
@@ -134,10 +138,11 @@ class Lotteries(Curves):
         return best * self.allows(types, best) if self.preferences.has_limits else best
 
     def least_losses(self, types: Floats) -> Floats:
-        utilities = self.utility_table(np.unique(types))
+        types = np.unique(types)
+        utilities = self.utility_table(np.append(types[:: types.size // _FEW_TYPES + 1], types[-1]))
         return (utilities.max(axis=-1, keepdims=True) - utilities).min(axis=-2)
 
-    def linearised(self, types: Floats) -> Curves:
+    def linearised(self, types: Floats, masses: Floats) -> Curves:
         """Let D(t) be what the upper entry earns over the lower, per marginal utility of money.
 
         Then D′(t) serves as the rise in share, and t·D′(t) − D(t) as the rise in payment. An
@@ -151,14 +156,15 @@ class Lotteries(Curves):
         # Below the lowest type that could accept an entry, its utility goes on as a line.
         base = np.maximum(types, np.where(is_barred, -np.inf, least_types))
         step = 1e-4 * stake / self.quality
-        here, beyond = (self._equivalents(pairs, base + own, beliefs) for own in (0, step))
+        here, beyond = self._equivalents(pairs[None], np.array([base, base + step]), beliefs[:, None])
         slopes = (beyond - here) / (self.quality * step)
         utilities = here - slopes * self.quality * (base - types)
 
         shares = (beliefs * self._shares_by_factor.take(pairs, axis=-1)).sum(axis=0)
         rounding = 1e-7 * np.abs(here).max(axis=0) / stake + 1e-290
         marginal = np.maximum(slopes.sum(axis=0), rounding) / (shares.sum(axis=0) + 1e-290)
-        marginal = np.where(shares.any(axis=0), marginal, 1)
+        # It must depend on the type alone, or a type that skips entries would misjudge the far one.
+        marginal = np.exp(_smoothed(np.log(marginal), types, (masses + 1e-9) * shares.any(axis=0)))
         rises = (slopes[1] - slopes[0]) / marginal * (shares[1] != shares[0])
         rises = np.where(shares[1] > shares[0], rises.clip(0), rises)
         gains = (utilities[1] - utilities[0]) / marginal - stake * np.diff(1.0 * is_barred, axis=0)[
@@ -229,7 +235,7 @@ def lotteries_of(market: Market, user: int, by_factor: Sequence[Floats]) -> Lott
     outcomes, limits = np.moveaxis(classes, 2, 0), tallies[:, 2:4].swapaxes(0, 1)
     outcomes[1:] /= np.where(outcomes[0] > 0, outcomes[0], 1)
     limits[..., 0] = -np.inf  # staying out is always possible
-    means = np.tensordot(market.factor_chances, tallies[:, :2], 1)
+    means = np.einsum("f,f...->...", market.factor_chances, tallies[:, :2])
     return Lotteries(market.quality, means, market, user, outcomes, limits)
 
 
@@ -241,3 +247,23 @@ def _without_empty_classes(outcomes: Floats) -> Floats:
         return outcomes
     kept = np.argsort(is_empty, axis=1, kind="stable")[:, :most]
     return np.take_along_axis(outcomes, kept[None, :, :, None], axis=2)
+
+
+@kernel(error_model="numpy")
+def _smoothed(values: Floats, types: Floats, weights: Floats) -> Floats:
+    """By row, a broken line in the type, through weighted means of the values near its knots."""
+    found = np.empty(values.shape)
+    for row in range(len(values)):
+        low = types[row].min()
+        places = (types[row] - low) * ((_KNOTS - 1.000001) / max(types[row].max() - low, 1e-300))
+        totals, counts = np.zeros(_KNOTS), np.full(_KNOTS, 1e-300)
+        for k, place in enumerate(places):
+            knot, along = int(place), place % 1
+            for side, part in ((knot, 1 - along), (knot + 1, along)):
+                totals[side] += part * weights[row, k] * values[row, k]
+                counts[side] += part * weights[row, k]
+        totals /= counts
+        for k, place in enumerate(places):
+            knot, along = int(place), place % 1
+            found[row, k] = (1 - along) * totals[knot] + along * totals[knot + 1]
+    return found

@@ -44,8 +44,8 @@ def two_outcomes(
     """As `take`, where a user is served in full or not at all, and pays by its own bid alone."""
     served, lowest = means[0], market.preferences.lowests[users, None]
     unserved = np.maximum(1 - served, 0)
-    losing = market.quality * np.nan_to_num(bids) * charge.all_pay
-    winning = market.quality * np.nan_to_num(bids) * (charge.all_pay + charge.bid)
+    losing = market.quality * bids * charge.all_pay
+    winning = market.quality * bids * (charge.all_pay + charge.bid)
     least_types = np.where(served > 0, (winning + lowest) / market.quality, -np.inf)
     least_types[(unserved > 0) & (-losing < lowest)] = np.inf
     limits = np.where(served > 0, winning, losing), least_types

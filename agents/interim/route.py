@@ -156,7 +156,7 @@ class _ByFactor(Estimator):
 
     def __init__(self, route: Route, estimator: Estimator, rows: Ints, grids: Floats) -> None:
         self._route, self._estimator = route, estimator
-        self._users, self._grids = first_users(rows), grids
+        self._users, self._bids = first_users(rows), np.nan_to_num(grids)
 
     def curves(self, others: Others, numbers: range) -> Curves:
         route, inner, market = self._route, self._estimator, self._route.market
@@ -181,4 +181,4 @@ class _ByFactor(Estimator):
         if not (route.market.preferences.has_risk or route.market.preferences.has_limits):
             return one_outcome(taken)
         charge = route.mechanism._charge_weights
-        return two_outcomes(route.market, charge, self._users, self._grids, taken)
+        return two_outcomes(route.market, charge, self._users, self._bids, taken)

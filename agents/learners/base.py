@@ -24,6 +24,8 @@ class Pace:
     memory: float = 30  # in lessons, for a rule that fades the past
     #: Whether to learn each report by its own odds, however small. That needs exact curves.
     careful: bool = False
+    #: Of the usual cell. Down to this width, narrower cells take bolder steps.
+    narrowest: float = 1.0
 
 
 class Learner(ABC):

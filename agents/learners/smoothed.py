@@ -13,7 +13,6 @@ from .parts.responses import smoothed_response_weights, values_between_entries
 _STEP = 10.0
 _CAREFUL_STEP = 1.1
 _LEAST_MARGIN = 0.004  # of the mean value, for types who bid all that they are worth
-_NARROWEST = 0.2  # of the usual cell; narrower ones would only add noise
 _RESCALED_EVERY = 8  # lessons
 
 
@@ -88,6 +87,6 @@ class SmoothedPlay(Learner):
             return cells * stakes / np.maximum(widths, 0.01) / (_CAREFUL_STEP * pace.step) + 1e-200
         top = shares[:, -1:] + 1e-3
         stakes = margins * (
-            top * np.clip(widths, _NARROWEST, 1) + np.minimum(cells * rises, 4 * top)
+            top * np.clip(widths, pace.narrowest, 1) + np.minimum(cells * rises, 4 * top)
         )
         return stakes / (_STEP * pace.step) + 1e-200

@@ -53,8 +53,8 @@ def report_text(report: float, digits: int = 6) -> str:
     return "staying out" if math.isnan(report) else f"reporting {report:.{digits}g}"
 
 
-def percent(mean: float, stderr: float) -> str:
-    half = student(REPLICATES) * stderr
+def percent(mean: float, stderr: float, replicates: int = REPLICATES) -> str:
+    half = student(replicates) * stderr
     return f"{mean:.1%}" + f" ± {max(half, 0.001):.1%}" * (half > 0)
 
 
