@@ -18,8 +18,9 @@ class StepSize(NamedTuple):
 
 # Step sizes. No one suits every market, so each stall moves on to the next. Users who must cover a
 # cost together creep toward their equilibrium, and need steps so bold that rivals would chase each
-# other for ever. Rivals therefore begin with the second.
+# other for ever. Rivals therefore begin with one of their own.
 STEP_SIZES = StepSize(2, 0.12), StepSize(0.5, 0.1), StepSize(0.12, 0.07), StepSize(0.04, 0.03)
+RIVALS_STEP_SIZE = StepSize(0.2, 0.08)
 EXACT_STEP_SIZE = StepSize(1, 0.75)  # exact curves have no noise to damp
 PLAIN_STEP_SIZE = StepSize(1, 0.5)  # for learners whose rule sets its own pace
 CROWD_STEP_SIZE = StepSize(0.6, 0.25)  # so many answer a bolder step at once that play only swings
@@ -36,7 +37,8 @@ MEMORY, CROWD_MEMORY = 0.25, 0.5  # parts of a stage
 FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 16, 150  # enough to leave the start behind
 MOST_CELLS, MOST_ITERATIONS = 512, 1500  # more buys less than draws do
 LEAST_ITERATIONS, ENOUGH_ITERATIONS = 30, 250  # below the second, cells give way to iterations
-LEAST_DRAWS, USUAL_DRAWS, PLENTY_OF_DRAWS = 16, 64, 2048  # in an iteration
+LEAST_DRAWS, USUAL_DRAWS = 16, 64  # in an iteration
+FEW_DRAWS_WORK = 2e4  # an iteration on fewer draws than this pays for would be no quicker
 FAINT_NOISE = 0.03  # draws that would bring the noise below this show nothing new
 FOR_CELLS = 0.15  # of a stage's work, so that most is left for draws
 MOST_STAGES = 12  # stages with no noise are too cheap for the allowance to end them

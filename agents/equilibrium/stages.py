@@ -55,9 +55,16 @@ class Stage:
             work / iterations, training.draw_work(cells), 2**20, settings.LEAST_DRAWS
         )
         enough = latest.draws_for_noise(settings.FAINT_NOISE) / iterations
-        if level and not training.route.is_exact and draws > max(enough, settings.PLENTY_OF_DRAWS):
+        few = affordable(
+            settings.FEW_DRAWS_WORK, training.draw_work(cells), 2048, settings.USUAL_DRAWS
+        )
+        if (
+            not training.route.is_exact
+            and draws > max(enough, few)
+            and (level or latest.gains.noise)
+        ):
             # Noise is no obstacle here. If play goes round, the average needs many turns instead.
-            draws = affordable(2 * enough, 1, draws, settings.PLENTY_OF_DRAWS)
+            draws = affordable(2 * enough, 1, draws, few)
             paid_for = work / training.iteration_work(cells, draws)
             iterations = int(np.clip(paid_for, iterations, iterations * 2**stalls))
         sizes = _step_sizes(training)
@@ -112,7 +119,8 @@ def _step_sizes(training: Training) -> list[StepSize]:
     boldest, *others = settings.STEP_SIZES
     if not training.route.market.has_rivals_only:
         return [boldest, *others]
-    return [settings.EXACT_STEP_SIZE] * training.route.is_exact + [*others, boldest]
+    exact = [settings.EXACT_STEP_SIZE] * training.route.is_exact
+    return [*exact, settings.RIVALS_STEP_SIZE, *others[1:], boldest]
 
 
 def _memory(training: Training) -> float:

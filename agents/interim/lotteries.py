@@ -156,7 +156,9 @@ class Lotteries(Curves):
         # Below the lowest type that could accept an entry, its utility goes on as a line.
         base = np.maximum(types, np.where(is_barred, -np.inf, least_types))
         step = 1e-4 * stake / self.quality
-        here, beyond = self._equivalents(pairs[None], np.array([base, base + step]), beliefs[:, None])
+        here, beyond = self._equivalents(
+            pairs[None], np.array([base, base + step]), beliefs[:, None]
+        )
         slopes = (beyond - here) / (self.quality * step)
         utilities = here - slopes * self.quality * (base - types)
 
