@@ -61,8 +61,10 @@ def _findings(name: str, market: Market, outcome: Outcome) -> list[str]:
     ]
     too_poor = np.flatnonzero(market.preferences.cannot_pay(outcome.payments[0])).tolist()
     names = [market.user_names[user] for user in too_poor]
-    who = listing(names) if len(names) <= 8 else f"{len(names):,} users"
-    return findings + [f"That is over the budget of {who}."] * bool(names)
+    if names:
+        who = listing(names) if len(names) <= 8 else f"{len(names):,} users"
+        findings.append(f"That is over the budget of {who}.")
+    return findings
 
 
 def _read(reports: ArrayLike | os.PathLike[str]) -> tuple[str, Floats]:

@@ -28,7 +28,7 @@ class Settlement:
     is_partial: bool = False  # whether only a sample of the users searched, and none revised
     effort: float = 1.0
     work: float = field(default=0.0, repr=False)  # in the units of `work_per_draw`
-    assumption: str | None = None  # that the bound makes, of a rule known only through `clear`
+    assumption: str | None = None  # that the bound makes, as of a rule known only through `clear`
     presses_on_range: bool = False  # whether some types would report more than is allowed
     stages: list[Stage] = field(default_factory=list, repr=False)  # that were not undone
     over_limits: tuple[int, ...] = ()  # users who could not accept some of their own reports

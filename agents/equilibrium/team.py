@@ -37,7 +37,8 @@ class Team:
         # A bandit learns from its own payoffs alone, so it shares and infers nothing.
         is_bandit = rule == "bandit"
         labels = np.arange(market.n_users) if apart or is_bandit else game.cohorts(players.starts)
-        if market.preferences.has_budgets:  # bids then tie, which only twins fare alike in
+        # Bids tie at a budget, and only twins fare alike in a tie.
+        if (market.preferences.budgets < market.stakes).any():
             labels = labels_of(zip(labels.tolist(), market.alike.tolist(), strict=True))
         self._game, self.users, self.cohorts = game, users, Representatives.of(users, labels)
         firsts = self.cohorts.users

@@ -21,9 +21,11 @@ from cachebid.mechanism.compiling import kernel
 from ..sampling.meter import Meter
 
 STRETCH_WORK = 7  # of finding and filing one
-# The classes into which the largest share and the largest payment are cut. Where shares vary too,
-# each needs classes of payments of its own, so those are fewer.
-_SHARE_CLASSES, _PAYMENT_CLASSES, _FEW_PAYMENT_CLASSES = 32, 32, 12
+_CLASSES = 32
+POOLING = (
+    f"outcomes that differ by under 1/{_CLASSES} of a user's largest share and payment can be "
+    "counted as their mean"
+)
 
 
 def first_users(rows: Ints) -> Ints:
@@ -62,11 +64,10 @@ class OutcomeTally(RecombiningTally):
         users, self._finder, self._meter = first_users(rows), finder, meter
         self._menus, self._quality = np.nan_to_num(menus), market.quality
         self._lowests = market.preferences.lowests[users]
-        payments = _PAYMENT_CLASSES if market.has_unit_shares else _FEW_PAYMENT_CLASSES
-        counts = np.array([_SHARE_CLASSES, payments]) * market.preferences.has_risk
+        count = _CLASSES * market.preferences.has_risk  # a neutral user needs only the means
         largest = np.column_stack([market.largest_shares[users], market.stakes[users]])
-        self._scales = counts / np.where(largest > 0, largest, 1)
-        self._classes = np.full((len(menus), counts[0] + 1, 4 * counts[1] + 1), -1)
+        self._scales = count / np.where(largest > 0, largest, 1)
+        self._classes = np.full((len(menus), count + 1, 4 * count + 1), -1, dtype=np.int16)
         self._used = np.zeros(len(menus), dtype=np.int64)
         self._changes: Floats = np.zeros(
             (2, len(menus), menus.shape[1] + 1, 5)

@@ -17,7 +17,7 @@ from ..sampling.threads import in_order
 from ..strategies import ScheduleStack
 from .curves import Curves
 from .lotteries import lotteries_of
-from .outcomes import STRETCH_WORK, OutcomeTally, first_users, one_outcome, two_outcomes
+from .outcomes import POOLING, STRETCH_WORK, OutcomeTally, first_users, one_outcome, two_outcomes
 
 Way = Literal["fast", "black-box"]
 
@@ -114,6 +114,12 @@ class Route(ABC):
     def most_entries(self, work: float) -> float:
         """Of all grids together, likewise."""
         return np.inf
+
+    @property
+    def assumptions(self) -> list[str]:
+        """All that a bound on its curves takes for granted."""
+        pools = self._files_outcomes and self.market.preferences.has_risk
+        return [*filter(None, [self.assumption]), *[POOLING] * pools]
 
     @property
     def rewards_truth(self) -> bool:

@@ -66,7 +66,7 @@ class Regret:
 
     @property
     def assumption(self) -> str | None:
-        return self.rough.gains.question.route.assumption
+        return "; and that ".join(self.rough.gains.question.route.assumptions) or None
 
 
 def check_regret(

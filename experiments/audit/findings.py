@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from cachebid.agents.interim.outcomes import POOLING
 from cachebid.agents.interim.through_clear import ThroughClear
 
 from ..harness.results.wording import amount, interval, listing, percent, report_text
@@ -26,7 +27,8 @@ def assumptions(audit: Audit) -> str:
     if audit.proof:
         return _EXACT_ASSUMPTIONS
     left_out = audit.on_average.unchecked
-    return _ASSUMPTIONS + (f". It leaves out {listing(left_out)}" if left_out else "")
+    pooling = f"; and that {POOLING}" * audit.evidence.market.preferences.has_risk
+    return _ASSUMPTIONS + pooling + (f". It leaves out {listing(left_out)}" if left_out else "")
 
 
 def describe(

@@ -2,6 +2,7 @@
 
 Each part has a twin: a scenario that says the same without that part's keys. A command honours the
 part if its figure is the twin's, and is not the figure that it gives when the part is left out.
+The parts that change the users have no twin, so their figures are held to closed forms.
 """
 
 import copy
@@ -80,6 +81,31 @@ PARTS = {
         market(costs=(2.5, 2.25)),
     ),
     "storage": Part(("storage_price",), market(storage_price=0.25), market(), market(), 0.25),
+}
+
+
+def bidders(low=0, **keys):
+    prior = {"kind": "uniform", "low": low, "high": low + 1}
+    return market({"ann": "a", "bob": "b"}, (0, 0), user={"prior": prior}, **keys) | {
+        "delivery_cost": {"alpha": 0}
+    }
+
+
+@dataclass(frozen=True)
+class Departure:
+    keys: tuple[str, ...]
+    scenario: dict
+    mechanism: str
+    profit: float
+
+
+DEPARTURES = {
+    "risk": Departure(
+        ("risk", "risks"), bidders(risk={"kind": "crra", "aversion": 0.5}), "pay-as-bid", 4 / 9
+    ),
+    "budget": Departure(("budget", "budgets"), bidders(budget=0.5), "second-price", 7 / 24),
+    # With the same marginals but independent types, it would be 1.59.
+    "shock": Departure(("shock",), bidders(1, shock={"values": [1, 1.5]}), "second-price", 5 / 3),
 }
 # These describe the paper's market, or are other ways to write down users and contents.
 OTHER_KEYS = {"quality", "delivery_cost", "contents", "users", "population", "generate", "name"}
@@ -162,10 +188,74 @@ def test_each_mechanism(part, name):
     assert_honoured_or_refused(part, earnings, part.fixed_cost)
 
 
+def at_the_best_quality(scenario, mechanism):
+    """Delivery is free up to a quality of 1, and ruinous beyond. Near 1, profit goes with quality."""
+    steep = scenario | {"delivery_cost": lambda quality: 1e4 * max(quality - 1, 0)}
+    best = cachebid.quality(steep, mechanism, draws=4096).table.iloc[0]
+    assert 0.9 < best.quality <= 1
+    if "budget" not in scenario:
+        return best.profit / best.quality
+    reach = 1 - 0.5 / best.quality  # the profit is the mean of the lower value, up to the budget
+    return best.profit / best.quality / (1 - reach**3) * (1 - 0.5**3)
+
+
+MANY = {"draws": 4096}
+AS_PLAYED = {
+    "run": lambda own, rule: profit(cachebid.run(own, rule, **MANY)),
+    "equilibrium": lambda own, rule: profit(
+        cachebid.equilibrium(own, rule, start="truthful", **MANY)
+    ),
+    "learning": lambda own, rule: profit(cachebid.learning(own, rule, start="truthful", **MANY)),
+    "sweep": lambda own, rule: profit(cachebid.sweep(own, "quality=1", rule, workers=1, **MANY)),
+    "quality": at_the_best_quality,
+    "sample_size": lambda own, rule: profit(
+        cachebid.sample_size(own, rule, samples=[5], repeats=2, workers=1, **MANY)
+    ),
+    "dashboard": lambda own, _: dashboard_profit(own),
+}
+# These are given the reports, or play round by round. Other files test their figures.
+BY_ROUND = {
+    "clear": lambda own: cachebid.clear(own, "optimal", [own["users"][0]["prior"]["high"]] * 2),
+    "play": lambda own: cachebid.play(
+        own, "optimal", mix="q-learning", rounds=500, repeats=2, workers=1
+    ),
+    "audit": lambda own: cachebid.audit(own, "pay-as-bid", draws=64),
+}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param(own, marks=[pytest.mark.slow] * (own in ("quality", "sample_size")))
+        for own in AS_PLAYED
+    ],
+)
+@pytest.mark.parametrize("part", DEPARTURES.values(), ids=DEPARTURES)
+def test_each_command_with_other_users(part, command):
+    try:
+        found = AS_PLAYED[command](copy.deepcopy(part.scenario), part.mechanism)
+    except cachebid.InputError as refusal:
+        assert part.keys[0] in str(refusal) and command == "dashboard"
+    else:
+        assert found == pytest.approx(part.profit, rel=0.005)
+
+
+@pytest.mark.parametrize("command", BY_ROUND)
+@pytest.mark.parametrize("part", DEPARTURES.values(), ids=DEPARTURES)
+def test_other_users_change_what_the_other_commands_find(part, command):
+    left_out = {key: value for key, value in part.scenario.items() if key not in part.keys}
+    found, plain = (BY_ROUND[command](copy.deepcopy(own)) for own in (part.scenario, left_out))
+    if (command, part.keys[0]) == ("clear", "risk"):  # one auction on given reports has no risk
+        assert found.findings == plain.findings
+    else:
+        assert [own for own in found.findings if "proved best" not in own] != plain.findings
+
+
 def test_the_tables_are_complete():
     functions = inspect.getmembers(cachebid.api, inspect.isfunction)
     commands = {name for name, own in functions if "scenario" in inspect.signature(own).parameters}
     assert commands | {"dashboard"} == PROFITS.keys() | OTHERS
+    assert commands | {"dashboard"} == AS_PLAYED.keys() | BY_ROUND.keys() | {"fit"}
     specs = schema.ScenarioSpec, schema.PopulationSpec, schema.UserSpec, schema.ContentSpec
     keys = {key for spec in specs for key in spec.model_fields}
-    assert keys == OTHER_KEYS | {key for part in PARTS.values() for key in part.keys}
+    assert keys == OTHER_KEYS | {key for part in (PARTS | DEPARTURES).values() for key in part.keys}
