@@ -14,6 +14,7 @@ from .training import Training
 
 _REPLAYS = 3
 _COARSER = 4
+_FOR_OTHER_USERS = 3  # whose stages take about so many times the work
 # A replay may take this part of what settling took, within these limits of work.
 _PART_OF_WORK, _LEAST_WORK, _MOST_WORK = 0.25, 3e7, 1.3e8
 
@@ -25,6 +26,7 @@ def replays(
     meter, last_step_size = players.game.meter, settlement.stages[-1].step_size
     narrator = Narrator(progress, meter, settlement.work)
     budget = np.clip(_PART_OF_WORK * settlement.work, _LEAST_WORK, _MOST_WORK)
+    budget *= 1 if players.game.market.has_plain_users else _FOR_OTHER_USERS
     for number in range(1, _REPLAYS + 1):
         narrator.begin(f"measuring the solver's own error, replay {number} of {_REPLAYS}")
         training, first = Training(players), meter.spent
@@ -34,12 +36,12 @@ def replays(
             stage = replace(planned, step_size=step_size, iterations=iterations)
             for _ in stage.run(training, measured=False):
                 pass
-            is_spent = position >= 1 and meter.spent - first + 2 * (meter.spent - before) > budget
+            is_spent = meter.spent - first + 2 * (meter.spent - before) > budget
             # Exact curves have no luck, so their error is the bias that coarser menus show.
             is_fine = (
                 training.route.is_exact and _COARSER * stage.cells >= settlement.stages[-1].cells
             )
-            if is_spent or is_fine:
+            if position >= 1 and (is_spent or is_fine):
                 break
         yield training.strategies()
         if training.route.is_exact:  # nothing was drawn, so every replay would be the same

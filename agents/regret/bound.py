@@ -141,6 +141,9 @@ def _parts_wanted(
     curves = rough.curves_on(grid, rows)
     value = rough.game.market.quality * np.abs(grid.types).max()
     own_slack, gap_slack = _slacks(rough, grid, rows, unseen=3 * value / max(rough.draws, 1))
+    # Where a share jumps inside a cell, the bound lets either end's type take the other's report.
+    lower, upper = curves.at_most().shares[:, grid.entries.T].swapaxes(0, 1)
+    own_slack += rough.game.market.quality * np.abs(np.diff(grid.types)[:, 0] * (upper - lower)) / 4
     # A report at which every type clearly loses needs no close neighbours.
     losses = curves.least_losses(grid.types.ravel())
     noise = value * np.sqrt(curves.shares.max() / rough.draws) if rough.draws else 0

@@ -189,7 +189,7 @@ def test_each_mechanism(part, name):
 
 
 def at_the_best_quality(scenario, mechanism):
-    """Delivery is free up to a quality of 1, and ruinous beyond. Near 1, profit goes with quality."""
+    """Delivery is free up to a quality of 1, and then ruinous. Profit goes with the quality."""
     steep = scenario | {"delivery_cost": lambda quality: 1e4 * max(quality - 1, 0)}
     best = cachebid.quality(steep, mechanism, draws=4096).table.iloc[0]
     assert 0.9 < best.quality <= 1

@@ -148,7 +148,9 @@ class Menus:
         """The same play on other menus, as far as they reach."""
         below = weights.cumsum(axis=1)
         inside = interpolate_rows(other.edges, self.edges, below[:, 1:-1].copy())
-        inside = np.where(other.edges > self.edges[:, -1:], below[:, -1:], inside)
+        # If they reach higher, the old top report goes to the first cell that lies wholly above it.
+        is_above = other.edges[:, :-1] > self.edges[:, -1:]
+        inside[:, 1:] = np.where(is_above, below[:, -1:], inside[:, 1:])
         moved = np.diff(np.hstack([below[:, :1], inside, below[:, -1:]]), axis=1, prepend=0)
         return np.maximum(moved, 0)
 
