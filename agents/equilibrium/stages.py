@@ -54,19 +54,17 @@ class Stage:
         draws = affordable(
             work / iterations, training.draw_work(cells), 2**20, settings.LEAST_DRAWS
         )
-        enough = latest.draws_for_noise(settings.FAINT_NOISE) / iterations
-        few = affordable(
-            settings.FEW_DRAWS_WORK, training.draw_work(cells), 2048, settings.USUAL_DRAWS
-        )
-        if (
-            not training.route.is_exact
-            and draws > max(enough, few)
-            and (level or latest.gains.noise)
-        ):
-            # Noise is no obstacle here. If play goes round, the average needs many turns instead.
-            draws = affordable(2 * enough, 1, draws, few)
-            paid_for = work / training.iteration_work(cells, draws)
-            iterations = int(np.clip(paid_for, iterations, iterations * 2**stalls))
+        noise = max(settings.FAINT_NOISE, settings.NOISE_OVER_REGRET * latest.sure)
+        enough = 2 * latest.draws_for_noise(noise) / iterations
+        few = min(settings.FEW_DRAWS_WORK / training.draw_work(cells), settings.FEW_DRAWS)
+        fewer = affordable(max(enough, few), 1, draws, settings.USUAL_DRAWS)
+        is_noise_known = level > 0 or latest.gains.noise > 0
+        if fewer < draws and is_noise_known and not (training.route.is_exact or training.is_crowd):
+            # Noise is no obstacle here. Play that creeps or goes round needs iterations instead.
+            paid_for, draws = work / training.iteration_work(cells, fewer), fewer
+            iterations = int(
+                np.clip(paid_for, iterations, iterations * settings.LONGER * 2**stalls)
+            )
         sizes = _step_sizes(training)
         return cls(cells, iterations, draws, sizes[stalls % len(sizes)])
 
