@@ -35,6 +35,6 @@ nav:
   - glossary.md
   - Experiments:
       [agents.md, mechanisms.md, audits.md, equilibria.md, sweeps.md, dashboard.md]
-  - Markets: [model.md, scenarios.md, data.md]
+  - Markets: [model.md, users.md, scenarios.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]

@@ -9,6 +9,7 @@ import tempfile
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that one thread means one
 
 import first_price
+import other_users
 import random_markets
 import reading
 import repeated_play
@@ -47,6 +48,7 @@ def commands() -> list[str]:
 SECTIONS = {
     "first-price": first_price.measure,
     "random-markets": random_markets.measure,
+    "other-users": other_users.measure,
     "kernels": scale.kernels,
     "request-log": request_log.measure,
     "growth": scale.growth,

@@ -113,6 +113,8 @@ class Market:
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some constructor arguments changed."""
+        if changes.get("priors") is self.priors:  # or a shock would be applied twice
+            del changes["priors"]
         has_other_users = np.shape(changes.get("interests", self.weights))[:1] != (self.n_users,)
         arguments: dict[str, Any] = {
             "interests": self.weights,

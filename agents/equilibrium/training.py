@@ -4,12 +4,13 @@ from copy import copy
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Floats, by_user
+from cachebid.mechanism.arrays import Floats, Ints, by_user
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.priors.population import members_of
 
 from ..interim.curves import Curves
 from ..interim.game import Representatives
+from ..interim.limits import play_of
 from ..interim.route import Others
 from ..learners.bandit import Bandit
 from ..learners.base import Learner, Pace
@@ -20,10 +21,18 @@ from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
 from ..strategies import ScheduleStack, Strategy, Truthful
 from . import settings
+from .banded_team import BandedTeam
 from .players import Players
 from .team import Team, padded_stack
 
 _ENTRY_WORK = 6  # of revising one entry of one menu
+
+
+def _team(players: Players, rule: str, users: Ints, apart: bool) -> Team:
+    if rule == "bandit":  # it learns from its own payoffs alone, so it shares and infers nothing
+        return Team(players, rule, users, apart=True)
+    kind = Team if players.game.market.has_independent_types else BandedTeam
+    return kind(players, rule, users, apart)
 
 
 class Training:
@@ -35,7 +44,7 @@ class Training:
         market, learning = game.market, players.learning
         names = np.array([rules[user] for user in learning])
         self._teams = [
-            Team(players, name, learning[names == name], apart)
+            _team(players, name, learning[names == name], apart)
             for name in dict.fromkeys(names.tolist())
         ]
         self._bandits = [own for own in self._teams if isinstance(own.learner, Bandit)]
@@ -72,11 +81,8 @@ class Training:
         if self.iterations == 0:
             return
         market = self._game.market
-        # What a user can afford depends on how the others play.
-        play = (
-            Profile(market, self.strategies()).reports
-            if market.preferences.has_budgets
-            else self.reports_at
+        play = play_of(
+            market, self.strategies() if market.preferences.has_budgets else self._starts
         )
         for team in self._teams:
             team.refine(cells, fit, play)

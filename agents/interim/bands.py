@@ -1,7 +1,7 @@
 """Bands: the sets of one user's types that believe much the same about the shock.
 
-Within a band, a higher type wants a higher share, as it does without a shock. Across bands it may
-not: a type that learns that its partners are rich may bid less, and let them pay.
+Within a band, a higher type is taken to want a higher share, as without a shock. Across bands it
+may not: a type that learns that its partners are rich may bid less, and let them pay.
 """
 
 from dataclasses import dataclass
@@ -110,7 +110,9 @@ def _nearest_centres(shocked: ShockedPrior) -> Ints:
     beliefs, usual = shocked.posteriors, np.searchsorted(shocked.edges, midpoints(512)) - 1
     centres, distances = [usual[0]], []
     while True:
-        distances.append(np.abs(beliefs - beliefs[:, centres[-1:]]).sum(axis=0) / 2)
+        centre = beliefs[:, centres[-1:]]
+        rules_out_others = ((beliefs > 0) != (centre > 0)).any(axis=0)
+        distances.append(np.abs(beliefs - centre).sum(axis=0) / 2 + rules_out_others)
         nearest = np.min(distances, axis=0)[usual]
         if nearest.max() <= _ALIKE or len(centres) == _MOST_BANDS:
             return np.argmin(np.array(distances)[np.argsort(centres)], axis=0)

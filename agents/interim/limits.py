@@ -1,14 +1,18 @@
 """The worst that a report could bring. Random draws seldom show it, so extreme ones are tried."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
+from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.preferences.families import SPARE
 
 from ..sampling.budget import affordable
 from ..sampling.market_draws import ExtremeDraws
+from ..sampling.profile import Profile
+from ..strategies import Strategy
 from .game import Game
 from .lotteries import Lotteries
 from .outcomes import first_users
@@ -16,10 +20,16 @@ from .route import Others
 
 _WORK, _MOST_DRAWS, _LEAST_DRAWS = 4e6, 4096, 64
 _POINTS, _ZOOMS = 257, 5  # each zoom narrows an interval 256 times
-_TOO_DEAR = 1e300
+_SHARE, _DEAREST = range(2)
 _CLEARANCE = 1e-9  # of a report: enough to pass a tie
 
 Play = Callable[[Floats], Floats]  # from everyone's ranks to their reports
+
+
+def play_of(market: Market, strategies: Sequence[Strategy]) -> Play:
+    """It does no work until it is called, which it never is without budgets."""
+    profile = cache(lambda: Profile(market, strategies))
+    return lambda ranks: profile().reports(ranks)
 
 
 def extreme_lotteries(game: Game, play: Play, rows: Ints, grids: Floats) -> Lotteries:
@@ -29,15 +39,6 @@ def extreme_lotteries(game: Game, play: Play, rows: Ints, grids: Floats) -> Lott
     draws = affordable(_WORK, game.route.draw_work(one_user, _POINTS), _MOST_DRAWS, _LEAST_DRAWS)
     found = game.route.estimator(rows, grids, least_fresh=draws).curves(others, range(draws))
     assert isinstance(found, Lotteries)
-    return found
-
-
-def worst_outcomes(game: Game, play: Play, rows: Ints, grids: Floats, caps: Floats) -> Lotteries:
-    """As `extreme_lotteries`, and too dear from the `caps` to where the draws show it."""
-    found = extreme_lotteries(game, play, rows, grids)
-    budgets = game.market.preferences.budgets[first_users(rows), None]
-    is_seen = np.logical_or.accumulate(found.limits[0] > budgets * (1 + SPARE), axis=-1)
-    found.limits[0][(grids > caps[..., None] * (1 + 1e-12)) & ~is_seen] = _TOO_DEAR
     return found
 
 
@@ -74,37 +75,34 @@ def _under_factor(game: Game, play: Play, rows: Ints, factor: int) -> Floats:
     """Finds the first report that is too dear, and then comes back to one that is safe.
 
     Draws leave gaps, so the report just below may not be safe. One is that is lower in proportion
-    to the excess, and so is the first that brought the dearest affordable payment.
+    to the excess, and so is the first that earns as large a share.
     """
     users, each = first_users(rows), np.arange(rows.max() + 1)
-    budgets, lows, highs = (
-        game.market.preferences.budgets[users],
-        game.lows[users],
-        game.highs[users],
-    )
+    lows, highs = game.lows[users], game.highs[users]
+    budgets = game.market.preferences.budgets[users]
 
-    def first_above(payments: Floats, ends: Floats) -> tuple[Floats, Floats]:
-        """The reports on both sides of that point, and their highest payments, as [2, rows]."""
+    def first_above(curve: int, levels: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """The reports on both sides of that point [2, rows], and both curves at them."""
         for _ in range(_ZOOMS):
             reports = np.linspace(ends[0], ends[1], _POINTS).T
             grids = np.pad(reports, ((0, 0), (1, 0)), constant_values=np.nan)
-            dearest = extreme_lotteries(game, play, rows, grids).limits[0, factor, :, 1:]
-            is_above = dearest > payments[:, None]
+            found = extreme_lotteries(game, play, rows, grids)[:, 1:]
+            curves = np.array([found.shares_by_factor[factor], found.limits[0, factor]])
+            is_above = curves[curve] > levels[:, None]
             first = np.where(is_above.any(axis=1), is_above.argmax(axis=1), _POINTS)
-            sides = each, np.clip([first - 1, first], 0, _POINTS - 1)
-            ends = reports[sides]
+            sides = np.clip([first - 1, first], 0, _POINTS - 1)
+            ends = reports[each, sides]
             if (ends[0] == ends[1]).all():
                 break
-        return ends, dearest[sides]
+        return ends, curves[:, each, sides]
 
-    (below, above), (dearest_safe, too_dear) = first_above(
-        budgets * (1 + SPARE), np.array([lows, highs])
-    )
-    caps = above * np.where(too_dear > budgets * (1 + SPARE), budgets / too_dear.clip(1e-300), 1)
-    if (is_short := caps < below * (1 - _CLEARANCE)).any():
-        _, first = first_above(dearest_safe * (1 - 1e-12), np.array([lows, below]))[0]
-        caps = np.where(
-            is_short & (dearest_safe > 0), np.clip(first * (1 + _CLEARANCE), caps, below), caps
-        )
+    most = budgets * (1 + SPARE)
+    (below, above), curves = first_above(_DEAREST, most, np.array([lows, highs]))
+    share, too_dear = curves[_SHARE, 0], curves[_DEAREST, 1]
+    caps = above * np.where(too_dear > most, budgets / too_dear.clip(1e-300), 1)
+    is_short = (caps < below * (1 - _CLEARANCE)) & (share > 0)
+    if is_short.any():
+        (_, first), _ = first_above(_SHARE, share * (1 - 1e-9), np.array([lows, below]))
+        caps = np.where(is_short, np.clip(first * (1 + _CLEARANCE), caps, below), caps)
     # Rounded, so that users with one budget can tie.
     return np.array([float(f"{cap:.13g}") for cap in caps]).clip(lows, highs)

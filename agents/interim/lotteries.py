@@ -46,6 +46,10 @@ class Lotteries(Curves):
     def preferences(self) -> Preferences:
         return self.market.preferences[self.user]
 
+    @property
+    def shares_by_factor(self) -> Floats:
+        return (self.outcomes[0] * self.outcomes[1]).sum(axis=1)
+
     def __getitem__(self, index: Any) -> Self:
         def part(array: Floats, leading: int) -> Floats:
             return array[(slice(None),) * leading + np.index_exp[index]]
@@ -85,10 +89,8 @@ class Lotteries(Curves):
         """Only the chances are shifted, since the outcomes within a class hardly differ."""
         mean, chances = self.pooled(), shifted_means(self.outcomes[0], scale, axis=2).clip(0)
         outcomes = np.empty((3, *chances.shape))
-        outcomes[0], outcomes[1:] = (
-            chances / chances.sum(axis=1, keepdims=True),
-            mean.outcomes[1:, :, :, None],
-        )
+        outcomes[0] = chances / chances.sum(axis=1, keepdims=True)
+        outcomes[1:] = mean.outcomes[1:, :, :, None]
         means = np.broadcast_to(mean.means[:, None], (2, *chances.shape[2:]))
         return replace(self, means=means, outcomes=outcomes)._with_limits(mean.limits[:, :, None])
 
@@ -162,16 +164,16 @@ class Lotteries(Curves):
         slopes = (beyond - here) / (self.quality * step)
         utilities = here - slopes * self.quality * (base - types)
 
-        shares = (beliefs * self._shares_by_factor.take(pairs, axis=-1)).sum(axis=0)
+        by_factor = self.shares_by_factor.reshape(len(beliefs), -1)
+        shares = (beliefs * by_factor.take(pairs, axis=-1)).sum(axis=0)
         rounding = 1e-7 * np.abs(here).max(axis=0) / stake + 1e-290
         marginal = np.maximum(slopes.sum(axis=0), rounding) / (shares.sum(axis=0) + 1e-290)
         # It must depend on the type alone, or a type that skips entries would misjudge the far one.
         marginal = np.exp(_smoothed(np.log(marginal), types, (masses + 1e-9) * shares.any(axis=0)))
         rises = (slopes[1] - slopes[0]) / marginal * (shares[1] != shares[0])
         rises = np.where(shares[1] > shares[0], rises.clip(0), rises)
-        gains = (utilities[1] - utilities[0]) / marginal - stake * np.diff(1.0 * is_barred, axis=0)[
-            0
-        ]
+        forfeits = stake * (1.0 * is_barred[1] - is_barred[0])
+        gains = (utilities[1] - utilities[0]) / marginal - forfeits
         changes = np.array([rises, self.quality * types * rises - gains])
         return Curves(self.quality, np.concatenate([self.means[..., :1], changes], -1).cumsum(-1))
 
@@ -180,10 +182,6 @@ class Lotteries(Curves):
         """The outcomes and the limits, with one last axis for all rows and entries."""
         outcomes, limits = self.outcomes, self.limits
         return outcomes.reshape(*outcomes.shape[:3], -1), limits.reshape(*limits.shape[:2], -1)
-
-    @property
-    def _shares_by_factor(self) -> Floats:
-        return (self._flat[0][0] * self._flat[0][1]).sum(axis=1)
 
     def _with_limits(self, limits: Floats) -> Self:
         return replace(
@@ -202,24 +200,21 @@ class Lotteries(Curves):
         chances, shares, payments = self._flat[0].take(places, axis=-1)
         money = self.quality * types * shares - payments
         chances = beliefs[:, None] * chances if len(beliefs) > 1 else chances
-        joined = (
-            array.reshape(len(chances) * chances.shape[1], *array.shape[2:])
-            for array in (chances, money)
-        )
-        return self.preferences.certainty_equivalents(*joined)
+        count = chances.shape[0] * chances.shape[1]  # of factors and classes together
+        chances, money = (own.reshape(count, *own.shape[2:]) for own in (chances, money))
+        return self.preferences.certainty_equivalents(chances, money)
 
     def _worst(self, places: Ints, beliefs: Floats) -> Floats:
         """The limits, under the factors that are thought possible."""
         limits = self._flat[1].take(places, axis=-1)
-        return (
-            np.where(beliefs > 0, limits, -np.inf).max(axis=1) if len(beliefs) > 1 else limits[:, 0]
-        )
+        if len(beliefs) == 1:
+            return limits[:, 0]
+        return np.where(beliefs > 0, limits, -np.inf).max(axis=1)
 
     def _allowed(self, places: Ints, types: Floats, beliefs: Floats) -> Flags:
         dearest, least_types = self._worst(places, beliefs)
-        return ~self.preferences.cannot_pay(dearest) & (
-            least_types <= types + SPARE * np.abs(types)
-        )
+        leaves_enough = least_types <= types + SPARE * np.abs(types)
+        return leaves_enough & ~self.preferences.cannot_pay(dearest)
 
     def _if_allowed(self, places: Ints, types: Floats, beliefs: Floats) -> Floats:
         utilities = self._equivalents(places, types, beliefs)

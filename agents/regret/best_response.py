@@ -10,6 +10,7 @@ from ..sampling.ranks import types_at
 from ..strategies import Schedule
 from .gains import DeviationGains
 
+_UNSEEN = 0.002  # of the range of reports: a gap that the draws may leave
 _CLEARANCE = 1e-4  # of the tolerance: above any tie, so that rounding cannot decide who wins
 
 
@@ -27,6 +28,8 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
     has_limits = gains.game.market.preferences[gains.users[row]].has_limits
     clearance = 0 if has_limits else _CLEARANCE * gains.tolerances[row] / curves.quality
     offered = np.append(grid.menu[:2], np.minimum(grid.menu[2:] + clearance, grid.menu[-1]))
+    for cap in gains.question.caps[:, row]:  # just beyond one, a report only seems affordable
+        offered[(offered > cap) & (offered < cap + _UNSEEN * np.ptp(grid.menu[1:]))] = cap
     starts, ends = grid.reports.T.copy()
     starts[cells], ends[cells] = offered[first], offered[last]
 

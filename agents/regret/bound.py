@@ -23,8 +23,9 @@ from scipy.special import ndtr
 from cachebid.mechanism.arrays import Floats, Ints
 
 from ..sampling.meter import CALL_WORK
-from .gains import DeviationGains, Grids
+from .gains import DeviationGains
 from .grid import DeviationGrid
+from .question import Grids
 
 _ONE_IN_A_MILLION = np.array([[1 - 1e-6], [1e-6]])
 _MOST_THINNING = 4  # a grid that must be coarser than wanted by more than this is not refined
@@ -111,7 +112,9 @@ def _slacks(
         route = gains.question.route
         return route.payment_slack(curves[:, lower], curves[:, upper], widths, unseen)
 
-    return between(*grid.entries.T), between(reports[:-1], reports[1:])
+    # Nothing between a cap and the report just beside it is affordable, or else it is no better.
+    is_cap = (gains.question.caps[:, rows, None] == grid.menu[1:-1]).any(axis=0)
+    return between(*grid.entries.T), between(reports[:-1], reports[1:]) * ~is_cap
 
 
 def finer_grids(

@@ -14,7 +14,8 @@ from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .bound import finer_grids, rare_gain, rare_stakes, upper_bounds
 from .estimate import BATCHES, MOST_DRAWS, SAMPLED_USERS, RoughRegret, likeliest_users, rough_regret
-from .gains import Deviation, DeviationGains, Question, question_about
+from .gains import Deviation, DeviationGains
+from .question import Question, question_about
 
 CONFIDENCE = 0.95
 BETWEEN_REPORTS, RARE_PROFILES = "reports between those of a grid", "profiles too rare to be drawn"

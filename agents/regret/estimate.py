@@ -11,8 +11,9 @@ from cachebid.mechanism.arrays import Ints
 from ..interim.game import Game, Representatives
 from ..sampling.budget import affordable
 from ..strategies import Strategy
-from .gains import DeviationGains, question_about
+from .gains import DeviationGains
 from .grid import atoms_of
+from .question import question_about
 
 SAMPLED_USERS = 4  # where too many differ to ask them all
 MOST_DRAWS = 2**28

@@ -9,17 +9,16 @@ import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
-from ..interim.bands import bands_of
 from ..interim.curves import Curves
 from ..interim.game import Game, Representatives
-from ..interim.limits import highest_affordable, worst_outcomes
-from ..interim.route import Others, Route
+from ..interim.limits import extreme_lotteries
+from ..interim.route import Others
 from ..sampling.meter import CALL_WORK
 from ..sampling.profile import Profile
-from ..strategies import Schedule, ScheduleStack, Strategy, Truthful
+from ..strategies import Schedule, ScheduleStack, Strategy
 from .grid import DeviationGrid, atoms_of
+from .question import Question, question_about
 
-Grids = list[tuple[DeviationGrid, Ints]]  # each grid, and the rows that are tested on it
 ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 
 _ENTRIES_AT_ONCE = 2**14
@@ -50,63 +49,6 @@ class BestReports:
     highest: Floats
     gains: Floats  # of a best report over its own
     masses: Floats  # the probability from each type up to the next
-
-
-@dataclass(frozen=True)
-class Question:
-    """Whose deviations from which play are measured, on which grids and by which route."""
-
-    game: Game
-    route: Route
-    strategies: Sequence[Strategy]
-    asked: Representatives
-    grids: Grids
-    caps: Floats  # [factors, rows]: the highest reports that the budgets allow
-    is_of_sample: bool = False  # whether too many users differ for all to be asked
-    unchecked: tuple[str, ...] = ()  # what else it had to leave out
-
-    @property
-    def entries(self) -> int:
-        """Of the longest grid."""
-        return max(grid.menu.size for grid, _ in self.grids)
-
-    def truth_is_best(self) -> bool:
-        """Whether all who are asked tell the truth, and the rule's form makes that best."""
-        are_truthful = all(type(grid.strategy) is Truthful for grid, _ in self.grids)
-        return self.route.rewards_truth and are_truthful
-
-    def draw_work(self) -> float:
-        return self.route.draw_work(self.asked.rows, self.entries)
-
-
-def question_about(
-    game: Game,
-    route: Route,
-    strategies: Sequence[Strategy],
-    asked: Representatives,
-    detail: int,
-    atoms: Floats,
-) -> Question:
-    """With about `detail` cells of types, and four times as many reports, on shared grids."""
-    market, rows_of = game.market, dict[tuple[object, ...], list[int]]()
-    for row, user in enumerate(asked.users.tolist()):
-        kinds = market.priors.kind[user], market.preferences.kind[user]
-        key = id(strategies[user]), *kinds, game.lows[user], game.highs[user]
-        rows_of.setdefault(key, []).append(row)
-    caps = highest_affordable(
-        game, lambda ranks: Profile(market, strategies).reports(ranks), asked.rows
-    )
-    grids = []
-    for rows in rows_of.values():
-        user = asked.users[rows[0]]
-        ends, bands = (game.lows[user], game.highs[user]), bands_of(market, user)
-        special = np.union1d(atoms, caps[:, rows]) if market.preferences.has_budgets else atoms
-        breaks = bands.breaks if bands else np.empty(0)
-        grid = DeviationGrid.spanning(
-            strategies[user], market.priors[user], *ends, detail, special, breaks
-        )
-        grids.append((grid, np.array(rows)))
-    return Question(game, route, strategies, asked, grids, caps)
 
 
 class DeviationGains:
@@ -278,8 +220,7 @@ class DeviationGains:
         curves = found[0].stacked(found)
         if route.means_only or route.is_exact or not game.market.preferences.has_limits:
             return curves
-        worst = worst_outcomes(game, profile.reports, rows, menus, self.question.caps)
-        return curves.with_worst_of(worst)
+        return curves.with_worst_of(extreme_lotteries(game, profile.reports, rows, menus))
 
     def _padded_menus(self) -> Floats:
         """Shorter ones repeat their last report."""

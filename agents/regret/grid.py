@@ -77,7 +77,10 @@ class DeviationGrid:
         reach = np.fmax.reduce(strategy.play(truths, inside), initial=low) - low
         near = np.linspace(low, min(low + 1.25 * reach, high), 2 * cells + 1)
         at_atoms = (atoms[:, None] + _BESIDE * (high - low) * np.array([-1, 0, 1])).ravel()
-        others = np.concatenate([np.linspace(low, high, 2 * cells + 1), near, truths, at_atoms])
+        others = np.concatenate([np.linspace(low, high, 2 * cells + 1), near, truths])
+        # Any closer to an atom, a report would pass it by what a budget forgives as rounding.
+        gaps = np.abs(others[:, None] - atoms).min(axis=1, initial=np.inf)
+        others = np.concatenate([others[gaps >= _BESIDE * (high - low)], at_atoms, [low, high]])
         return cls(strategy, prior, ranks, others.clip(low, high), mixes=changes is not None)
 
     def refined(self, cell_parts: Ints, gap_parts: Ints) -> "DeviationGrid":

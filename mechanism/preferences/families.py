@@ -12,6 +12,7 @@ from ..errors import InputError
 
 #: Relative: rounding, or the tick that winning a tie costs, takes nobody over a limit.
 SPARE = 1e-10
+_MOST_DREAD = 1e6  # of a loss, in stakes; it keeps the sums of rewards finite
 
 
 class Preferences:
@@ -33,27 +34,21 @@ class Preferences:
         """Of each amount from `lowest` up. It must rise with the amount."""
         return money
 
-    def inverse(self, utilities: Floats) -> Floats:
-        """The money that has each utility. Unless a subclass gives a formula, it is looked up."""
-        return utilities if self.is_neutral else np.interp(utilities, *self._table)
-
     def certainty_equivalents(self, chances: Floats, money: Floats) -> Floats:
         """The sure amount that is as good as each lottery, whose outcomes lie along axis 0."""
-        utilities = self.utility(np.maximum(money, self.lowest))
-        return self.inverse((chances * utilities).sum(axis=0))
+        means = (chances * self.utility(np.maximum(money, self.lowest))).sum(axis=0)
+        return means if self.is_neutral else np.interp(means, *self._table)
 
     def rewards(self, money: Floats, payments: Any, stake: Any) -> Floats:
         """Utilities for learning by trial, on the scale where 0 is 0 and the `stake` is itself.
 
-        A round that the user could not accept counts as losing the stake.
+        A round that the user could not accept counts as the worst that it could, less the stake.
         """
-        if not self.is_neutral:
-            nothing, most = self.utility(np.array([0 * stake, stake]))
-            gained = self.utility(np.maximum(money, self.lowest)) - nothing
-            return np.where(
-                self.refuses(money, payments), -stake, stake * gained / (most - nothing)
-            )
-        return np.where(self.refuses(money, payments), -stake, money) if self.has_limits else money
+        felt = self._felt(money, stake)
+        if not self.has_limits:
+            return felt
+        worst = self._felt(-np.minimum(self.budget, stake), stake)
+        return np.where(self.refuses(money, payments), worst - stake, felt)
 
     def refuses(self, money: Floats, payments: Floats) -> Flags:
         """Whether each outcome is over the budget, or leaves less than the `lowest`."""
@@ -74,6 +69,13 @@ class Preferences:
         given = (f"{name}={value!r}" for name, value in self._parameters().items())
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def _felt(self, money: Floats, stake: Any) -> Floats:
+        if self.is_neutral:
+            return money
+        nothing, most = self.utility(np.array([0 * stake, stake]))
+        gained = self.utility(np.maximum(np.atleast_1d(money), self.lowest)) - nothing
+        return stake * np.maximum(gained, -_MOST_DREAD * (most - nothing)) / (most - nothing)
+
     def _parameters(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
 
@@ -84,7 +86,7 @@ class Preferences:
             hash(key)
         except TypeError:
             return id(self)
-        return key
+        return id(self) if hasattr(self, "__slots__") else key
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
@@ -112,15 +114,10 @@ class CARA(Preferences):
     def utility(self, money: Floats) -> Floats:
         if self.is_neutral:
             return money
-        return -np.exp(np.minimum(-self.aversion * money, 50))
+        return -np.expm1(np.minimum(-self.aversion * money, 50))  # 1 more, for precision near 0
 
     def certainty_equivalents(self, chances: Floats, money: Floats) -> Floats:
-        """Measured from the worst outcome, so that no aversion is too great for floating point."""
-        if self.is_neutral:
-            return (chances * money).sum(axis=0)
-        worst = np.where(chances > 0, money, np.inf).min(axis=0)
-        mean = (chances * np.exp(-self.aversion * np.maximum(money - worst, 0))).sum(axis=0)
-        return worst - np.log(mean) / self.aversion
+        return _soft_minimum(chances, money, self.aversion)
 
     @property
     def is_neutral(self) -> bool:
@@ -155,16 +152,27 @@ class CRRA(Preferences):
         """In units of the wealth, if there is any."""
         power, held = 1 - self.aversion, (self.wealth + money) / (self.wealth or 1)
         with np.errstate(over="ignore"):
-            return np.maximum(held**power / power, -1e300) if power else np.log(held)
+            return np.maximum(held**power / power, -1e200) if power else np.log(held)
 
-    def inverse(self, utilities: Floats) -> Floats:
-        power = 1 - self.aversion
-        held = np.abs(power * utilities) ** (1 / power) if power else np.exp(utilities)
-        return held * (self.wealth or 1) - self.wealth
+    def certainty_equivalents(self, chances: Floats, money: Floats) -> Floats:
+        power, held = 1 - self.aversion, self.wealth + np.maximum(money, self.lowest)
+        if power > 0:
+            return (chances * held**power).sum(axis=0) ** (1 / power) - self.wealth
+        logarithms = np.log(held)
+        return np.exp(_soft_minimum(chances, logarithms, -power)) - self.wealth
 
     @property
     def is_neutral(self) -> bool:
         return self.aversion == 0
+
+
+def _soft_minimum(chances: Floats, amounts: Floats, aversion: float) -> Floats:
+    """−log(the mean of e^(−aversion·amount)) / aversion, for any aversion without overflow."""
+    if aversion == 0:
+        return (chances * amounts).sum(axis=0)
+    worst = np.where(chances > 0, amounts, np.inf).min(axis=0)
+    shortfall = (chances * np.expm1(-aversion * np.maximum(amounts - worst, 0))).sum(axis=0)
+    return worst - np.log1p(np.maximum(shortfall, 1e-16 - 1)) / aversion
 
 
 def _from_zero_up(value: float, name: str) -> float:

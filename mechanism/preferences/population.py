@@ -1,5 +1,6 @@
 """One set of preferences per user, stored so that users with the same ones share the work."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,6 @@ class UserPreferences:
             if type(own) in (Preferences, CARA, CRRA):
                 continue
             place, stake = f"preferences: {type(own).__name__}", stakes[self.kind == kind].max()
-            if not (own.lowest <= 0 <= own.budget):
-                raise InputError(f"{place}: lowest must not be above 0, nor budget below it")
             money = np.linspace(max(own.lowest, -stake), stake, 257)
             try:
                 with np.errstate(all="ignore"):
@@ -61,9 +60,15 @@ class UserPreferences:
                     f"{place}.utility is not finite at {money[~np.isfinite(utilities)][-1]:g}; set "
                     "`lowest` to the least amount that a user could accept"
                 )
-            if (np.diff(utilities) < 0).any() or utilities[0] == utilities[-1]:
+            again = (
+                own.certainty_equivalents(np.ones((1, 1)), money[None])
+                if np.diff(utilities).min() > 0
+                else np.inf
+            )
+            if np.abs(again - money).max() > 1e-5 * stake:
                 raise InputError(
-                    f"{place}.utility must rise with money, from {money[0]:g} to {stake:g}"
+                    f"{place}.utility must rise with money from {money[0]:g} to {stake:g}, and by "
+                    "more than rounding"
                 )
 
 
@@ -74,5 +79,11 @@ def _checked(given: object) -> Preferences:
         raise InputError(
             f"preferences should be an object such as CARA(2), or one for each user; "
             f"not {given!r:.60}"
+        )
+    limits = given.lowest, given.budget
+    if not (all(isinstance(own, Real) for own in limits) and limits[0] <= 0 <= limits[1]):
+        raise InputError(
+            f"preferences: {type(given).__name__} needs a number up to 0 as `lowest`, and one from "
+            "0 up as `budget`; leave them out for no limit"
         )
     return given

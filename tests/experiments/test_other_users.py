@@ -164,6 +164,22 @@ def test_the_truth_stays_dominant_if_it_is_affordable(keys):
     )
 
 
+def test_a_report_beyond_the_budget_is_affordable_if_it_never_wins():
+    market = Market(
+        np.eye(2), 0, Uniform(0, 0.5), beliefs=Uniform(0, 2), preferences=Preferences(budget=0.3)
+    )
+    assert (
+        cachebid.audit(market, "optimal", draws=512).summary["verdicts"]["bayesian"] == "truthful"
+    )
+
+
+def test_a_tariff_settles_whether_or_not_its_price_is_within_the_budget():
+    swept = cachebid.sweep(
+        "two-bidders", "budget=0.4,0.6", "posted-price", draws=4096, workers=1
+    ).table
+    assert swept.converged.all() and swept.profit.tolist() == pytest.approx([0, 0.25], abs=0.002)
+
+
 class PayHalf(PayAsBid):
     def clear(self, reports):
         outcome = super().clear(reports)

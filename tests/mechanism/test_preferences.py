@@ -39,7 +39,9 @@ class Root(Preferences):
         (CRRA(0), 0.5),
         (CARA(2), -np.log((1 + np.exp(-2)) / 2) / 2),
         (CARA(5000), np.log(2) / 5000),
+        (CARA(1e-17), 0.5),
         (CRRA(0.5), 0.25),
+        (CRRA(2001, wealth=1), 2 ** (1 / 2000) - 1),
         (CRRA(1, wealth=1), np.sqrt(2) - 1),
         (CRRA(2, wealth=1), 1 / 3),
         (Root(), ((1 + np.sqrt(2)) / 2) ** 2 - 1),
@@ -66,6 +68,25 @@ def test_equal_preferences_make_users_alike_and_others_do_not():
     assert market.alike.tolist() == [0, 0, 1, 2]
 
 
+def test_parameters_in_slots_tell_users_apart():
+    class Scaled(Preferences):
+        __slots__ = ("scale",)
+
+        def __init__(self, scale):
+            self.scale = scale
+
+    assert two_bidders(preferences=[Scaled(1), Scaled(5)]).preferences[0].scale == 1
+
+
+@pytest.mark.parametrize(
+    "preferences", [CRRA(2, wealth=0.5, budget=0.55), CARA(5, budget=0.5)], ids=repr
+)
+def test_to_a_learner_an_unacceptable_round_is_worse_than_any_other(preferences):
+    money, payments = np.array([[-0.3, -0.49, -0.6, 0.2], [0.3, 0.49, 0.6, 0.8]])
+    rewards = preferences.rewards(money, payments, 1.0)
+    assert rewards[2:].max() < rewards[:2].min()
+
+
 class Falling(Preferences):
     def utility(self, money):
         return -money
@@ -79,6 +100,15 @@ class Unbounded(Preferences):
 class OneAtATime(Preferences):
     def utility(self, money):
         return max(money, 0)
+
+
+class Sated(Preferences):
+    def utility(self, money):
+        return 1 - np.exp(-50 * money)
+
+
+class NoBudget(Preferences):
+    budget = None
 
 
 class Averse(Market):
@@ -107,6 +137,8 @@ def two_bidders(kind=Market, **keys):
         (lambda: two_bidders(preferences=Falling()), "Falling.utility must rise"),
         (lambda: two_bidders(preferences=Unbounded()), "set `lowest`"),
         (lambda: two_bidders(preferences=OneAtATime()), "given an array, raised ValueError"),
+        (lambda: two_bidders(preferences=Sated()), "by more than rounding"),
+        (lambda: two_bidders(preferences=NoBudget()), "one from 0 up as `budget`"),
         (lambda: two_bidders(Averse), "Averse overrides Market.utilities.*`preferences`"),
     ],
 )
@@ -148,5 +180,5 @@ def test_the_provider_believes_the_marginal_unless_told_otherwise():
     # With types of U[0,1] or U[0,2], the best price is 2/3, or 1, which earns less.
     market = Market([[1]], 0, Uniform(0, 1), shock=Shock([1, 2]))
     assert market.beliefs[0].virtual_value([2 / 3]) == pytest.approx(0, abs=1e-3)
-    assert market.replace(quality=2).priors[0].high == 2
+    assert market.replace(quality=2, priors=market.priors).priors[0].high == 2
     assert market.replace(beliefs=Uniform(0, 1)).beliefs[0] == Uniform(0, 1)

@@ -15,7 +15,9 @@ from cachebid.mechanism import (
     VCG,
     Charge,
     Market,
+    Mechanism,
     OptimalAuction,
+    Outcome,
     PayAsBid,
     Preferences,
     ScoreMechanism,
@@ -115,6 +117,30 @@ def test_bidders_with_one_budget_settle_although_only_one_wins_their_ties():
     for user in (0, 1):
         gain, error, accepts = BruteForce(model).regret(user, many=2**15)
         assert accepts and gain - 4 * error < model.tolerance
+
+
+@pytest.mark.parametrize("rule", [PayAsBid, ByClear])
+def test_bidders_who_are_all_short_of_money_bid_all_that_they_have(rule):
+    model = settled(rule(rivals(2, Preferences(budget=0.5), low=1)))
+    assert profit(model).mean == pytest.approx(0.5, abs=0.001)
+
+
+class Tiers(Mechanism):
+    """A flat fee buys the share that is reported, and a dear one buys it all."""
+
+    def clear(self, reports):
+        bids = np.nan_to_num(reports)
+        payments = np.select([bids >= 0.9, bids > 0], [0.8, 0.05])
+        return Outcome(np.ones(bids.shape), np.where(bids >= 0.9, 1, bids), payments)
+
+
+def test_a_user_takes_the_best_tier_that_it_can_afford():
+    model = CachingModel(
+        Tiers(Market([[1]], 0, Uniform(0, 1), preferences=Preferences(budget=0.2)))
+    )
+    assert not check_regret(model.game(), [Shader(0.2)], np.arange(1), 1e7).has_passed
+    model.settle(effort=0.05)
+    assert 0.89 < model.users[0].strategy.report(np.array([0.7]))[0] < 0.9
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_the_quick_search_finds_as_much_as_trying_every_report(seed, rule):
         (PayAsBid, Shader(1), 1, 0.3),
         (VCG, Shader(1), 1, 0.3),
         (VCG, Shader(0.25), 1, 1),  # whatever it reports, it pays no more than the rival's
-        (PayAsBid, Constant(0.2), 2, 0.2),  # any more wins both contents, and costs twice
+        (PayAsBid, Constant(0.1), 2, 0.15),  # it wins both contents, and pays for each
     ],
 )
 def test_the_highest_affordable_report(rule, rival, capacity, expected, way):

@@ -9,7 +9,8 @@ from cachebid.agents import CachingModel, Constant, Shader
 from cachebid.agents.interim.game import Representatives
 from cachebid.agents.regret.bound import margin
 from cachebid.agents.regret.check import check_regret
-from cachebid.agents.regret.gains import DeviationGains, Question, grids_for
+from cachebid.agents.regret.gains import DeviationGains
+from cachebid.agents.regret.question import question_about
 from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Discrete, Exponential, Market, PayAsBid, PowerCost, Uniform
 
@@ -102,9 +103,8 @@ def test_exact_curves_are_the_sampled_ones():
     plays = [pieces(prior, [0, 1], [0], [prior.high / 2]) for prior in priors[:2]] + [gapped] * 2
     game = CachingModel(PayAsBid(market)).game()
     asked = Representatives.of(np.arange(4), game.cohorts(plays))
-    grids = grids_for(game, plays, asked.users, 16, np.empty(0))
     exact, sampled = (
-        DeviationGains(Question(game, route, plays, asked, grids), 2**16)
+        DeviationGains(question_about(game, route, plays, asked, 16, np.empty(0)), 2**16)
         for route in (game.route_for(asked, plays), game.route)
     )
     assert asked.users.size == 3 and exact.draws == 0
