@@ -21,6 +21,7 @@ class StepSize(NamedTuple):
 # other for ever. Rivals therefore begin with one of their own.
 STEP_SIZES = StepSize(2, 0.12), StepSize(0.5, 0.1), StepSize(0.12, 0.07), StepSize(0.04, 0.03)
 RIVALS_STEP_SIZE = StepSize(0.2, 0.08)
+RIVALS_CELLS = 100  # on more, their steps shrink in proportion, or waves run through their bids
 EXACT_STEP_SIZE = StepSize(1, 0.75)  # exact curves have no noise to damp
 PLAIN_STEP_SIZE = StepSize(1, 0.5)  # for learners whose rule sets its own pace
 CROWD_STEP_SIZE = StepSize(0.6, 0.25)  # so many answer a bolder step at once that play only swings
@@ -38,13 +39,15 @@ FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 16, 150  # enough to leave th
 MOST_CELLS, MOST_ITERATIONS = 512, 1500  # more buys less than draws do
 LEAST_ITERATIONS, ENOUGH_ITERATIONS = 30, 250  # below the second, cells give way to iterations
 LEAST_DRAWS, USUAL_DRAWS = 16, 64  # in an iteration
-FEW_DRAWS, FEW_DRAWS_WORK = 2048, 2e4  # an iteration on less than either would be no quicker
+PLENTY_OF_DRAWS, DRAWS_A_CELL = 2048, 8  # with less than either, noise sets off waves in a menu
+FEW_DRAWS_WORK = 2e4  # an iteration on fewer draws than this pays for would be no quicker
 FAINT_NOISE, NOISE_OVER_REGRET = 0.03, 0.1  # draws that bring the noise below either show no more
 LONGER = 8  # a stage may have so many times the iterations, if it needs few draws
 FOR_CELLS = 0.15  # of a stage's work, so that most is left for draws
 MOST_STAGES = 12  # stages with no noise are too cheap for the allowance to end them
 STAGES_ON_FIXED_MENUS = 5  # more would not help learners who never refine their menus
 EARLY_STAGES = 5  # of exact curves or a crowd, where an estimate costs more than such a stage
+EARLY_FOR_OTHER_USERS = 2  # whose stages cost several times as much
 
 # Where a menu's cells go: to the reports that are played, and where shares rise or a gain hides.
 FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
@@ -55,7 +58,6 @@ CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a ce
 FOR_LEARNING = 0.5  # and the rest for the last check, which needs as many draws to pass
 FOR_FIRST_CHECK = 0.1  # of the starting play, which may need no learning
 FOR_ESTIMATE, FOR_CHECK = 0.25, 4  # relative to the stage that they follow
-FOR_EARLY_EXACT = 0.005  # it sharpens the bids of low types, which regret hardly sees
 CHEAP, AIM = 0.03, 0.15  # until so much is spent, aim for this regret: it makes profits accurate
 
 # Judging a stage against the best before it.

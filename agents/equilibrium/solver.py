@@ -130,11 +130,10 @@ class Solver:
         return rough.likely
 
     def _is_too_early_to_judge(self, training: Training, level: int) -> bool:
-        if not training.has_step_size or level >= settings.EARLY_STAGES:
-            return False
-        if training.route.is_exact:
-            return self._game.meter.spent < settings.FOR_EARLY_EXACT * self._game.allowance
-        return training.is_crowd and self._is_cheap()
+        is_plain = self._game.market.has_plain_users
+        is_early = level < (settings.EARLY_STAGES if is_plain else settings.EARLY_FOR_OTHER_USERS)
+        is_quick = training.route.is_exact or training.is_crowd
+        return is_early and is_quick and training.has_step_size and self._is_cheap()
 
     def _is_cheap(self) -> bool:
         return self._game.meter.spent < settings.CHEAP * self._game.allowance

@@ -56,7 +56,10 @@ class Stage:
         )
         noise = max(settings.FAINT_NOISE, settings.NOISE_OVER_REGRET * latest.sure)
         enough = 2 * latest.draws_for_noise(noise) / iterations
-        few = min(settings.FEW_DRAWS_WORK / training.draw_work(cells), settings.FEW_DRAWS)
+        few = max(
+            settings.DRAWS_A_CELL * cells, settings.FEW_DRAWS_WORK / training.draw_work(cells)
+        )
+        few = min(few, settings.PLENTY_OF_DRAWS)
         fewer = affordable(max(enough, few), 1, draws, settings.USUAL_DRAWS)
         is_noise_known = level > 0 or latest.gains.noise > 0
         if fewer < draws and is_noise_known and not (training.route.is_exact or training.is_crowd):
@@ -65,7 +68,7 @@ class Stage:
             iterations = int(
                 np.clip(paid_for, iterations, iterations * settings.LONGER * 2**stalls)
             )
-        sizes = _step_sizes(training)
+        sizes = _step_sizes(training, cells)
         return cls(cells, iterations, draws, sizes[stalls % len(sizes)])
 
     def run(self, training: Training, measured: bool = True) -> Iterator[LearningPoint | None]:
@@ -108,7 +111,7 @@ def _cells_and_iterations(training: Training, level: int, work: float) -> tuple[
     return cells, int(np.clip(work / least_work, settings.LEAST_ITERATIONS, iterations))
 
 
-def _step_sizes(training: Training) -> list[StepSize]:
+def _step_sizes(training: Training, cells: int) -> list[StepSize]:
     """In the order in which they are tried."""
     if not training.has_step_size:
         return [settings.PLAIN_STEP_SIZE]
@@ -118,7 +121,8 @@ def _step_sizes(training: Training) -> list[StepSize]:
     if not training.route.market.has_rivals_only:
         return [boldest, *others]
     exact = [settings.EXACT_STEP_SIZE] * training.route.is_exact
-    return [*exact, settings.RIVALS_STEP_SIZE, *others[1:], boldest]
+    (first, last), part = settings.RIVALS_STEP_SIZE, min(settings.RIVALS_CELLS / cells, 1)
+    return [*exact, StepSize(part * first, part * last), *others[1:], boldest]
 
 
 def _memory(training: Training) -> float:
