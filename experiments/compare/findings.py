@@ -3,7 +3,7 @@
 from cachebid.agents.sampling.estimates import Sums
 
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
-from ..harness.results.settlement_wording import limits, shortfall, wide_error
+from ..harness.results.settlement_wording import assumed, limits, shortfall, wide_error
 from ..harness.results.wording import amount, interval, listing, percent, with_interval
 from .measure import Comparison
 
@@ -109,4 +109,4 @@ def _incentives(found: Comparison) -> list[str]:
             )
         findings += limits(name, settlement, found.market)
         findings += wide_error(name, settlement, found.profit(name).estimate(), found.market)
-    return findings
+    return findings + assumed(settlements.items())

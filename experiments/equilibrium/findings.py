@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..harness.population import Population
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
-from ..harness.results.settlement_wording import limits, regret_text, shortfall, wide_error
+from ..harness.results.settlement_wording import assumed, limits, regret_text, shortfall, wide_error
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount, interval, listing
 from .measure import Equilibria
@@ -73,4 +73,4 @@ def _caveats(found: Equilibria, name: str) -> list[str]:
                 "from the user's value. The truth is among the best reports, which span "
                 f"{amount(run.row['best_interval_width'])} on average."
             )
-    return list(dict.fromkeys(findings))
+    return list(dict.fromkeys(findings)) + assumed((name, run.settlement) for run in found.runs)

@@ -10,7 +10,7 @@ from ..harness.as_played import regret_columns
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, columns
-from ..harness.results.settlement_wording import limits, shortfall
+from ..harness.results.settlement_wording import assumed, limits, shortfall
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount
 from ..harness.settings import Settings
@@ -50,6 +50,7 @@ def trace_learning(
     findings += [
         text for name, run in runs for text in limits(name, run.settlement, scenario.market)
     ]
+    findings += assumed((name, run.settlement) for name, run in runs)
     findings += describe_population(found[mechanisms[0].name].population, trembles)
     used = {"learner": learner, "mix": by_label(mix), "trembles": trembles}
     return Output(findings, {"runs": rows}, tables, used | {"effort": settings.effort})

@@ -1,6 +1,7 @@
 """How well play settled, in words."""
 
 import math
+from collections.abc import Iterable
 
 from cachebid.agents.equilibrium.settlement import Settlement
 from cachebid.agents.regret.check import CONFIDENCE
@@ -55,11 +56,21 @@ def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Mark
     ]
 
 
+def assumed(settlements: Iterable[tuple[str, Settlement]]) -> list[str]:
+    """What the checks under these mechanisms took for granted, each said once."""
+    names: dict[str, dict[str, None]] = {}
+    for name, settlement in settlements:
+        if settlement.converged and settlement.assumption:
+            names.setdefault(settlement.assumption, {})[name] = None
+    return [
+        f"Under {listing(own)} the bound on regret assumes that {text}."
+        for text, own in names.items()
+    ]
+
+
 def limits(name: str, settlement: Settlement, market: Market) -> list[str]:
-    """What the check had to assume or leave out."""
+    """What the check had to leave out."""
     findings = []
-    if settlement.converged and settlement.assumption:
-        findings.append(f"Under {name} the bound on regret assumes that {settlement.assumption}.")
     if settlement.converged and settlement.presses_on_range:
         findings.append(
             f"Under {name} reports press on the top of the mechanism's report_range, so a wider "
