@@ -32,9 +32,7 @@ def eased_play(players: Players, rough: RoughRegret) -> list[Strategy] | None:
 
 def within_limits(rough: RoughRegret) -> list[Strategy]:
     """Each type that could not accept its report moves to the nearest that it can."""
-    gains = rough.gains
-    moved = {
-        row: best_response(gains, row, np.inf) for row in np.flatnonzero(gains.over_limits).tolist()
-    }
+    gains, rows = rough.gains, np.flatnonzero(rough.gains.over_limits).tolist()
+    moved = {row: best_response(gains, row, allowed_loss=np.inf) for row in rows}
     pairs = zip(gains.question.asked.rows.tolist(), rough.play, strict=True)
     return [moved.get(row, own) for row, own in pairs]

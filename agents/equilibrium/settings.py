@@ -26,7 +26,7 @@ EXACT_STEP_SIZE = StepSize(1, 0.75)  # exact curves have no noise to damp
 PLAIN_STEP_SIZE = StepSize(1, 0.5)  # for learners whose rule sets its own pace
 CROWD_STEP_SIZE = StepSize(0.6, 0.25)  # so many answer a bolder step at once that play only swings
 # Of the usual cell. Bolder steps in narrow cells let a pool of bids slide across them. Rivals with
-# no common types form no pools, and would only outbid each other there.
+# continuous priors form no pools, and would only outbid each other there.
 NARROWEST = 0.2
 
 # Sampling noise grows with the number of users, and a learner's memory has to average it out.

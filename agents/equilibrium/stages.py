@@ -54,20 +54,14 @@ class Stage:
         draws = affordable(
             work / iterations, training.draw_work(cells), 2**20, settings.LEAST_DRAWS
         )
-        noise = max(settings.FAINT_NOISE, settings.NOISE_OVER_REGRET * latest.sure)
-        enough = 2 * latest.draws_for_noise(noise) / iterations
-        few = max(
-            settings.DRAWS_A_CELL * cells, settings.FEW_DRAWS_WORK / training.draw_work(cells)
-        )
-        few = min(few, settings.PLENTY_OF_DRAWS)
-        fewer = affordable(max(enough, few), 1, draws, settings.USUAL_DRAWS)
+        needed = _draws_needed(training, latest, cells, iterations)
+        fewer = affordable(needed, 1, draws, settings.USUAL_DRAWS)
         is_noise_known = level > 0 or latest.gains.noise > 0
         if fewer < draws and is_noise_known and not (training.route.is_exact or training.is_crowd):
             # Noise is no obstacle here. Play that creeps or goes round needs iterations instead.
-            paid_for, draws = work / training.iteration_work(cells, fewer), fewer
-            iterations = int(
-                np.clip(paid_for, iterations, iterations * settings.LONGER * 2**stalls)
-            )
+            draws, most = fewer, iterations * settings.LONGER * 2**stalls
+            paid_for = work / training.iteration_work(cells, draws)
+            iterations = int(np.clip(paid_for, iterations, most))
         sizes = _step_sizes(training, cells)
         return cls(cells, iterations, draws, sizes[stalls % len(sizes)])
 
@@ -82,13 +76,12 @@ class Stage:
         training.begin(self.cells, settings.EXACT_FIT if careful else fit)
         # The average leaves out the way there. With noise to average out, it leaves out less.
         first_averaged = self.iterations // (4 if memory else 2)
+        remembered = max(memory * self.iterations, settings.LEAST_MEMORY)
         for iteration in range(self.iterations):
             if iteration == first_averaged:
                 training.forget()
             step = first * (last / first) ** (iteration / self.iterations)
-            pace = Pace(
-                step, max(memory * self.iterations, settings.LEAST_MEMORY), careful, narrowest
-            )
+            pace = Pace(step, remembered, careful, narrowest)
             is_due = (
                 iteration % (self.iterations // _POINTS_A_STAGE) == 0 or training.iterations < 4
             )
@@ -109,6 +102,14 @@ def _cells_and_iterations(training: Training, level: int, work: float) -> tuple[
         0
     )
     return cells, int(np.clip(work / least_work, settings.LEAST_ITERATIONS, iterations))
+
+
+def _draws_needed(training: Training, latest: RoughRegret, cells: int, iterations: int) -> float:
+    """In each iteration, for the noise in a stage's average to be small beside the regret."""
+    noise = max(settings.FAINT_NOISE, settings.NOISE_OVER_REGRET * latest.sure)
+    nearly_free = settings.FEW_DRAWS_WORK / training.draw_work(cells)
+    least = min(max(settings.DRAWS_A_CELL * cells, nearly_free), settings.PLENTY_OF_DRAWS)
+    return max(2 * latest.draws_for_noise(noise) / iterations, least)
 
 
 def _step_sizes(training: Training, cells: int) -> list[StepSize]:

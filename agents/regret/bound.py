@@ -52,19 +52,14 @@ def rare_stakes(gains: DeviationGains) -> Floats:
     """
     market = gains.game.market
     stakes = (market.stakes * market.has_interests)[gains.users]
-    for grid, rows in gains.chunks() if market.preferences.has_risk else ():
-        preferences = market.preferences[gains.users[rows[0]]]
-        usual = (
-            gains.curves_on(grid, rows)
-            .utilities(grid.types.ravel(), grid.entries.ravel())
-            .max(axis=1)
-        )
-        lucky, unlucky = (
-            preferences.certainty_equivalents(
-                _ONE_IN_A_MILLION, np.array([usual, rare * stakes[rows]])
-            )
-            for rare in (1, 0)
-        )
+    if not market.preferences.has_risk:
+        return stakes
+    for grid, rows in gains.chunks():
+        equivalents = market.preferences[gains.users[rows[0]]].certainty_equivalents
+        kept = gains.curves_on(grid, rows).utilities(grid.types.ravel(), grid.entries.ravel())
+        most = kept.max(axis=1)
+        lucky = equivalents(_ONE_IN_A_MILLION, np.array([most, stakes[rows]]))
+        unlucky = equivalents(_ONE_IN_A_MILLION, np.array([most, 0 * most]))
         stakes[rows] = np.maximum(stakes[rows], (lucky - unlucky) / _ONE_IN_A_MILLION[1])
     return stakes
 
@@ -77,9 +72,8 @@ def upper_bounds(gains: DeviationGains, risk: float, with_slack: bool) -> tuple[
     for grid, rows in gains.chunks():
         by_variant = _bounds(gains, grid, rows, scale, with_slack)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
-        gains.game.meter.count(
-            4 * gains.search_work * by_variant.size * grid.menu.size + 5 * CALL_WORK
-        )
+        searched = gains.search_work * by_variant.size * grid.menu.size
+        gains.game.meter.count(4 * searched + 5 * CALL_WORK)
     return bounds, noiseless
 
 

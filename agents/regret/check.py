@@ -178,9 +178,8 @@ class _Pass:
 def _batches_for(question: Question, draws: int, search_work: float) -> int:
     """More of them know the noise better, so the margin is smaller. Each takes time and memory."""
     most = min(draws * question.draw_work() / _DRAWING_OVER_BOUNDING, 2 * BATCHES * _MOST_ENTRIES)
-    return affordable(
-        most / search_work, question.asked.users.size * question.entries, 4 * BATCHES, BATCHES
-    )
+    batch_work = search_work * question.asked.users.size * question.entries
+    return affordable(most, batch_work, 4 * BATCHES, BATCHES)
 
 
 def _draws_for(question: Question, work: float) -> int:
@@ -197,9 +196,8 @@ def _spot_check(rough: RoughRegret) -> Regret:
     route = ThroughClear(game.mechanism, game.meter, game.streams, game.tolerances, means_only=True)
     route.bisects, asked = False, question.asked.only(rows)
     draws = affordable(6e6, 60 * work * count, 256, least=2)
-    direct = DeviationGains(
-        question_about(game, route, question.strategies, asked, 8, np.empty(0)), draws
-    )
+    through_clear = question_about(game, route, question.strategies, asked, 8, np.empty(0))
+    direct = DeviationGains(through_clear, draws)
     bounds = found.largest.copy()
     bounds[rows] = np.maximum(bounds[rows], direct.largest)
     worst = max(found, direct, key=lambda own: own.largest.max())

@@ -10,6 +10,8 @@ from cachebid.experiments.harness.results.record import Record
 from .equilibrium import draw_best_reports
 from .style import colour, literal, panels, shared_legend
 
+_RULED_OUT = "0.6"
+
 
 def gain_surface(record: Record) -> Figure:
     """What each type of one user gains by each report, on average. Orange is a lie that pays, and
@@ -27,7 +29,10 @@ def gain_surface(record: Record) -> Figure:
     loss, gain = -known.min(initial=-1e-6), known.max(initial=0)
     scale = TwoSlopeNorm(0, -loss, gain if gain > 1e-6 * loss else loss)
     figure, (axes,) = panels(width=5.6, height=4.2)
-    axes.set_facecolor("0.6")
+    if known.size < gains.size:
+        axes.set_facecolor(_RULED_OUT)
+        axes.grid(False)
+        axes.fill([], [], color=_RULED_OUT, label="could cost too much")
     edges = _edges(types), _edges(reports)
     mesh = axes.pcolormesh(*edges, gains.T, cmap="PuOr_r", norm=scale, rasterized=True)
     axes.plot(types, types, ".:" if types.size < 20 else ":", color="black", label="the truth")

@@ -45,6 +45,13 @@ class UserPreferences:
             if type(own) in (Preferences, CARA, CRRA):
                 continue
             place, stake = f"preferences: {type(own).__name__}", stakes[self.kind == kind].max()
+            if any(
+                isinstance(own, base) and type(own).utility is not base.utility
+                for base in (CARA, CRRA)
+            ):
+                raise InputError(
+                    f"{place} has a utility of its own, so it should subclass Preferences"
+                )
             money = np.linspace(max(own.lowest, -stake), stake, 257)
             try:
                 with np.errstate(all="ignore"):

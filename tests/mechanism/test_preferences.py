@@ -107,6 +107,11 @@ class Sated(Preferences):
         return 1 - np.exp(-50 * money)
 
 
+class Steeper(CARA):
+    def utility(self, money):
+        return -np.exp(-2 * self.aversion * money)
+
+
 class NoBudget(Preferences):
     budget = None
 
@@ -139,6 +144,7 @@ def two_bidders(kind=Market, **keys):
         (lambda: two_bidders(preferences=OneAtATime()), "given an array, raised ValueError"),
         (lambda: two_bidders(preferences=Sated()), "by more than rounding"),
         (lambda: two_bidders(preferences=NoBudget()), "one from 0 up as `budget`"),
+        (lambda: two_bidders(preferences=Steeper(1)), "should subclass Preferences"),
         (lambda: two_bidders(Averse), "Averse overrides Market.utilities.*`preferences`"),
     ],
 )
