@@ -149,11 +149,13 @@ def _first_stretches(entries: Ints, answers: Floats) -> tuple[Ints, Floats]:
 
 @kernel()
 def _add_up(rows: Ints, firsts: Ints, ends: Ints, lines: Floats, changes: Floats) -> None:
-    for k, row in enumerate(rows):
-        for curve in range(2):
-            for part in range(2):
-                changes[row, firsts[k], curve, part] += lines[k, curve, part]
-                changes[row, ends[k], curve, part] -= lines[k, curve, part]
+    by_entry, by_stretch = changes.reshape(-1, 4), lines.reshape(-1, 4)
+    for k in range(rows.size):
+        start = rows[k] * changes.shape[1]
+        first, end = np.uint64(start + firsts[k]), np.uint64(start + ends[k])
+        for part in range(4):
+            by_entry[first, part] += by_stretch[k, part]
+            by_entry[end, part] -= by_stretch[k, part]
 
 
 @kernel()
