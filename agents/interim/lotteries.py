@@ -119,10 +119,11 @@ class Lotteries(Curves):
 
     def utility_table(self, types: Floats) -> Floats:
         places, parts = self._places(np.arange(self.means.shape[-1]))[..., None, :], []
-        for block in blocks(range(types.size), int(self.width) * places.size):
-            own = types[block.start : block.stop, None]
+        distinct, which = np.unique(types, return_inverse=True)  # a type that mixes comes often
+        for block in blocks(range(distinct.size), int(self.width) * places.size):
+            own = distinct[block.start : block.stop, None]
             parts.append(self._if_allowed(places, own, self._beliefs(own, places)))
-        return np.concatenate(parts, axis=-2)
+        return np.concatenate(parts, axis=-2)[..., which, :]
 
     def best_entries(self, types: Floats) -> Ints:
         bands, size = bands_of(self.market, self.user), self.means.shape[-1]
