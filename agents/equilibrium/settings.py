@@ -18,7 +18,7 @@ class StepSize(NamedTuple):
 
 # Step sizes. No one suits every market, so each stall moves on to the next. Users who must cover a
 # cost together creep toward their equilibrium, and need steps so bold that rivals would chase each
-# other for ever. Rivals therefore begin with one of their own.
+# other for ever. Rivals begin with the second, or with continuous priors with one of their own.
 STEP_SIZES = StepSize(2, 0.12), StepSize(0.5, 0.1), StepSize(0.12, 0.07), StepSize(0.04, 0.03)
 RIVALS_STEP_SIZE = StepSize(0.2, 0.08)
 RIVALS_CELLS = 100  # on more, their steps shrink in proportion, or waves run through their bids

@@ -69,9 +69,8 @@ class Stage:
         """Yields after each iteration: now and then a point of the learning curve, or else None."""
         (first, last), memory = self.step_size, _memory(training)
         careful = self.step_size == settings.EXACT_STEP_SIZE
-        market = training.route.market
-        has_atoms = any(prior.atoms is not None for prior in market.priors.distinct)
-        narrowest = settings.NARROWEST if has_atoms or not market.has_rivals_only else 1
+        is_gentle = first <= settings.RIVALS_STEP_SIZE.first
+        narrowest = 1 if is_gentle and _has_close_rivals(training) else settings.NARROWEST
         fit = settings.CROWD_FIT if training.is_crowd else settings.FIT
         training.begin(self.cells, settings.EXACT_FIT if careful else fit)
         # The average leaves out the way there. With noise to average out, it leaves out less.
@@ -122,8 +121,17 @@ def _step_sizes(training: Training, cells: int) -> list[StepSize]:
     if not training.route.market.has_rivals_only:
         return [boldest, *others]
     exact = [settings.EXACT_STEP_SIZE] * training.route.is_exact
+    if not _has_close_rivals(training):
+        return [*exact, *others, boldest]
     (first, last), part = settings.RIVALS_STEP_SIZE, min(settings.RIVALS_CELLS / cells, 1)
     return [*exact, StepSize(part * first, part * last), *others[1:], boldest]
+
+
+def _has_close_rivals(training: Training) -> bool:
+    """Whether users only compete, and have no common types that would make their bids pool."""
+    market = training.route.market
+    has_atoms = any(prior.atoms is not None for prior in market.priors.distinct)
+    return market.has_rivals_only and market.n_interested > 1 and not has_atoms
 
 
 def _memory(training: Training) -> float:
