@@ -164,8 +164,7 @@ class Market:
     @property
     def has_plain_users(self) -> bool:
         """Whether they are the paper's: risk neutral, with no budgets and independent types."""
-        preferences = self.preferences
-        return self.has_independent_types and not (preferences.has_risk or preferences.has_limits)
+        return self.has_independent_types and self.preferences.are_plain
 
     def shocked_prior(self, user: int) -> ShockedPrior:
         assert self.shock
@@ -356,9 +355,9 @@ class Market:
     def rewards(self, types: Floats, outcome: Outcome) -> Floats:
         """The `utilities` as each user feels them, for those who learn by trial."""
         money = self.utilities(types, outcome)
-        for users in (
-            self._users_by_kind if self.preferences.has_risk or self.preferences.has_limits else ()
-        ):
+        if self.preferences.are_plain:
+            return money
+        for users in self._users_by_kind:
             own, paid = self.preferences[users[0]], outcome.payments[:, users]
             money[:, users] = own.rewards(money[:, users], paid, self.stakes[users])
         return money

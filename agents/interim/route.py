@@ -61,10 +61,8 @@ class Route(ABC):
     def __init__(self, mechanism: Mechanism, meter: Meter, means_only: bool = False) -> None:
         self.mechanism, self.market, self.meter = mechanism, mechanism.market, meter
         self.means_only = means_only or self.market.has_plain_users
-        preferences = self.market.preferences
-        self._files_outcomes = (preferences.has_risk or preferences.has_limits) and not (
-            self.means_only or self._has_two_outcomes
-        )
+        means_suffice = self.means_only or self.market.preferences.are_plain
+        self._files_outcomes = not (means_suffice or self._has_two_outcomes)
 
     def estimator(self, rows: Ints, grids: Floats, least_fresh: float = 64) -> Estimator:
         """Each of its estimates rests on `least_fresh` fresh draws, or uses no report twice."""
@@ -184,7 +182,7 @@ class _ByFactor(Estimator):
         route = self._route
         if route._files_outcomes:
             return taken
-        if not (route.market.preferences.has_risk or route.market.preferences.has_limits):
+        if route.market.preferences.are_plain:
             return one_outcome(taken)
         charge = route.mechanism._charge_weights
         return two_outcomes(route.market, charge, self._users, self._bids, taken)

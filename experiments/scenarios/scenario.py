@@ -123,7 +123,7 @@ def _departures(market: Market) -> list[Floats]:
     """The numbers by which its users differ from the paper's."""
     preferences, shock = market.preferences, market.shock
     arrays = [shock.values, shock.probabilities] if shock else []
-    if preferences.has_risk or preferences.has_limits:
+    if not preferences.are_plain:
         arrays += [preferences.kind, preferences.budgets, preferences.lowests]
         money = np.linspace(-1, 1, 65) * market.stakes.max()
         arrays += [own.utility(money.clip(own.lowest)) for own in preferences.distinct]

@@ -28,6 +28,8 @@ class UserPreferences:
         self.has_risk = not all(own.is_neutral for own in self.distinct)
         self.has_budgets = bool(np.isfinite(self.budgets).any())
         self.has_limits = any(own.has_limits for own in self.distinct)
+        #: Whether the mean of its money is all that any user cares about.
+        self.are_plain = not (self.has_risk or self.has_limits)
 
     def __getitem__(self, user: int) -> Preferences:
         return self.distinct[self.kind[user]]
