@@ -1,17 +1,18 @@
 """The provider's agent."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import mesa
 import numpy as np
 
-from cachebid.mechanism import Market, Mechanism, Outcome
+from cachebid.mechanism import InputError, Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
 from .sampling.seen_reports import SeenReports
+from .user import UserAgent
 
 DROPPED_REMEDY = (
     "A report below the lowest type that the provider believes possible counts as staying out. To "
@@ -31,14 +32,32 @@ class ProviderAgent(mesa.Agent):
     """
 
     def __init__(self, model: mesa.Model, mechanism: Mechanism, relearn: int | None = None) -> None:
+        if relearn is not None and not (isinstance(relearn, int | np.integer) and relearn >= 1):
+            raise InputError(f"relearn should be a number of rounds from 1 up, not {relearn!r}")
         super().__init__(model)
         self.mechanism, self.relearn = mechanism, relearn
         self.rebuild: Callable[[Market], Mechanism] = mechanism._on_market
         self.allocation: Floats = np.zeros(mechanism.market.n_contents)
         self.profit = 0.0
+        self.last_auction: tuple[Floats, Outcome] | None = None  # with its reports
         self.has_dropped = False  # whether some report was too low to be counted
         self.warns = True  # of that, once
         self._seen = SeenReports(mechanism.market.n_users, model.draw_seed) if relearn else None
+
+    def hold_auction(self, users: Sequence[UserAgent]) -> None:
+        """Collects the reports, clears them, and tells each user its share and its payment."""
+        agents = self.model.agents
+        present = [user in agents for user in users]
+        pairs = zip(users, present, strict=True)
+        reports = np.array([user.sealed_report() if is_in else np.nan for user, is_in in pairs])
+        outcome = self.serve(reports)
+        self.last_auction = reports, outcome
+        shares, payments = outcome.shares[0].tolist(), outcome.payments[0].tolist()
+        for user, is_in, share, payment in zip(users, present, shares, payments, strict=True):
+            if is_in:
+                user.receive(share, payment)
+            else:
+                user.sit_out()
 
     def clear(self, reports: Floats, first_round: int | None = None) -> Outcome:
         """A randomised mechanism gets the luck of `first_round`, by default the present one."""

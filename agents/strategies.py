@@ -12,9 +12,15 @@ from cachebid.mechanism.compiling import kernel
 
 
 class Strategy(ABC):
+    """A rule from a user's type to its report, which is the same in every round.
+
+    Subclass it, and write `report`. Then give it to a user, as in `model.users[0].strategy = mine`,
+    or name it in a `mix`. Set that user's `learner` to None, or `model.settle` will revise it.
+    """
+
     @abstractmethod
     def report(self, types: Floats) -> Floats:
-        """The report for each type, elementwise."""
+        """An array of the same shape, with the report for each type. NaN stays out."""
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
         """As `report`. A mixed strategy overrides this, and randomises by the types' ranks.
@@ -26,6 +32,8 @@ class Strategy(ABC):
 
 @dataclass(frozen=True)
 class Truthful(Strategy):
+    """Reports the type."""
+
     def report(self, types: Floats) -> Floats:
         return types
 
@@ -43,6 +51,8 @@ class Shader(Strategy):
 
 @dataclass(frozen=True)
 class Constant(Strategy):
+    """Reports one `value`, whatever the type."""
+
     value: float
 
     def report(self, types: Floats) -> Floats:

@@ -1,68 +1,144 @@
 """A user's agent: it has a private type, and reports by its strategy."""
 
+import math
+
 import mesa
 import numpy as np
 
-from cachebid.mechanism import Preferences, Prior
+from cachebid.mechanism import InputError, Preferences, Prior
 from cachebid.mechanism.arrays import Floats
 
 from .interim.route import Way
 from .learners import DEFAULT_LEARNER
 from .regret.best_response import best_response
 from .regret.gains import BestReports
-from .strategies import Strategy, Truthful
+from .strategies import Constant, Strategy, Truthful
 
-_TRUTHFUL = Truthful()
+_TRUTHFUL, _STAYING_OUT = Truthful(), Constant(np.nan)
 
 
 class UserAgent(mesa.Agent):
-    """Knows its own type alone, and reports by its `strategy`.
+    """One user. It knows its own type alone, and reports by its `strategy`.
 
-    `learner` names the rule by which the model's `settle` revises that strategy; with None, it
-    is never revised. A subclass may override `choose_reports`, and then keeps to its own rule.
+    In each round the model draws its `type`, and calls `step`, which sets its `report`. Then the
+    provider holds the auction, and `receive` tells it the outcome. To write an agent, override:
+
+    - `choose_reports`, for a rule from types to reports;
+    - `receive`, to learn from each outcome;
+    - `step`, to act as in any Mesa model.
+
+    An `__init__` of your own must call `super().__init__(model, index)`. After `remove()` the user
+    stays out of every auction.
+
+    Attributes:
+        index: its place in the market, and in `model.users`.
+        strategy: the `Strategy` that `choose_reports` plays, unless that is overridden.
+        learner: the rule by which `model.settle` revises the strategy, such as `"auto"`,
+            `"logit:0.05"` or `"level:2"`. With None it is never revised.
+        type: its value, in this round, of one request that is served from the edge.
+        rank: the place of that type in its prior, from 0 to 1.
+        share: how many of its requests were served in the latest auction.
+        payment: what it paid there.
+        utility: what it kept there, which is θ × type × share − payment.
+        has_memory: set it on a class whose reports depend on earlier rounds, if a trial of 32
+            rounds would not show that.
     """
 
-    #: Whether its reports depend on earlier rounds. A short trial finds most agents that do.
     has_memory = False
 
     def __init__(self, model: mesa.Model, index: int) -> None:
         super().__init__(model)
-        self.index = index  # its place in the market
+        self.index = index
         self.strategy: Strategy = _TRUTHFUL
         self.learner: str | None = None if self.has_own_rule else DEFAULT_LEARNER
-        self.type = self.report = np.nan
-        self.share = self.payment = self.utility = 0.0
+        self.sit_out()
+
+    def draw_type(self) -> None:
+        """A new round begins."""
+        self.type, self.rank = self.model.draws.of_user(self.index, self.model.round)
+        self._has_reported = False
+
+    def step(self) -> None:
+        """Its turn in a round: it reports what `choose_reports` gives for its `type`.
+
+        An override may call this, or set `self.report` itself. If it does neither, the user
+        reports as usual once all have had their turns.
+        """
+        self.submit(self.type, self.rank)
+
+    def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
+        """An array of reports, one for each of the `types`. NaN stays out.
+
+        In a round it is asked about one type. Searches ask what it would report for many at once.
+        `ranks` are the types' places in the prior, which can serve as dice: see `Strategy.play`.
+        """
+        return self.strategy.play(types, ranks)
+
+    def receive(self, share: float, payment: float) -> None:
+        """Hears a round's outcome. An override should call this first, to have its `utility`."""
+        self.share, self.payment = share, payment
+        self.utility = self.model.market.utility(self.type, share, payment)
+
+    @property
+    def report(self) -> float:
+        """Its latest report. NaN is staying out."""
+        return self._report
+
+    @report.setter
+    def report(self, report: float) -> None:
+        self._report, self._has_reported = report, True
 
     @property
     def name(self) -> str:
+        """As in the scenario."""
         return self.model.market.user_names[self.index]
 
     @property
     def prior(self) -> Prior:
+        """The distribution of its type."""
         return self.model.market.priors[self.index]
 
     @property
     def preferences(self) -> Preferences:
+        """Its attitude to risk, and its budget."""
         return self.model.market.preferences[self.index]
+
+    @property
+    def is_removed(self) -> bool:
+        return self not in self.model.agents
 
     @property
     def has_own_rule(self) -> bool:
         return type(self).choose_reports is not UserAgent.choose_reports
 
-    def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
-        """Its reports for one round, or for many at once."""
-        return self.strategy.play(types, ranks)
+    def present_strategy(self) -> Strategy:
+        """What it would report for any type, if it were asked now."""
+        if self.is_removed:
+            return _STAYING_OUT
+        return OwnRule(self) if self.has_own_rule else self.strategy
 
     def submit(self, own_type: float, rank: float) -> None:
-        self.type = own_type
         self.report = float(self.choose_reports(np.array([own_type]), np.array([rank]))[0])
 
-    def receive(self, share: float, payment: float) -> None:
-        self.share, self.payment = share, payment
-        self.utility = self.model.market.utility(self.type, share, payment)
+    def sealed_report(self) -> float:
+        """What the provider is handed, once all have had their turns."""
+        if not self._has_reported:
+            self.submit(self.type, self.rank)
+        if not isinstance(self._report, float) or math.isinf(self._report):
+            self._report = _as_report(self)
+        return self._report
+
+    def sit_out(self) -> None:
+        """Leaves it as before its first round."""
+        self.type = self.rank = self.report = np.nan
+        self.share = self.payment = self.utility = 0.0
 
     def best_reports(self, draws: int = 4096, way: Way | None = None) -> BestReports:
-        """Search for its best reports against fresh samples of the others' reports."""
+        """Search for its best reports against fresh samples of the others' reports.
+
+        The result has arrays by type: `types`, the `lowest` and `highest` best report, and the
+        `gains` of those over its own `reports`.
+        """
         return self.model.deviation_gains([self.index], draws, way).best_reports(0)
 
     def revise(self, draws: int = 4096, way: Way | None = None) -> bool:
@@ -75,6 +151,16 @@ class UserAgent(mesa.Agent):
         if has_cause:
             self.strategy = best_response(gains, 0)
         return has_cause
+
+
+def _as_report(user: UserAgent) -> float:
+    """From whatever its `step` set."""
+    found = np.asarray(user.report)
+    if found.size != 1 or found.dtype.kind not in "fiu" or np.isinf(found).any():
+        place = f"{type(user).__name__}, in round {user.model.round + 1:,},"
+        cause = "it must be one finite number, or NaN to stay out"
+        raise InputError(f"{place} set its report to {user.report!r:.40}; {cause}")
+    return float(found.item())
 
 
 class OwnRule(Strategy):

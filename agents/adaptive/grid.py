@@ -66,7 +66,7 @@ class GridLearner(UserAgent):
     def submit(self, own_type: float, rank: float) -> None:
         self._range = self.range_of(np.array([rank]))
         self._picked = self.pick(self.scores[self._range], self.luck.of_round(self.model.round))
-        self.type, self.report = own_type, float(self.grid[self._picked[0]])
+        self.report = float(self.grid[self._picked[0]])
 
     def receive(self, share: float, payment: float) -> None:
         super().receive(share, payment)

@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from cachebid.mechanism import Market
+from cachebid.mechanism import Market, Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.preferences.families import SPARE
 
 from ..sampling.budget import affordable
+from ..sampling.draws import Streams
 from ..sampling.market_draws import ExtremeDraws
 from ..sampling.profile import Profile
 from ..strategies import Strategy
@@ -53,13 +54,18 @@ def highest_affordable(game: Game, play: Play, rows: Ints) -> Floats:
     return np.array([_under_factor(game, play, rows, factor) for factor in factors])
 
 
-def always_affordable(game: Game) -> Floats:
+def any_play(game: Game) -> Play:
+    """In which everyone makes every report of its range."""
+    return lambda ranks: game.lows + ranks * (game.highs - game.lows)
+
+
+def always_affordable(mechanism: Mechanism) -> Floats:
     """By user, the highest report that it can afford whatever the others report; NaN if none."""
-    has_budget = np.isfinite(game.market.preferences.budgets)
-
-    def anything(ranks: Floats) -> Floats:
-        return game.lows + ranks * (game.highs - game.lows)
-
+    has_budget = np.isfinite(mechanism.market.preferences.budgets)
+    if not has_budget.any():
+        return np.full(has_budget.size, np.inf)
+    game = Game(mechanism, Streams(has_budget.size, seed=0))
+    anything = any_play(game)
     rows, caps = np.where(has_budget, has_budget.cumsum() - 1, -1), np.full(has_budget.size, np.inf)
     found = highest_affordable(game, anything, rows).min(axis=0)
     grids = np.column_stack([np.nan * found, found])

@@ -40,6 +40,27 @@ class MarketDraws:
         return ranks
 
 
+class RoundDraws(MarketDraws):
+    """Those of a model's rounds."""
+
+    _CELLS_AT_ONCE = 2**10
+
+    def __init__(self, market: Market, seed: int) -> None:
+        super().__init__(market, seed, "rounds")
+        self._block = range(0)
+        self._types = self._ranks = list[list[float]]()
+
+    def of_user(self, user: int, number: int) -> tuple[float, float]:
+        """Its type and rank in the round of that number. Drawing a few ahead costs little more."""
+        if number not in self._block:
+            market = self._market
+            self._block = range(number, number + max(self._CELLS_AT_ONCE // market.n_users, 1))
+            ranks = self.ranks(self._block)
+            self._types, self._ranks = market.priors.types_at(ranks).tolist(), ranks.tolist()
+        row = number - self._block.start
+        return self._types[row][user], self._ranks[row][user]
+
+
 class ExtremeDraws:
     """Ranks for finding the worst that can happen: in most draws, many are at an end."""
 

@@ -10,8 +10,10 @@ from cachebid.agents import CachingModel, Strategy
 from cachebid.agents.equilibrium.solver import Solver
 from cachebid.agents.progress import quiet
 from cachebid.agents.regret.check import check_regret
+from cachebid.agents.rounds.batches import map_batches
 from cachebid.agents.sampling.budget import affordable
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.sampling.estimates import Estimate, Sums
+from cachebid.agents.sampling.simulation import Rounds
 from cachebid.experiments.harness.population import Population
 from cachebid.experiments.harness.starts import start_from
 from cachebid.mechanism.arrays import Floats
@@ -89,7 +91,11 @@ class LiveModel(CachingModel):
 
     def _expected_profit(self) -> Estimate:
         draws = affordable(1e6, self._game.meter.per_draw, 4096, least=64)
-        return self.simulate(draws).profit.estimate()
+        parts = map_batches(self, self._profit, draws)  # `simulate` would step a copy
+        return sum(parts, start=next(parts)).without_dust(self.market.value_scale).estimate()
+
+    def _profit(self, rounds: Rounds) -> Sums:
+        return Sums.of(self.market.profit(rounds.outcome), rounds.numbers.start)
 
     def _regret(self) -> tuple[Estimate, bool]:
         game, everyone = self._game, np.arange(self.market.n_users)

@@ -18,7 +18,7 @@ from cachebid.mechanism.base import search_range
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
 
 from ..audit.verdict import broken_rule
-from ..harness.as_played import Play, default_draws, play, typical_user
+from ..harness.as_played import Play, draws_for, play, typical_user
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix
@@ -92,9 +92,9 @@ def measure(
 ) -> Comparison:
     """After Ctrl-C it holds the mechanisms that have finished. So a given baseline goes first."""
     market, names, seed = scenario.market, [choice.name for choice in choices], settings.seed
-    draws, user = settings.draws or default_draws(market), typical_user(market)
     pictured = sorted(names, key=lambda name: name not in ("optimal", "pay-as-bid"))[:2]
     population, users = Population(market, mix, seed), followed_users(market, seed)
+    draws, user = draws_for(population, choices[0], market, settings), typical_user(market)
     plays: dict[str, Play] = {}
     curves, faults, surcharges, unfinished = [], {}, {}, None
 

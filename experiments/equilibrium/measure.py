@@ -11,8 +11,8 @@ from cachebid.agents.adaptive import ADAPTIVE
 from cachebid.agents.equilibrium.settlement import Settlement
 from cachebid.agents.interim.game import Representatives
 from cachebid.agents.learners import LEARNER_NAMES
-from cachebid.agents.memory import memory_refusal
 from cachebid.agents.regret.grid import atoms_of
+from cachebid.agents.rounds.memory import memory_refusal
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.ranks import midpoints, types_at
@@ -23,7 +23,7 @@ from cachebid.mechanism.trials import ClearWatch
 
 from ..harness.as_played import (
     behaviour_rows,
-    default_draws,
+    draws_for,
     regret_columns,
     settle,
     simulate_truthful,
@@ -95,12 +95,12 @@ def measure(
 ) -> Equilibria:
     mechanism, seed = build_mechanism(scenario, choice, settings), settings.seed
     market, runs, watch = mechanism.market, [], ClearWatch(mechanism)
-    draws = settings.draws or default_draws(market)
     if learner not in LEARNER_NAMES:
         if learner.partition(":")[0] in ADAPTIVE:
             raise InputError(memory_refusal(learner))
         raise InputError(f"unknown learner {learner!r}; {suggestion(learner, LEARNER_NAMES)}")
     population, dropped = Population(market, mix, seed, rest=learner), False
+    draws = draws_for(population, choice, market, settings)
     options = {"seed": seed, "trembles": trembles, "tolerance": settings.tolerance}
     for position, start in enumerate(starts):
         repeats = starts[:position].count(start)

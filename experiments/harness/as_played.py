@@ -11,6 +11,7 @@ from cachebid.agents.equilibrium.players import Watcher
 from cachebid.agents.equilibrium.replays import replays
 from cachebid.agents.equilibrium.settlement import Settlement
 from cachebid.agents.progress import Progress, as_task, quiet
+from cachebid.agents.rounds.memory import find_memory
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.draws import Draws
 from cachebid.agents.sampling.estimates import Estimate
@@ -19,11 +20,13 @@ from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.trials import ClearWatch
 
+from .mechanism_choice import MechanismChoice
 from .population import Population
 from .results.output import columns
 from .results.wording import terms_text
 from .settings import Settings
 
+_FEWER_IF_STEPPED = 16
 _STEP_WORK = 9  # of finding and pricing one step of a share, in the units of `work_per_draw`
 
 
@@ -36,6 +39,19 @@ def default_draws(market: Market) -> int:
         types = market.priors.types_at(Draws(market.n_users, 0, "trial").ranks(range(2)))
         work += _STEP_WORK * OptimalAuction(market)._steps_in(types) / len(types)
     return affordable(3e8, work, most=2**17, least=64)
+
+
+def draws_for(
+    population: Population, choice: MechanismChoice, market: Market, settings: Settings
+) -> int:
+    """Those that were asked for. By default, fewer if agents draw luck and so must be stepped."""
+    if settings.draws:
+        return settings.draws
+    if any(behaviour.is_own for behaviour in population.counts):
+        with population.model(choice.build(market)) as model:
+            if find_memory(model).random:
+                return max(default_draws(market) // _FEWER_IF_STEPPED, 64)
+    return default_draws(market)
 
 
 def typical_user(market: Market) -> int:

@@ -11,6 +11,7 @@ import mesa
 import numpy as np
 
 from cachebid.agents import GridLearner, Strategy, UserAgent
+from cachebid.agents.rounds.memory import HOOKS, overrides
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
 
@@ -22,7 +23,7 @@ class BehaviourError(InputError):
 def guard_agent(agent: UserAgent) -> None:
     """On the object and not its class, so that what the class overrides can still be told."""
     answering = ["choose_reports"] + ["pick", "rescore"] * isinstance(agent, GridLearner)
-    for name in [*answering, "submit", "receive"]:
+    for name in [*answering, *(hook for hook in HOOKS if overrides(agent, hook))]:
         setattr(agent, name, _Guard(agent, name, agent.model, answers=name in answering))
 
 

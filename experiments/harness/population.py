@@ -8,7 +8,7 @@ import numpy as np
 
 from cachebid.agents import CachingModel, Shader, Strategy, Truthful, UserAgent
 from cachebid.agents.learners import DEFAULT_LEARNER
-from cachebid.agents.memory import find_memory, memory_refusal
+from cachebid.agents.rounds.memory import find_memory, memory_refusal
 from cachebid.mechanism import InputError, Market, Mechanism
 
 from .behaviours import Behaviour, choose_behaviour
@@ -48,8 +48,8 @@ class Population:
     def steady_model(self, mechanism: Mechanism, **options: Any) -> CachingModel:
         """For an experiment that averages over strategies, and so cannot take a memory."""
         model = self.model(mechanism, **options)
-        if remembering := find_memory(model).possible:
-            raise BehaviourError(memory_refusal(f"mix: {self.of_user[remembering[0]].name}"))
+        for user, cause in find_memory(model).possible.items():
+            raise BehaviourError(memory_refusal(f"mix: {self.of_user[user].name}", cause))
         return model
 
     def make_user(self, model: CachingModel, index: int) -> UserAgent:

@@ -9,7 +9,8 @@ import numpy as np
 from cachebid.agents import CachingModel
 from cachebid.agents.progress import Status
 from cachebid.agents.regret.check import check_regret
-from cachebid.agents.repeats import Repeats, repeat_seed
+from cachebid.agents.rounds.repeats import Repeats
+from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.agents.sampling.simulation import Rounds
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints

@@ -10,7 +10,7 @@ from own_rules import FairFirstPrice
 import cachebid
 from cachebid import InputError
 from cachebid.agents import CachingModel, Exp3, QLearner, UserAgent
-from cachebid.agents.repeats import repeat_seed
+from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.mechanism import Market, PayAsBid, Uniform
 
 KNOWN_VALUE = Market(np.eye(2), 0, Uniform(1, 1))

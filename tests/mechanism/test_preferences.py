@@ -162,7 +162,7 @@ def test_types_are_drawn_as_one_factor_times_independent_ones(prior, factors):
     weights = np.arange(1, len(factors) + 1)
     market = Market(np.eye(2), 0, prior, shock=Shock(factors, weights))
     with CachingModel(OptimalAuction(market)) as model:
-        found = market.priors.types_at(model.ranks(range(2**16)))
+        found = market.priors.types_at(model.draws.ranks(range(2**16)))
     rng = np.random.default_rng(0)
     plain = prior.quantile(rng.random((2**16, 2)))
     plain *= rng.choice(factors, (2**16, 1), p=weights / weights.sum())

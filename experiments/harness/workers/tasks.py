@@ -3,7 +3,7 @@
 from cachebid.agents import CachingModel
 from cachebid.experiments.scenarios.scenario import Scenario
 
-from ..as_played import default_draws, play
+from ..as_played import default_draws, draws_for, play
 from ..best_quality import build_mechanism
 from ..mechanism_choice import MechanismChoice
 from ..mixes import Mix
@@ -18,8 +18,8 @@ def as_played(
 ) -> Row:
     """A row as in a comparison."""
     mechanism = build_mechanism(scenario, choice, settings)
-    draws = settings.draws or default_draws(scenario.market)
     population = Population(mechanism.market, mix or {}, settings.seed)
+    draws = draws_for(population, choice, mechanism.market, settings)
     with population.steady_model(mechanism, seed=settings.seed) as model:
         found = play(model, population, draws, settings)
     extras = {"behaviours": found.behaviours, "dropped": found.has_dropped}

@@ -8,7 +8,7 @@ from wider_markets import BruteForce, settled_and_checked
 import cachebid
 from cachebid.agents import CachingModel, Exp3, QLearner, Shader, UserAgent
 from cachebid.agents.regret.check import check_regret
-from cachebid.agents.repeats import Repeats
+from cachebid.agents.rounds.repeats import Repeats
 from cachebid.mechanism import (
     CARA,
     CRRA,

@@ -1,9 +1,11 @@
 """What the model writes down after each round."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import mesa
+
+from cachebid.mechanism import InputError
 
 _OF_USERS = ("name", "type", "report", "share", "payment", "utility")
 
@@ -16,7 +18,29 @@ class RoundCollector(mesa.DataCollector):
         super().__init__(of_model, {name: partial(_attribute, name) for name in _OF_USERS})
 
     def collect(self, model: mesa.Model) -> None:
-        super().collect(_WithoutProvider(model))
+        view = _WithoutProvider(model)
+        if not hasattr(self, "_collection_steps"):
+            # In this older Mesa, `batch_run` pairs the model's row k with the agents' key k.
+            view.steps = len(self.model_vars["profit"])
+        super().collect(view)
+
+
+class NoRecords:
+    """Stands in for the collector while rounds are summed as they go."""
+
+    def collect(self, model: mesa.Model) -> None:
+        pass
+
+    def add_table_row(self, *_: Any, **__: Any) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):  # as `copy` asks
+            raise AttributeError(name)
+        raise InputError(
+            f"datacollector.{name} is filled only when you step the model yourself, and not by "
+            "`simulate` or `play`. Let the agent keep what it needs"
+        )
 
 
 class _WithoutProvider:
