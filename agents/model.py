@@ -14,7 +14,8 @@ from cachebid.mechanism.base import search_range
 
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
-from .equilibrium.solver import Solver, check_effort
+from .equilibrium.settling import settle
+from .equilibrium.solver import check_effort
 from .interim.game import Game, largest_default_tolerance
 from .interim.limits import always_affordable
 from .interim.route import Way
@@ -74,6 +75,7 @@ class CachingModel(mesa.Model):
         self.is_trial = False  # whether it is a copy, being stepped on the side
         self.draws = RoundDraws(self.market, self.draw_seed)
         self._streams = Streams(self.market.n_users, self.draw_seed)
+        self._present: list[UserAgent] | None = None
 
         self.provider = ProviderAgent(self, mechanism, relearn)
         self.users = [user_class(self, index) for index in range(self.market.n_users)]
@@ -82,7 +84,7 @@ class CachingModel(mesa.Model):
     def step(self) -> None:
         """One round: users draw their types and report, and the provider holds its auction."""
         bidders = self.bidders
-        bidders.do("draw_type")
+        bidders.do("draw_type", *self.draws.of_round(self.round))
         bidders.do("step")
         self.provider.hold_auction(self.users)
         self.round += 1
@@ -91,8 +93,10 @@ class CachingModel(mesa.Model):
     @property
     def bidders(self) -> AgentSet:
         """The users who have not been removed, in the market's order."""
-        agents = self.agents
-        return AgentSet([user for user in self.users if user in agents], self.random)
+        present = [user for user in self.users if not user.is_removed]
+        if present != self._present:
+            self._present, self._bidders = present, AgentSet(present, self.random)
+        return self._bidders
 
     # Many rounds at once.
 
@@ -124,18 +128,16 @@ class CachingModel(mesa.Model):
         effort: float = 1.0,
         watch: Watcher | None = None,
     ) -> Settlement:
-        """Let users revise until a bound on their regret is within the tolerance.
+        """Let users revise, each by its `learner`, until regret is within the tolerance.
 
         `effort` multiplies the work that this may take. `watch` is called after each revision.
         """
         require_strategies(self)
         check_effort(effort)
-        solver = Solver(self.players(way, effort), progress or quiet)
-        for number, training in enumerate(solver.revisions(), 1):
-            if watch:
-                watch(number, training.reports_at)
-        self.adopt(solver.strategies)
-        return solver.settlement(self.tolerance)
+        players = self.players(way, effort)
+        strategies, settlement = settle(players, self.tolerance, progress or quiet, watch)
+        self.adopt(strategies)
+        return settlement
 
     # What a report earns. A `user` is an index, and the others play their present strategies.
 
@@ -218,7 +220,7 @@ class CachingModel(mesa.Model):
     def players(self, way: Way | None = None, effort: float = 1.0) -> Players:
         """The users as the solver meets them, starting from their present strategies."""
         rules = [None if user.is_removed else user.learner for user in self.users]
-        return Players(self.game(way, effort), self.strategies(), rules, self.rng)
+        return Players.named(self.game(way, effort), self.strategies(), rules, self.rng)
 
     def adopt(self, strategies: Sequence[Strategy]) -> None:
         """Each user who learns takes its own of these."""
@@ -233,4 +235,4 @@ class CachingModel(mesa.Model):
         """Mesa 3.3 keeps every model alive in `Agent._ids`; leaving a `with` block lets it go."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.remove_all_agents()
-        self.users = []
+        self.users, self._present = [], None

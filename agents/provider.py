@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import mesa
 import numpy as np
@@ -38,26 +39,29 @@ class ProviderAgent(mesa.Agent):
         self.mechanism, self.relearn = mechanism, relearn
         self.rebuild: Callable[[Market], Mechanism] = mechanism._on_market
         self.allocation: Floats = np.zeros(mechanism.market.n_contents)
-        self.profit = 0.0
+        self._outcome: Outcome | None = None
         self.last_auction: tuple[Floats, Outcome] | None = None  # with its reports
         self.has_dropped = False  # whether some report was too low to be counted
         self.warns = True  # of that, once
         self._seen = SeenReports(mechanism.market.n_users, model.draw_seed) if relearn else None
 
+    @cached_property
+    def profit(self) -> float:
+        """Of the latest round. It is worked out only if someone asks."""
+        return float(self.mechanism.market.profit(self._outcome)[-1]) if self._outcome else 0.0
+
     def hold_auction(self, users: Sequence[UserAgent]) -> None:
         """Collects the reports, clears them, and tells each user its share and its payment."""
-        agents = self.model.agents
-        present = [user in agents for user in users]
-        pairs = zip(users, present, strict=True)
-        reports = np.array([user.sealed_report() if is_in else np.nan for user, is_in in pairs])
+        reports = np.array([user.sealed_report() for user in users])
         outcome = self.serve(reports)
         self.last_auction = reports, outcome
         shares, payments = outcome.shares[0].tolist(), outcome.payments[0].tolist()
-        for user, is_in, share, payment in zip(users, present, shares, payments, strict=True):
-            if is_in:
-                user.receive(share, payment)
-            else:
+        were_out = [user.is_removed for user in users]  # one may remove another as it receives
+        for user, was_out, share, payment in zip(users, were_out, shares, payments, strict=True):
+            if was_out:
                 user.sit_out()
+            else:
+                user.receive(share, payment)
 
     def clear(self, reports: Floats, first_round: int | None = None) -> Outcome:
         """A randomised mechanism gets the luck of `first_round`, by default the present one."""
@@ -71,8 +75,8 @@ class ProviderAgent(mesa.Agent):
         """Clear one round, or several, and keep the books of the last."""
         reports = np.atleast_2d(reports)
         outcome = self.clear(reports, first_round)
-        self.allocation = outcome.allocation[-1]
-        self.profit = float(self.mechanism.market.profit(outcome)[-1])
+        self.allocation, self._outcome = outcome.allocation[-1], outcome
+        self.__dict__.pop("profit", None)
         if self._seen and self.relearn:
             self._seen.add(reports)
             if self._seen.rounds % self.relearn == 0:

@@ -30,8 +30,17 @@ class Strategy(ABC):
         return self.report(types)
 
 
+class Stateless(Strategy):
+    """Marks the strategies that are built in. They need no trial, and may run on any thread."""
+
+
+def is_built_in(strategy: Strategy) -> bool:
+    """A user's subclass of one is not."""
+    return Stateless in type(strategy).__bases__
+
+
 @dataclass(frozen=True)
-class Truthful(Strategy):
+class Truthful(Stateless):
     """Reports the type."""
 
     def report(self, types: Floats) -> Floats:
@@ -39,7 +48,7 @@ class Truthful(Strategy):
 
 
 @dataclass(frozen=True)
-class Shader(Strategy):
+class Shader(Stateless):
     """Reports a fixed fraction of the type, but no less than `floor`."""
 
     factor: float
@@ -50,7 +59,7 @@ class Shader(Strategy):
 
 
 @dataclass(frozen=True)
-class Constant(Strategy):
+class Constant(Stateless):
     """Reports one `value`, whatever the type."""
 
     value: float
@@ -60,7 +69,7 @@ class Constant(Strategy):
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule(Strategy):
+class Schedule(Stateless):
     """A learned strategy: from rank `edges[k]` to the next, it runs from `starts[k]` to `ends[k]`.
 
     It may jump between pieces, and it mixes wherever one type holds a range of ranks.
@@ -73,9 +82,7 @@ class Schedule(Strategy):
 
     def report(self, types: Floats) -> Floats:
         """Where the strategy mixes, the median report."""
-        types = np.asarray(types, dtype=float)
-        above = self.prior.survival(types) + self.prior.survival(np.nextafter(types, np.inf))
-        return self.play(types, 1 - above / 2)
+        return self.play(types, middle_ranks(self.prior, types))
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
         flat = np.clip(np.nan_to_num(np.asarray(ranks, dtype=float)), 0, 1).reshape(1, -1)
@@ -102,6 +109,12 @@ class Schedule(Strategy):
         return Schedule(
             self.prior, edges[np.append(is_first, True)], starts[is_first], ends[is_last]
         )
+
+
+def middle_ranks(prior: Prior, types: Floats) -> Floats:
+    """Of each type, the middle of the ranks that it holds."""
+    types = np.asarray(types, dtype=float)
+    return 1 - (prior.survival(types) + prior.survival(np.nextafter(types, np.inf))) / 2
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A user's agent: it has a private type, and reports by its strategy."""
 
 import math
+from collections.abc import Sequence
 
 import mesa
 import numpy as np
@@ -48,14 +49,14 @@ class UserAgent(mesa.Agent):
 
     def __init__(self, model: mesa.Model, index: int) -> None:
         super().__init__(model)
-        self.index = index
+        self.index, self.is_removed = index, False
         self.strategy: Strategy = _TRUTHFUL
         self.learner: str | None = None if self.has_own_rule else DEFAULT_LEARNER
         self.sit_out()
 
-    def draw_type(self) -> None:
-        """A new round begins."""
-        self.type, self.rank = self.model.draws.of_user(self.index, self.model.round)
+    def draw_type(self, types: Sequence[float], ranks: Sequence[float]) -> None:
+        """A new round begins. It takes its own of these."""
+        self.type, self.rank = types[self.index], ranks[self.index]
         self._has_reported = False
 
     def step(self) -> None:
@@ -78,6 +79,11 @@ class UserAgent(mesa.Agent):
         """Hears a round's outcome. An override should call this first, to have its `utility`."""
         self.share, self.payment = share, payment
         self.utility = self.model.market.utility(self.type, share, payment)
+
+    def remove(self) -> None:
+        """Leaves the model for good. It keeps its place in `model.users`, and stays out."""
+        super().remove()
+        self.is_removed = True
 
     @property
     def report(self) -> float:
@@ -104,10 +110,6 @@ class UserAgent(mesa.Agent):
         return self.model.market.preferences[self.index]
 
     @property
-    def is_removed(self) -> bool:
-        return self not in self.model.agents
-
-    @property
     def has_own_rule(self) -> bool:
         return type(self).choose_reports is not UserAgent.choose_reports
 
@@ -118,10 +120,13 @@ class UserAgent(mesa.Agent):
         return OwnRule(self) if self.has_own_rule else self.strategy
 
     def submit(self, own_type: float, rank: float) -> None:
-        self.report = float(self.choose_reports(np.array([own_type]), np.array([rank]))[0])
+        reports = self.choose_reports(np.array([own_type]), np.array([rank]))
+        self._report, self._has_reported = float(reports[0]), True
 
     def sealed_report(self) -> float:
         """What the provider is handed, once all have had their turns."""
+        if self.is_removed:
+            return np.nan
         if not self._has_reported:
             self.submit(self.type, self.rank)
         if not isinstance(self._report, float) or math.isinf(self._report):

@@ -183,8 +183,10 @@ def sweep(
     """Compare mechanisms at many values of some scenario keys.
 
     It plays every combination in `vary`, such as `{"quality": [1, 2, 3]}`. A key such as
-    `mix.truthful` is a behaviour's share, and `mechanism.reserve` a parameter of the mechanisms
-    that have it. With `out`, each finished point is saved there, and the same call resumes.
+    `mix.truthful` is a behaviour's share, `mechanism.reserve` a parameter of the mechanisms that
+    have it, and `behaviour.noise` one of the behaviours in the `mix`.
+
+    With `out`, each finished point is saved there, and the same call resumes.
     `{study}` in `out` becomes a short fingerprint of the study.
     """
     return _perform(sweep, "sweep.experiment:run_sweep", locals())

@@ -4,7 +4,7 @@ are moved toward their best reports directly."""
 import numpy as np
 
 from ..learners import learner_class
-from ..regret.best_response import best_response
+from ..regret.best_response import best_response, with_best_responses
 from ..regret.estimate import RoughRegret
 from ..strategies import Strategy
 from . import settings
@@ -32,7 +32,4 @@ def eased_play(players: Players, rough: RoughRegret) -> list[Strategy] | None:
 
 def within_limits(rough: RoughRegret) -> list[Strategy]:
     """Each type that could not accept its report moves to the nearest that it can."""
-    gains, rows = rough.gains, np.flatnonzero(rough.gains.over_limits).tolist()
-    moved = {row: best_response(gains, row, allowed_loss=np.inf) for row in rows}
-    pairs = zip(gains.question.asked.rows.tolist(), rough.play, strict=True)
-    return [moved.get(row, own) for row, own in pairs]
+    return with_best_responses(rough.gains, rough.play, rough.gains.over_limits > 0, np.inf)

@@ -1,13 +1,15 @@
 """Who takes part in settling, and how."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
 
+from ..imperfect.logit import LogitUsers
+from ..imperfect.rules import Imperfect, read_rule
 from ..interim.game import Game
 from ..strategies import Strategy
 
@@ -17,12 +19,31 @@ Watcher = Callable[[int, Callable[[Floats], Floats]], None]
 
 @dataclass(frozen=True)
 class Players:
-    """User j starts from `starts[j]`, and revises by the learner named `rules[j]`, if any."""
+    """User j starts from `starts[j]`, and revises by the learner named `rules[j]`, if any.
+
+    The `imperfect` users have no learner. Once `logit` is set, those of them revise with the rest.
+    """
 
     game: Game
     starts: Sequence[Strategy]
     rules: Sequence[str | None]
     rng: np.random.Generator
+    imperfect: Mapping[int, Imperfect] = field(default_factory=dict)
+    logit: LogitUsers | None = None
+
+    @classmethod
+    def named(
+        cls,
+        game: Game,
+        starts: Sequence[Strategy],
+        names: Sequence[str | None],
+        rng: np.random.Generator,
+    ) -> "Players":
+        """From each user's `learner`."""
+        read = {name: read_rule(name) for name in set(names) if name}
+        imperfect = {j: rule for j, name in enumerate(names) if name and (rule := read[name])}
+        rules = [None if user in imperfect else name for user, name in enumerate(names)]
+        return cls(game, starts, rules, rng, imperfect)
 
     @property
     def with_a_rule(self) -> int:

@@ -49,6 +49,8 @@ STAGES_ON_FIXED_MENUS = 5  # more would not help learners who never refine their
 EARLY_STAGES = 5  # of exact curves or a crowd, where an estimate costs more than such a stage
 EARLY_FOR_OTHER_USERS = 2  # whose stages cost several times as much
 
+LOGIT_EVERY = 4  # iterations; a revision of logit users costs about as much as so many
+
 # Where a menu's cells go: to the reports that are played, and where shares rise or a gain hides.
 FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 EXACT_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1, low_tail=1.5)  # tiny chances are visible
@@ -57,6 +59,7 @@ CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a ce
 # The shares of the work.
 FOR_LEARNING = 0.5  # and the rest for the last check, which needs as many draws to pass
 FOR_FIRST_CHECK = 0.1  # of the starting play, which may need no learning
+FOR_LOGIT_FIRST = 0.1  # before others search, since logit users then revise along with them
 FOR_ESTIMATE, FOR_CHECK = 0.25, 4  # relative to the stage that they follow
 CHEAP, AIM = 0.03, 0.15  # until so much is spent, aim for this regret: it makes profits accurate
 

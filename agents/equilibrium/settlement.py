@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..imperfect.rules import Misfit
 from ..regret.gains import Deviation
 from .stages import LearningPoint, Stage
 
@@ -11,6 +12,7 @@ class Settlement:
     """`converged` means that every checked user's bound on regret is within its tolerance.
 
     Those are all who learn, unless it `is_partial`. See also `unchecked` and `assumption`.
+    Logit and level-k users must also be within the tolerance of what their rules ask.
     """
 
     converged: bool
@@ -32,3 +34,9 @@ class Settlement:
     presses_on_range: bool = False  # whether some types would report more than is allowed
     stages: list[Stage] = field(default_factory=list, repr=False)  # that were not undone
     over_limits: tuple[int, ...] = ()  # users who could not accept some of their own reports
+    misfit: Misfit | None = None  # of logit and level-k users, if there are any
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the play rests on a search, and so has an error of its own."""
+        return bool(self.iterations or self.misfit)

@@ -47,6 +47,7 @@ class Training:
             _team(players, name, learning[names == name], apart)
             for name in dict.fromkeys(names.tolist())
         ]
+        self._logit = players.logit
         self._bandits = [own for own in self._teams if isinstance(own.learner, Bandit)]
         self.refines = any(learner.refines for learner in self.learners)
         self.has_step_size = any(learner.has_step_size for learner in self.learners)
@@ -57,8 +58,9 @@ class Training:
         self._menus = sum(len(learner.weights) for learner in self.learners)
         self._menus_a_cohort = round(self._menus / cohorts)
         honest = Truthful()
-        fixed = [start if row < 0 else honest for start, row in zip(starts, self.rows, strict=True)]
-        self._fixed = None if learning.size == market.n_users else Profile(market, fixed)
+        revising = {*learning.tolist(), *(self._logit.users.tolist() if self._logit else [])}
+        fixed = [honest if user in revising else start for user, start in enumerate(starts)]
+        self._fixed = None if len(revising) == market.n_users else Profile(market, fixed)
         self.is_crowd = cohorts > settings.CROWD
         self.route = game.route
         if len(self._teams) == 1 and not (self._bandits or apart):
@@ -86,6 +88,8 @@ class Training:
         )
         for team in self._teams:
             team.refine(cells, fit, play)
+        if self._logit:
+            self._logit.refit()
         self.forget()
         self._ask_about_menus()
 
@@ -103,6 +107,8 @@ class Training:
         """Start the averages afresh."""
         for learner in self.learners:
             learner.forget()
+        if self._logit:
+            self._logit.forget()
 
     def cell_work(self, draws: int) -> float:
         """What one more cell in the menus costs, in an iteration on so many draws."""
@@ -138,12 +144,15 @@ class Training:
             )
             calls = 1 if self._width == 1 else 4
             self._game.meter.count(self._entry_work * team.learner.weights.size + calls * CALL_WORK)
+        if self._logit and self.iterations % settings.LOGIT_EVERY == 0:
+            self._logit.revise(self.reports_at, draws)
         self.iterations += 1
         return total_gain / sum(team.users.size for team in self._teams)
 
     def strategies(self) -> list[Strategy]:
         """Everyone's: the average play of those who have moved, and the start of the rest."""
         learned = {user: own for team in self._teams for user, own in team.strategies().items()}
+        learned |= self._logit.strategies() if self._logit else {}
         return [learned.get(user, start) for user, start in enumerate(self._starts)]
 
     def sample_play(self) -> tuple[float, float]:
@@ -159,6 +168,8 @@ class Training:
         reports = by_user(self._fixed.reports(ranks)) if self._fixed else np.empty_like(rank_rows)
         for team in self._teams:
             team.play(rank_rows, reports)
+        if self._logit:
+            self._logit.play(rank_rows, reports)
         return reports.T
 
     @property

@@ -1,5 +1,7 @@
 """Moving the types that gain to better reports, and leaving the rest alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Floats, Ints
@@ -7,10 +9,12 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints
 from ..interim.curves import Curves
 from ..sampling.draws import blocks
 from ..sampling.ranks import types_at
-from ..strategies import Schedule
+from ..strategies import Schedule, Strategy
 from .gains import DeviationGains
 
 _UNSEEN = 0.002  # of the range of reports: a gap that the draws may leave
+_MOSTLY = 0.8
+_SLIGHT = 0.02  # of the tolerance: a loss that is no reason to make types tie
 _CLEARANCE = 1e-4  # of the tolerance: above any tie, so that rounding cannot decide who wins
 
 
@@ -38,7 +42,8 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
     middle_types = types_at(grid.prior, (lower + upper) / 2)
     between = grid.entries_at((grid.menu[first] + grid.menu[last]) / 2)
     loss = curves.best_utilities(middle_types) - curves.utilities(middle_types, between)
-    is_bad = (loss > allowed_loss) | (between == 0) | _hides_step(curves.shares, first, last)
+    is_bad = (loss > max(allowed_loss, _SLIGHT * gains.tolerances[row])) | (between == 0)
+    is_bad |= _hides_step(curves.shares, grid.menu, first, last)
     jumps = (first != last) & (is_bad | ~curves.allows(middle_types, between))
     switching = _switching_types(curves, grid.types[cells, 0], grid.types[cells, 1], first, last)
     cuts = np.clip(1 - grid.prior.survival(switching), lower, upper)
@@ -52,6 +57,15 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
         np.insert(starts, split + 1, after),
         np.insert(ends, split + 1, after),
     ).simplified()
+
+
+def with_best_responses(
+    gains: DeviationGains, play: Sequence[Strategy], rows: Flags, allowed_loss: float = 0
+) -> list[Strategy]:
+    """The `play`, with a `best_response` for all the users of these rows."""
+    moved = {row: best_response(gains, row, allowed_loss) for row in np.flatnonzero(rows).tolist()}
+    pairs = zip(gains.question.asked.rows.tolist(), play, strict=True)
+    return [moved.get(row, own) for row, own in pairs]
 
 
 def _nearest_good(curves: Curves, types: Floats, own: Ints, allowed_loss: float) -> Ints:
@@ -74,7 +88,8 @@ def _switching_types(
     return lows + (highs - lows) * before / np.where(before != after, before - after, np.inf)
 
 
-def _hides_step(shares: Floats, first: Ints, last: Ints) -> Flags:
-    """Whether the share is far from halfway at the entry that lies halfway."""
-    low, middle, high = shares[first], shares[(first + last) // 2], shares[last]
-    return np.abs(2 * middle - low - high) > 0.8 * np.abs(high - low)
+def _hides_step(shares: Floats, menu: Floats, first: Ints, last: Ints) -> Flags:
+    """Whether the share changes far more between two entries than for as far on either side."""
+    way = menu[last] - menu[first]
+    before, after = np.interp([menu[first] - way, menu[last] + way], menu[1:], shares[1:])
+    return ~(np.abs(shares[last] - shares[first]) <= _MOSTLY * np.abs(after - before))

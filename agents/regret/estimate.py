@@ -85,9 +85,9 @@ class RoughRegret:
 
 
 def rough_regret(
-    game: Game, strategies: Sequence[Strategy], users: Ints, work: float
+    game: Game, strategies: Sequence[Strategy], users: Ints, work: float, fineness: float = 1
 ) -> RoughRegret:
-    """Of these `users`, on coarse grids and as many draws as the `work` pays for."""
+    """Of these `users`, on as many draws as the `work` pays for, and by default on coarse grids."""
     atoms, has_all_atoms = atoms_of(game.market, strategies)
     cohorts = game.cohorts(strategies)
     route = game.route_for(Representatives.of(users, cohorts), strategies)
@@ -98,7 +98,7 @@ def rough_regret(
         asked = asked.only(np.sort(asked.rows[sample]))
     if route.assumption and not has_all_atoms:
         unchecked.append("ties at the rarest of the reports that users share")
-    detail = int(np.clip(_CELLS_OF_ALL / asked.users.size, _LEAST_CELLS, route.detail))
+    detail = int(np.clip(_CELLS_OF_ALL / asked.users.size, _LEAST_CELLS, fineness * route.detail))
     # Where the rule's form is known, its slack already covers every tie.
     atoms = atoms if route.assumption or atoms.size <= detail else atoms[:0]
     question = question_about(game, route, strategies, asked, detail, atoms)

@@ -9,6 +9,7 @@ from cachebid.mechanism import Market, Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.priors.families import TOP_TAIL
 
+from ..interim.bands import bands_of
 from ..sampling.ranks import midpoints, type_changes, types_at
 from ..strategies import Schedule, Strategy
 
@@ -63,9 +64,7 @@ class DeviationGrid:
         They include both ends, and reports at and beside each of the others' `atoms`. No cell
         spans one of the `breaks`, the ranks at which a type's beliefs jump.
         """
-        edges: list[Floats] = [np.linspace(0, 1, cells + 1), breaks]
-        if prior.atoms is None:
-            edges.append(1 - np.geomspace(1 / cells, TOP_TAIL, 3 + cells // 8))
+        edges: list[Floats] = [_rank_edges(prior, cells), breaks]
         changes = type_changes(prior, most=16 * cells)
         if changes is not None:
             edges.append(changes)
@@ -102,6 +101,23 @@ class DeviationGrid:
         if not self.mixes:
             return by_cell * self.covered
         return np.add.reduceat(by_cell * self._weights, self._type_starts, axis=-1)
+
+
+def rank_cells(market: Market, user: int, cells: int) -> Floats:
+    """The edges of about so many cells of its types, or of one cell for each if there are few."""
+    prior, bands = market.priors[user], bands_of(market, user)
+    changes = type_changes(prior, most=cells)
+    edges = _rank_edges(prior, cells) if changes is None else changes
+    edges = np.union1d(edges, bands.breaks if bands else [])
+    return np.append(edges[:-1][np.diff(edges) > _NARROWEST], 1)
+
+
+def _rank_edges(prior: Prior, cells: int) -> Floats:
+    """Evenly spaced, with more in a tail."""
+    evenly = np.linspace(0, 1, cells + 1)
+    if prior.atoms is not None:
+        return evenly
+    return np.union1d(evenly, 1 - np.geomspace(1 / cells, TOP_TAIL, 3 + cells // 8))
 
 
 def atoms_of(market: Market, strategies: Sequence[Strategy]) -> tuple[Floats, bool]:

@@ -14,7 +14,7 @@ from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
 
 from ..sampling.ranks import midpoints, types_at
-from ..strategies import Constant, Schedule, Shader, Truthful
+from ..strategies import is_built_in
 from ..user import UserAgent
 from .blindfold import OF_A_ROUND, Places, clocks, latest_round, looks_at, sources_of_luck
 from .stepping import has_events, stepped_rounds, twin_of
@@ -92,8 +92,8 @@ def overrides(user: UserAgent, *methods: str, of: type[UserAgent] = UserAgent) -
 
 
 def _is_custom(user: UserAgent) -> bool:
-    is_ours = type(user.strategy) in (Truthful, Shader, Constant, Schedule)
-    return not is_ours or user.has_memory or overrides(user, *HOOKS, "choose_reports")
+    has_own_hook = type(user) is not UserAgent and overrides(user, *HOOKS, "choose_reports")
+    return has_own_hook or user.has_memory or not is_built_in(user.strategy)
 
 
 def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:

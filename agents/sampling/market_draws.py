@@ -50,15 +50,15 @@ class RoundDraws(MarketDraws):
         self._block = range(0)
         self._types = self._ranks = list[list[float]]()
 
-    def of_user(self, user: int, number: int) -> tuple[float, float]:
-        """Its type and rank in the round of that number. Drawing a few ahead costs little more."""
+    def of_round(self, number: int) -> tuple[list[float], list[float]]:
+        """Each user's type and rank. Drawing a few rounds ahead costs little more."""
         if number not in self._block:
             market = self._market
             self._block = range(number, number + max(self._CELLS_AT_ONCE // market.n_users, 1))
             ranks = self.ranks(self._block)
             self._types, self._ranks = market.priors.types_at(ranks).tolist(), ranks.tolist()
         row = number - self._block.start
-        return self._types[row][user], self._ranks[row][user]
+        return self._types[row], self._ranks[row]
 
 
 class ExtremeDraws:

@@ -7,7 +7,7 @@ import numpy as np
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, by_user
 
-from ..strategies import Constant, Schedule, ScheduleStack, Shader, Strategy, Truthful
+from ..strategies import Schedule, ScheduleStack, Strategy, Truthful, is_built_in
 
 
 class Profile:
@@ -28,7 +28,7 @@ class Profile:
             self._which = np.repeat(np.arange(len(learned)), [users.size for _, users in learned])
         self._needs_types = not learned or self._scheduled.size < market.n_users
         #: Users' own strategies may keep state, so only ours run on several threads.
-        self.thread_safe = all(type(rule) in (Shader, Constant) for rule, _ in self._others)
+        self.thread_safe = all(is_built_in(rule) for rule, _ in self._others)
 
     def reports(self, ranks: Floats, types: Floats | None = None) -> Floats:
         """Everyone's reports at these ranks, as [draws, users]."""

@@ -17,10 +17,14 @@ _OTHERS = (
 _SCENARIOS = "paper-uniform, paper-exponential, zipf, edge, two-bidders or two-unequal-bidders"
 _LEARNERS = "auto, smoothed, fictitious-play, best-response, no-regret or bandit"
 _MIX = (
-    "Behaviours, by share or by user, as in truthful=0.2,shade:0.8=0.3,u1=mine.py:Class. In play, "
+    "Behaviours, by share or by user, as in truthful=0.2,shade:0.8=0.3,u1=mine.py:Class. "
+    "Imperfect users are logit:NOISE and level:K. In play, "
     "also q-learning and exp3, with parameters as in q-learning:rate=0.05:grid=19."
 )
-_VARY = "As in quality=1,2,3, mechanism.reserve=0:1:0.1 or mix.truthful=0,0.5. May repeat."
+_VARY = (
+    "As in quality=1,2,3, mechanism.reserve=0:1:0.1, mix.truthful=0,0.5 or "
+    "behaviour.noise=0.01,0.1. May repeat."
+)
 _NOTION = "What sets the verdict: dominant (every auction) or bayesian (on average)."
 _TOLERANCE = "Regret that counts as settled; by default 0.1% of what each user has at stake."
 

@@ -102,6 +102,12 @@ def _incentives(found: Comparison) -> list[str]:
                 f"Under {name} {cause} profit goes from "
                 f"{interval(before)} if they were truthful to {interval(after)}{change}.{others}"
             )
+        elif settlement.misfit and (truthful := found.plays[name].truthful.profit).means > 0:
+            after = found.profit(name)
+            findings.append(
+                f"Under {name}, these users leave the provider {after.means / truthful.means:.0%} "
+                f"of what truthful ones would: {interval(after)} against {interval(truthful)}."
+            )
         if not settlement.converged:
             findings.append(
                 f"Play under {name} did NOT converge, so its figures are not an equilibrium's: "

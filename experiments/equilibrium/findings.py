@@ -13,7 +13,7 @@ from .measure import Equilibria
 def describe(found: Equilibria, name: str, trembles: float) -> list[str]:
     findings = [*fault_text([found.clear_fault]), *dropped_text([name] * found.has_dropped)]
     first = found.runs[0]
-    if first.settlement.users_checked:
+    if first.settlement.users_checked or first.settlement.misfit:
         findings += [*_equilibria(found, name), *_caveats(found, name)]
     else:
         findings.append("No user learns, so regret was not measured and this is no equilibrium.")
@@ -49,11 +49,17 @@ def _equilibria(found: Equilibria, name: str) -> list[str]:
     for group in found.equilibria:
         worst = max((run.settlement for run in group), key=lambda own: own.regret_bound)
         starts = f"{listing(run.label for run in group)} start{'s' * (len(group) > 1)}"
-        findings.append(
-            f"From the {starts}, play under {name} settles with profit "
-            f"{interval(group[0].profit)}. The regret is {regret_text(worst)} (tolerance "
-            f"{amount(worst.tolerance)})."
+        text = (
+            f"From the {starts}, play under {name} settles with profit {interval(group[0].profit)}."
         )
+        if worst.users_checked:
+            text += f" The regret is {regret_text(worst)} (tolerance {amount(worst.tolerance)})."
+        if worst.misfit:
+            text += (
+                " Imperfect users keep to their own rules, to within a gain of "
+                f"{amount(worst.misfit.gain, 2)}. They need not be making their best reports."
+            )
+        findings.append(text)
     return findings
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 from cachebid.agents import CachingModel
 from cachebid.agents.adaptive import ADAPTIVE
 from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.imperfect.logit_play import LogitPlay
+from cachebid.agents.imperfect.rules import read_rule
 from cachebid.agents.interim.game import Representatives
 from cachebid.agents.learners import LEARNER_NAMES
 from cachebid.agents.regret.grid import atoms_of
@@ -95,7 +97,7 @@ def measure(
 ) -> Equilibria:
     mechanism, seed = build_mechanism(scenario, choice, settings), settings.seed
     market, runs, watch = mechanism.market, [], ClearWatch(mechanism)
-    if learner not in LEARNER_NAMES:
+    if learner not in LEARNER_NAMES and not read_rule(learner):
         if learner.partition(":")[0] in ADAPTIVE:
             raise InputError(memory_refusal(learner))
         raise InputError(f"unknown learner {learner!r}; {suggestion(learner, LEARNER_NAMES)}")
@@ -165,7 +167,8 @@ def _strategies(model: CachingModel, population: Population) -> dict[str, dict[s
     for user, behaviour in zip(model.users, population.of_user, strict=True):
         ranks = np.linspace(0, 1, points) if user.prior.atoms is None else midpoints(points - 1)
         types = types_at(user.prior, ranks)
-        reports = user.choose_reports(types, ranks)
+        is_logit = isinstance(user.strategy, LogitPlay)  # whose median says more than one draw
+        reports = user.strategy.report(types) if is_logit else user.choose_reports(types, ranks)
         strategies[user.name] = {"types": types, "reports": reports, "behaviour": behaviour.name}
     return strategies
 

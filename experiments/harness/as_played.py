@@ -170,10 +170,10 @@ def settle(
     groups = population.groups if population.is_mixed else None
     simulate = partial(model.simulate, groups=groups, users=users)
     settlement = model.settle(progress=progress, effort=settings.effort, watch=watch)
-    if at_start and not settlement.iterations:
+    if at_start and not settlement.has_moved:
         return settlement, at_start
     simulation = simulate(draws, progress=as_task(progress, "simulating the settled play"))
-    if not settlement.iterations:
+    if not settlement.has_moved:
         return settlement, simulation
     settled, fewer = [user.strategy for user in model.users], max(draws // 4, min(draws, 256))
     reference, others = simulate(fewer), []

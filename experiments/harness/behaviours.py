@@ -1,19 +1,29 @@
 """How a user behaves: by a name, or by a class of the user's own."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from cachebid.agents import Strategy, UserAgent
 from cachebid.agents.adaptive import ADAPTIVE
+from cachebid.agents.imperfect.rules import Imperfect, Logit, read_rule
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.mechanism import InputError
 
 from ..scenarios.inputs.suggestions import suggestion
 from .own_code.given import GivenClass, fingerprint
-from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown, with_parameters
+from .parameters import (
+    FROM_A_FILE,
+    as_partial,
+    parameter_names,
+    read_parameters,
+    refuse_unknown,
+    with_parameters,
+)
 
 BehaviourLike = str | type[UserAgent] | type[Strategy] | Strategy | partial[Any]
+
+_PARAMETERS = {"shade": "factor", "logit": "noise", "level": "level"}
 
 
 @dataclass(frozen=True)
@@ -49,13 +59,41 @@ class Behaviour:
             return self.name if "(" in self.name else "strategy"
         return as_partial(self.kind, self.parameters)
 
+    @property
+    def imperfection(self) -> Imperfect | None:
+        return read_rule(self.learner) if self.learner else None
+
+    @property
+    def searches(self) -> bool:
+        """Whether it looks for its very best reports."""
+        return self.learner in LEARNER_NAMES
+
+    @property
+    def answers_others(self) -> bool:
+        """Whether its play depends on how the others really play."""
+        return self.searches or isinstance(self.imperfection, Logit)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        if self.kind is not None:
+            return parameter_names(self.kind) if self.strategy is None else []
+        kind = self.name.partition(":")[0]
+        return [_PARAMETERS[kind]] if kind in _PARAMETERS else []
+
+    def with_parameter(self, name: str, value: Any) -> "Behaviour":
+        """Its label stays the same at every value, so that a sweep can follow it."""
+        if self.kind is not None:
+            return replace(self, parameters=self.parameters | {name: value})
+        kind = self.name.partition(":")[0]
+        return replace(_named(f"{kind}:{value}"), name=kind)
+
     def describe(self) -> str:
         """What such users are doing."""
         if self.shading == 1:
             return "telling the truth"
         if self.shading is not None:
             return f"reporting {100 * self.shading:g}% of their value"
-        if self.learner:
+        if self.searches:
             by_rule = f" by the {self.learner} rule" * (self.learner != DEFAULT_LEARNER)
             return f"learning{by_rule}"
         return f"playing {self.name}"
@@ -94,8 +132,10 @@ def _named(text: str) -> Behaviour:
         return Behaviour(
             text, given=GivenClass(ADAPTIVE[name]), parameters=read_parameters(text, rest)
         )
+    if read_rule(text):
+        return Behaviour(text, learner=text)
     if name != "shade":
-        known = [*LEARNER_NAMES, *ADAPTIVE, "truthful", "shade:0.8"]
+        known = [*LEARNER_NAMES, *ADAPTIVE, "truthful", "shade:0.8", "logit:0.05", "level:2"]
         hint = "name the class too" if ".py" in text else suggestion(text, known)
         raise InputError(f"mix: unknown behaviour {text!r}; {hint} (your own is file.py:Class)")
     if not rest.replace(".", "", 1).isdecimal() or float(rest) > 1:

@@ -47,6 +47,30 @@ def by_label(mix: Mix) -> dict[str, Any]:
     return {getattr(key, "name", str(key)): getattr(own, "name", own) for key, own in mix.items()}
 
 
+def with_parameter(mix: Mix, name: str, value: Any) -> Mix:
+    """With that value for each behaviour that has such a parameter."""
+
+    def changed(part: Any) -> Any:
+        takes_it = isinstance(part, Behaviour) and name in part.parameter_names
+        return part.with_parameter(name, value) if takes_it else part
+
+    behaviours = set(behaviours_in(mix))
+    if not any(name in own.parameter_names for own in behaviours):
+        known = [
+            f"{own.name} has {', '.join(own.parameter_names)}"
+            for own in behaviours
+            if own.parameter_names
+        ]
+        hint = (
+            "; ".join(sorted(known))
+            or "name one, as in --mix logit:0.05 --vary behaviour.noise=0.1,0.2"
+        )
+        raise InputError(f"vary: no behaviour in the mix has a parameter {name!r}; {hint}")
+    if len({changed(own).name for own in behaviours}) < len(behaviours):
+        raise InputError(f"vary: with one {name}, two behaviours in the mix would be the same")
+    return {changed(key): changed(own) for key, own in mix.items()}
+
+
 def assign(mix: Mix, rest: Behaviour, market: Market, seed: int) -> list[Behaviour]:
     """Each user's. Shares are of the users who are not named, who are taken in a random order."""
     position = {name: user for user, name in enumerate(market.user_names)} if mix else {}
@@ -90,7 +114,7 @@ def _parsed(text: str) -> dict[str, float | str]:
 
 def _names_a_parameter(text: str) -> bool:
     """As `q-learning:rate` does, so that what follows is a value and not a share."""
-    classes = "|".join([r"[^=]+\.py:\w+", *ADAPTIVE])
+    classes = "|".join([r"[^=]+\.py:\w+", *ADAPTIVE, "logit", "level"])
     return bool(re.fullmatch(rf"({classes})(:.*)?:[A-Za-z_]\w*", text))
 
 

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel, Shader, Strategy, Truthful, UserAgent
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.equilibrium.settling import settle
 from cachebid.agents.learners import DEFAULT_LEARNER
+from cachebid.agents.progress import Progress, quiet
 from cachebid.agents.rounds.memory import find_memory, memory_refusal
 from cachebid.mechanism import InputError, Market, Mechanism
 
@@ -51,6 +54,20 @@ class Population:
         for user, cause in find_memory(model).possible.items():
             raise BehaviourError(memory_refusal(f"mix: {self.of_user[user].name}", cause))
         return model
+
+    def settle_first(self, model: CachingModel, progress: Progress = quiet) -> Settlement | None:
+        """Before rounds are played, users with a `learner` find their strategies; None if none."""
+        if not any(user.learner for user in model.users):
+            return None
+        answering = [behaviour.name for behaviour in self.counts if behaviour.answers_others]
+        for user, cause in find_memory(model).possible.items() if answering else ():
+            raise BehaviourError(
+                f"mix: {answering[0]} answers the others' strategies, but "
+                f"{self.of_user[user].name} {cause}. Use level:1, which answers truthful users"
+            )
+        strategies, settlement = settle(model.players(), model.tolerance, progress)
+        model.adopt(strategies)
+        return settlement
 
     def make_user(self, model: CachingModel, index: int) -> UserAgent:
         behaviour = self.of_user[index]

@@ -28,6 +28,7 @@ from .repeat import BY_BEHAVIOUR, GAINS, OVERALL, Plan, play_repeats
 _MOST_REPEATS = 10_000
 _MOST_TOGETHER, _MOST_AGENTS = 64, 200_000  # in one job
 _SHARING_LUCK = 16  # a repeat's luck goes with its job, so that must not depend on the workers
+_SETTLING = 15_000  # in users' steps: the work of finding imperfect users' play
 _WORTH_A_PROCESS = 300_000  # users' steps, of all jobs; starting a worker takes a few seconds
 
 
@@ -81,7 +82,7 @@ def _check(mix: Mix, **counts: tuple[int, int]) -> None:
         if not isinstance(count, int | np.integer) or not 1 <= count <= most:
             raise InputError(f"{name}: should be from 1 to {most:,} (found {count!r})")
     for behaviour in behaviours_in(mix):
-        if behaviour.learner:
+        if behaviour.searches:
             raise InputError(
                 f"mix: {behaviour.name} searches for an equilibrium between rounds, so it belongs "
                 "in `cachebid equilibrium`. To learn round by round, use q-learning or exp3"
@@ -120,10 +121,11 @@ def _steps_alone(market: Market, plan: Plan, repeats: int) -> float:
     """Roughly, the work for one mechanism, in steps of one user. Repeats in lockstep share one."""
     kinds = [behaviour.kind for behaviour in behaviours_in(plan.mix) if behaviour.kind]
     steps = plan.rounds * market.n_users
+    settling = _SETTLING * repeats * any(own.learner for own in behaviours_in(plan.mix))
     if not kinds:
-        return steps * repeats / 500
+        return settling + steps * repeats / 500
     together = not plan.relearn and all(issubclass(kind, GridLearner) for kind in kinds)
-    return steps * (1 + repeats / 50 if together else repeats)
+    return settling + steps * (1 + repeats / 50 if together else repeats)
 
 
 def _joined(rows: list[Row], key: str) -> Floats:

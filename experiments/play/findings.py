@@ -28,6 +28,9 @@ def describe(
         findings.append("To see users learn, add --mix q-learning.")
     if plan.relearn:
         findings.append(f"The provider refits its beliefs every {plan.relearn:,} rounds.")
+        if any(behaviour.imperfection for behaviour in population.counts):
+            findings.append("Logit and level-k users keep the play that they found before round 1.")
+    imperfect = {behaviour.name for behaviour in population.counts if behaviour.imperfection}
     gains = {(row.mechanism, row.behaviour): row for row in tables["regret"].itertuples()}
     for result in tables["results"].itertuples():
         name, behaviours = result.mechanism, tables["behaviours"]
@@ -35,7 +38,7 @@ def describe(
         for row in behaviours[behaviours.mechanism == name].itertuples():
             text = f"Users {row.doing} keep {_figure(row, 'utility')}"
             if gain := gains.get((name, row.behaviour)):
-                text += _regret(gain, row.users, value_scale)
+                text += _regret(gain, row.users, value_scale, row.behaviour in imperfect)
             findings.append(f"{text}.")
             if gain and gain.users_checked < row.users:
                 findings.append(
@@ -66,16 +69,19 @@ def _warnings(rows: dict[str, list[Row]]) -> list[str]:
             "since any lower one would be dropped. Give it a `belief` that reaches lower, such as "
             "uniform from 0."
         )
+    for name in where("unsettled"):
+        cause = next(text for row in rows[name] for text in row["unsettled"])
+        findings.append(f"WARNING: under {name}, {cause}")
     causes = [row["unmeasured"] for own in rows.values() for row in own if "unmeasured" in row]
     return findings + [f"Regret was not measured, since {cause}." for cause in causes[:1]]
 
 
-def _regret(row: Any, users: int, value_scale: float) -> str:
+def _regret(row: Any, users: int, value_scale: float, errs_by_design: bool) -> str:
     if row.regret == 0:
         return ", and could gain nothing by other reports"
     text = f", and could gain {_figure(row, 'mean_gain')} more by their best reports"
     small, half = _NEAR_A_BEST_RESPONSE * value_scale, _half_interval(row, "mean_gain")
-    if not row.mean_gain - half > small:
+    if errs_by_design or not row.mean_gain - half > small:
         return f"{text} ({amount(100 * row.mean_gain / value_scale, 2)}% of the mean value)"
     if users > 1 and row.best_report_less_own > _half_interval(row, "best_report_less_own"):
         return (

@@ -21,6 +21,7 @@ from ..harness.guards import BehaviourError, class_states
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix
 from ..harness.population import Population
+from ..harness.results.settlement_wording import misfit_text
 from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
 
@@ -74,7 +75,10 @@ def play_repeats(
             if choice.instance is None:
                 model.provider.rebuild = choice.build
             models.append(stack.enter_context(model))
+        settlements = [population.settle_first(model) for model in models]
+        misfits = [own.misfit for own in settlements if own and own.misfit]
         row = {
+            "unsettled": [misfit_text(own) for own in misfits if own.excess > 1],
             "paths": _paths(Repeats(models), plan, population, choice.name, settings),
             "dropped": any(model.provider.has_dropped for model in models),
             "clear_fault": watch.fault(),

@@ -13,7 +13,7 @@ from cachebid.mechanism import InputError, Market
 from ..harness.behaviours import choose_behaviour
 from ..harness.guards import BehaviourError
 from ..harness.mechanism_choice import MechanismChoice
-from ..harness.mixes import Mix, assign, behaviours_in, by_label
+from ..harness.mixes import Mix, assign, behaviours_in, by_label, with_parameter
 from ..harness.parameters import parameter_names
 from ..harness.population import Population
 from ..harness.results.output import Output
@@ -27,7 +27,7 @@ from ..scenarios.error_messages import UnknownKeyError
 from ..scenarios.scenario import Scenario
 from .findings import describe, describe_behaviours
 from .folder import HELPERS, SweepFolder
-from .variations import MIX, PARAMETER, Variations, combinations
+from .variations import MIX, OF_BEHAVIOUR, PARAMETER, Variations, combinations
 
 
 def run_sweep(
@@ -40,10 +40,13 @@ def run_sweep(
 ) -> Output:
     shares = {key: choose_behaviour(key[len(MIX) :]) for key in vary if key.startswith(MIX)}
     takers = {key: _takers(key, mechanisms) for key in vary if key.startswith(PARAMETER)}
-    of_scenario, jobs = vary.keys() - shares.keys() - takers.keys(), []
+    traits = [key for key in vary if key.startswith(OF_BEHAVIOUR)]
+    of_scenario, jobs = vary.keys() - shares.keys() - takers.keys() - set(traits), []
     for values in combinations(vary):
         keys = {key: value for key, value in values.items() if key in of_scenario}
-        own_mix = dict(mix) | {shares[key]: _share(key, values[key]) for key in shares}
+        own_mix: Mix = dict(mix) | {shares[key]: _share(key, values[key]) for key in shares}
+        for key in traits:
+            own_mix = with_parameter(own_mix, key.removeprefix(OF_BEHAVIOUR), values[key])
         changed, task = partial(scenario.with_values, keys), partial(as_played, mix=own_mix)
         choices = [_at_point(choice, values, takers) for choice in mechanisms]
         jobs.append(Job(values, changed, choices, settings, task, own_mix))

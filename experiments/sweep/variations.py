@@ -18,6 +18,7 @@ from ..scenarios.inputs.limits import MAX_SWEEP_POINTS, require_at_most
 # Keys that are not part of the scenario:
 MIX = "mix."  # the share of a behaviour
 PARAMETER = "mechanism."
+OF_BEHAVIOUR = "behaviour."  # a parameter of the behaviours in the mix
 
 Variations = dict[str, list[Any]]
 

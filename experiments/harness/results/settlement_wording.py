@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.imperfect.rules import Misfit
 from cachebid.agents.regret.check import CONFIDENCE
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.mechanism import Market
@@ -20,8 +21,20 @@ def regret_text(settlement: Settlement) -> str:
     return f"{regret}, and at most {bound}{confidence}"
 
 
+def misfit_text(misfit: Misfit) -> str:
+    """Of imperfect users who did not settle."""
+    if misfit.excess == math.inf:
+        return "some reports of imperfect users could cost more than a budget or a wealth allows."
+    return (
+        f"imperfect users could still gain {amount(misfit.gain, 2)} by their own rule, which is "
+        f"{misfit.excess:,.1f} times what is tolerated."
+    )
+
+
 def shortfall(settlement: Settlement, market: Market) -> str:
     """How close unsettled play came, and what to try."""
+    if (misfit := settlement.misfit) and misfit.excess > 1:
+        return f"{misfit_text(misfit)} Try --effort {4 * settlement.effort:g}."
     if settlement.over_limits:
         users = listing(market.user_names[user] for user in settlement.over_limits[:3])
         return (
@@ -48,7 +61,7 @@ def shortfall(settlement: Settlement, market: Market) -> str:
 
 def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Market) -> list[str]:
     is_wide = profit.stderr > _WIDE * max(abs(profit.mean), market.value_scale)
-    if not (is_wide and settlement.iterations and settlement.converged):
+    if not (is_wide and settlement.has_moved and settlement.converged):
         return []
     return [
         f"Under {name} the ± is wide. It covers three shorter runs of learning from the same "
