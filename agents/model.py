@@ -79,7 +79,7 @@ class CachingModel(mesa.Model):
 
         self.provider = ProviderAgent(self, mechanism, relearn)
         self.users = [user_class(self, index) for index in range(self.market.n_users)]
-        self.datacollector = RoundCollector()
+        self.datacollector: mesa.DataCollector = RoundCollector()
 
     def step(self) -> None:
         """One round: users draw their types and report, and the provider holds its auction."""

@@ -7,6 +7,7 @@ from .api import (
     audit,
     clear,
     equilibrium,
+    evolve,
     fit,
     learning,
     paper,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from cachebid.experiments.scenarios.starter import init
     from cachebid.mechanism import InputError
 
+    from .environment import parallel_env
     from .result import Result, load_result
 
 # Imported on first use, so that `cachebid --help` does not wait for Mesa and Numba.
@@ -32,6 +34,7 @@ _HOMES = {
     "market_from": ".experiments.scenarios.from_tables",
     "load_scenario": ".experiments.scenarios.scenario",
     "init": ".experiments.scenarios.starter",
+    "parallel_env": ".environment",
     "InputError": ".mechanism",
     "Result": ".result",
     "load_result": ".result",
@@ -44,6 +47,7 @@ __all__ = [
     "audit",
     "clear",
     "equilibrium",
+    "evolve",
     "fit",
     "init",
     "learning",
@@ -51,6 +55,7 @@ __all__ = [
     "load_scenario",
     "market_from",
     "paper",
+    "parallel_env",
     "play",
     "quality",
     "run",

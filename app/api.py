@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from cachebid.agents.progress import Progress
+    from cachebid.experiments.harness.behaviours import BehaviourLike
     from cachebid.experiments.harness.mechanism_choice import MechanismLike
     from cachebid.experiments.harness.mixes import MixLike
     from cachebid.experiments.scenarios.scenario import ScenarioLike
@@ -164,6 +165,32 @@ def play(
     the reports that it has seen, every so many rounds.
     """
     return _perform(play, "play.experiment:play_repeatedly", locals())
+
+
+def evolve(
+    scenario: ScenarioLike = "paper-uniform",
+    mechanisms: Mechanisms = "optimal,pay-as-bid",
+    behaviours: str | Iterable[BehaviourLike] = "truthful,shade:0.75,shade:0.5",
+    *,
+    shares: Sequence[float] | None = None,
+    generations: int = 100,
+    rounds: int = 300,
+    repeats: int = 8,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    draws: int | None = None,
+    out: Folder = None,
+    progress: Progress | None = None,
+) -> Result:
+    """See which behaviours survive, if each spreads by what it earns.
+
+    In each of the `generations`, users take their `behaviours` at random by the present shares,
+    and a behaviour's share grows with what a user would earn by switching to it. The first
+    `shares` are equal by default. If some behaviour has a memory, users play games of so many
+    `rounds`; otherwise each generation takes `draws`. Errors are between `repeats`.
+    """
+    return _perform(evolve, "evolve.experiment:study_evolution", locals())
 
 
 def sweep(

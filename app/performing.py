@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cachebid.experiments.harness.behaviours import choose_behaviours
 from cachebid.experiments.harness.mechanism_choice import choose, choose_all, split_words
 from cachebid.experiments.harness.mixes import read_mix
 from cachebid.experiments.harness.results.assumptions import beyond_the_proof
@@ -30,6 +31,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "mechanisms": choose_all,
     "baseline": lambda given: None if given is None else choose(given),
     "mix": read_mix,
+    "behaviours": choose_behaviours,
     "vary": read_variations,
     "start": lambda given: split_words(given) if isinstance(given, str) else list(given),
     "users": lambda given: split_words(given) if isinstance(given, str) else given,

@@ -13,6 +13,7 @@ _LEFT_OUT = {
     r"terms|revenue.*|\w+_cost(_stderr)?|backhaul_(saved|value).*|byte_hit.*|profit_low.*",
     "equilibrium": r"welfare.*|truth_is_best|best_interval_width|users_checked",
     "play": r"replicates|difference.*",
+    "evolve": "replicates",
     "fit": "family",
     "sample-size": "replicates",
 }
@@ -47,6 +48,11 @@ def caption(record: Record) -> str:
     if record.kind == "play":
         last = record.summary["last_rounds"]
         return f"Means over the last {last:,} rounds of each repeat. {HITS} {INTERVALS}"
+    if record.kind == "evolve":
+        return (
+            f"Shares and profit are after {record.summary['generations']:,} generations. A payoff "
+            f"is what a user would earn by that behaviour, in the last tenth of them. {INTERVALS}"
+        )
     if record.kind == "equilibrium":
         regret = "Regret is the most that any user could still gain by reporting otherwise."
         gap = "The gap to value is how far a learner's report typically lies from its true value."

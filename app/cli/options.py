@@ -1,6 +1,7 @@
 """How each argument of the public functions looks on the command line."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,9 @@ _MIX = (
     "Behaviours, by share or by user, as in truthful=0.2,shade:0.8=0.3,u1=mine.py:Class. "
     "Imperfect users are logit:NOISE and level:K. In play, "
     "also q-learning and exp3, with parameters as in q-learning:rate=0.05:grid=19."
+)
+_BEHAVIOURS = (
+    "Any of truthful, shade:0.8, logit:NOISE, level:K, auto, q-learning, exp3 and mine.py:Class."
 )
 _VARY = (
     "As in quality=1,2,3, mechanism.reserve=0:1:0.1, mix.truthful=0,0.5 or "
@@ -61,7 +65,10 @@ OPTIONS: dict[str, Any] = {
     "start": _option(list[str], "A,B", "truthful, low, high, random or all; several with commas."),
     "learner": _option(str, "NAME", f"As in {_LEARNERS}."),
     "mix": _option(str, "LIST", _MIX),
-    "rounds": _option(int, "N", "Rounds in each repeat."),
+    "behaviours": _option(str, "A,B", _BEHAVIOURS),
+    "shares": _option(str, "A,B", "The behaviours' first shares, in order; by default equal."),
+    "generations": _option(int, "N", "How many times the shares change."),
+    "rounds": _option(int, "N", "Rounds of one game, in which agents keep their memory."),
     "relearn": _option(int, "K", "The provider refits its beliefs every K rounds."),
     "trembles": _option(float, "P", "The chance that another's report is random."),
     "vary": _option(list[str], "KEY=VALUES", _VARY),
@@ -73,16 +80,18 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-def _whole_numbers(text: str) -> list[int]:
-    if not all(size.strip().isdecimal() for size in text.split(",")):
-        cause = f"should be whole numbers with commas (found {text!r})"
-        raise cachebid.InputError(f"--samples: {cause}")
-    return [int(size) for size in text.split(",")]
+def _numbers(flag: str, kind: type[float], text: str) -> list[float]:
+    try:
+        return [kind(number) for number in text.split(",")]
+    except ValueError:
+        cause = f"should be {'whole ' * (kind is int)}numbers with commas (found {text!r})"
+        raise cachebid.InputError(f"{flag}: {cause}") from None
 
 
 #: For the options that Python takes in another form.
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "users": lambda text: int(text) if text.isdecimal() else text,
     "start": ",".join,
-    "samples": _whole_numbers,
+    "samples": partial(_numbers, "--samples", int),
+    "shares": partial(_numbers, "--shares", float),
 }

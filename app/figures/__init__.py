@@ -15,7 +15,7 @@ from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import InputError
 
-from . import agents, audit, comparison, equilibrium, gains, paper, studies
+from . import agents, audit, comparison, equilibrium, evolution, gains, paper, studies
 from .style import SETTINGS
 
 _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
@@ -37,6 +37,7 @@ _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
     },
     "learning": {"path": agents.way_to_the_truth},
     "play": {"rounds": agents.paths, "rounds-by-behaviour": agents.paths_by_behaviour},
+    "evolve": {"shares": evolution.shares, "simplex": evolution.simplex},
     "sweep": {
         "profit": studies.sweep_profit,
         "user-utility": studies.sweep_utility,
@@ -60,6 +61,7 @@ def _drawings(record: Record) -> dict[str, Callable[[Record], Figure]]:
     drawings = _DRAWINGS.get(record.kind, {})
     missing = [name for name in _OPTIONAL if not len(record.tables.get(name, ()))]
     missing += ["gains-and-losses"] * ("segments" not in record.tables or len(record.table) < 2)
+    missing += ["simplex"] * (len(record.summary.get("behaviours", ())) != 3)
     return {name: drawing for name, drawing in drawings.items() if name not in missing}
 
 

@@ -17,6 +17,7 @@ _TITLES = {  # where the command's name is not enough
     "clear": "One auction",
     "learning": "Do users find the truth?",
     "play": "Repeated play",
+    "evolve": "Which behaviours survive?",
     "paper": "The paper's studies, measured again",
     "quality": "Delivery quality",
     "fit": "Fitted priors",

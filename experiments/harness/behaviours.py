@@ -1,16 +1,18 @@
 """How a user behaves: by a name, or by a class of the user's own."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from cachebid.agents import Strategy, UserAgent
+from cachebid.agents import Strategy, Truthful, UserAgent
 from cachebid.agents.adaptive import ADAPTIVE
-from cachebid.agents.imperfect.rules import Imperfect, Logit, read_rule
+from cachebid.agents.imperfect.rules import Imperfect, Level, Logit, read_rule
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.mechanism import InputError
 
 from ..scenarios.inputs.suggestions import suggestion
+from .mechanism_choice import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import (
     FROM_A_FILE,
@@ -62,6 +64,10 @@ class Behaviour:
     @property
     def imperfection(self) -> Imperfect | None:
         return read_rule(self.learner) if self.learner else None
+
+    @property
+    def is_honest(self) -> bool:
+        return self.shading == 1 or self.imperfection == Level(0) or self.kind is Truthful
 
     @property
     def searches(self) -> bool:
@@ -117,6 +123,16 @@ def choose_behaviour(given: BehaviourLike) -> Behaviour:
     return _checked(
         Behaviour(name, given=GivenClass(kind), parameters=keywords, has_a_name=is_named)
     )
+
+
+def choose_behaviours(given: BehaviourLike | Iterable[BehaviourLike]) -> list[Behaviour]:
+    """From a list, or from names with commas."""
+    listed: Any = split_words(given) if isinstance(given, str) else given
+    behaviours = list(map(choose_behaviour, listed if isinstance(listed, Iterable) else [listed]))
+    names = [behaviour.name for behaviour in behaviours]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"behaviours: {twice[0]} is named twice")
+    return behaviours
 
 
 def _named(text: str) -> Behaviour:

@@ -71,8 +71,8 @@ def with_parameter(mix: Mix, name: str, value: Any) -> Mix:
     return {changed(key): changed(own) for key, own in mix.items()}
 
 
-def assign(mix: Mix, rest: Behaviour, market: Market, seed: int) -> list[Behaviour]:
-    """Each user's. Shares are of the users who are not named, who are taken in a random order."""
+def assign(mix: Mix, market: Market, seed: int) -> dict[int, Behaviour]:
+    """By user, for those who get one. Shares are of the users not named, in a random order."""
     position = {name: user for user, name in enumerate(market.user_names)} if mix else {}
     chosen, shares = {}, {}
     for key, value in mix.items():
@@ -90,7 +90,7 @@ def assign(mix: Mix, rest: Behaviour, market: Market, seed: int) -> list[Behavio
     for behaviour, first, last in zip(shares, ends[:-1], ends[1:], strict=True):
         assert isinstance(behaviour, Behaviour)
         chosen |= dict.fromkeys(others[first:last], behaviour)
-    return [chosen.get(user, rest) for user in range(market.n_users)]
+    return chosen
 
 
 def _parsed(text: str) -> dict[str, float | str]:

@@ -23,7 +23,8 @@ class Population:
     """Users whom the `mix` leaves out have the behaviour named `rest`."""
 
     def __init__(self, market: Market, mix: Mix, seed: int, rest: str = DEFAULT_LEARNER) -> None:
-        self.of_user = assign(mix, choose_behaviour(rest), market, seed)
+        self.assigned, default = assign(mix, market, seed), choose_behaviour(rest)
+        self.of_user = [self.assigned.get(user, default) for user in range(market.n_users)]
         self.counts = dict(Counter(self.of_user).most_common())
         self.is_mixed, self.has_budgets = bool(mix), market.preferences.has_budgets
         members = [[own.name == kind.name for own in self.of_user] for kind in self.counts]
@@ -59,12 +60,10 @@ class Population:
         """Before rounds are played, users with a `learner` find their strategies; None if none."""
         if not any(user.learner for user in model.users):
             return None
-        answering = [behaviour.name for behaviour in self.counts if behaviour.answers_others]
-        for user, cause in find_memory(model).possible.items() if answering else ():
-            raise BehaviourError(
-                f"mix: {answering[0]} answers the others' strategies, but "
-                f"{self.of_user[user].name} {cause}. Use level:1, which answers truthful users"
-            )
+        answering = [behaviour for behaviour in self.counts if behaviour.answers_others]
+        if answering and (remembering := find_memory(model).possible):
+            user, cause = next(iter(remembering.items()))
+            raise cannot_answer(answering[0], self.of_user[user], cause)
         strategies, settlement = settle(model.players(), model.tolerance, progress)
         model.adopt(strategies)
         return settlement
@@ -87,6 +86,13 @@ class Population:
             strategy = Truthful() if behaviour.shading == 1 else Shader(behaviour.shading, floor)
             user.strategy = self._fixed.setdefault(strategy, strategy)
         return user
+
+
+def cannot_answer(answering: Behaviour, remembering: Behaviour, cause: str) -> BehaviourError:
+    return BehaviourError(
+        f"{answering.name} answers the others' strategies, but {remembering.name} {cause}. Use "
+        "level:1, which answers truthful users"
+    )
 
 
 def _built(behaviour: Behaviour, kind: type[Any], *arguments: Any) -> Any:

@@ -8,7 +8,7 @@ from cachebid.agents.sampling.estimates import student
 
 from ..harness.population import Population
 from ..harness.results.behaviour_wording import over_budget_by_behaviour, population_text
-from ..harness.results.warnings import dropped_text, fault_text
+from ..harness.results.warnings import mechanisms_with, repeat_warnings
 from ..harness.results.wording import amount, listing, with_interval
 from ..harness.workers.jobs import Row
 from .repeat import Plan
@@ -52,26 +52,13 @@ def describe(
 
 
 def _warnings(rows: dict[str, list[Row]]) -> list[str]:
-    def where(key: str) -> list[str]:
-        return [name for name, own in rows.items() if any(row.get(key) for row in own)]
-
-    findings = fault_text(row["clear_fault"] for own in rows.values() for row in own)
-    findings += dropped_text(where("dropped"))
-    if shared := sorted({name for own in rows.values() for row in own for name in row["shared"]}):
-        findings.append(
-            f"WARNING: {listing(shared)} changed during play, but belongs to the class. So all "
-            "users, repeats and mechanisms share it, and these figures and their errors cannot be "
-            "trusted. Give each agent its own, in __init__."
-        )
-    if cornered := where("cornered"):
+    findings = repeat_warnings(rows)
+    if cornered := mechanisms_with("cornered", rows):
         findings.append(
             f"WARNING: under {listing(cornered)}, a learner has only one report to choose from, "
             "since any lower one would be dropped. Give it a `belief` that reaches lower, such as "
             "uniform from 0."
         )
-    for name in where("unsettled"):
-        cause = next(text for row in rows[name] for text in row["unsettled"])
-        findings.append(f"WARNING: under {name}, {cause}")
     causes = [row["unmeasured"] for own in rows.values() for row in own if "unmeasured" in row]
     return findings + [f"Regret was not measured, since {cause}." for cause in causes[:1]]
 

@@ -149,7 +149,7 @@ def _refuse_if_hopeless(jobs: list[Job]) -> None:
 
 def _try_behaviours(job: Job, market: Market) -> None:
     """Each on its own, since a share may be 0 at this point and not at the next."""
-    assign(job.mix, choose_behaviour("truthful"), market, seed=0)
+    assign(job.mix, market, seed=0)
     for behaviour in behaviours_in(job.mix):
         population = Population(market, {market.user_names[0]: behaviour}, seed=0)
         with population.steady_model(job.choices[0].build(market)):

@@ -126,12 +126,24 @@ def dashboard_profit(scenario):
         return model.frames[0].expected_profit.mean
 
 
+def environment_profit(scenario):
+    env = cachebid.parallel_env(scenario, "optimal", rounds=50)
+    seen, total = env.reset()[0], 0
+    while env.agents:
+        seen, *_, infos = env.step({name: own[0] for name, own in seen.items()})
+        total += next(iter(infos.values()))["profit"]
+    return total / 50
+
+
+BRIEF = {"generations": 2, "repeats": 2, "workers": 1}
 PROFITS = {
     "run": lambda own: profit(cachebid.run(own, "optimal", **FEW)),
     "clear": lambda own: cachebid.clear(own, "optimal", [3.5, 3, 2.5]).summary["profit"],
     "equilibrium": lambda own: profit(cachebid.equilibrium(own, "optimal", **TRUTH)),
     "learning": lambda own: profit(cachebid.learning(own, "optimal", **TRUTH)),
     "play": lambda own: profit(cachebid.play(own, "optimal", rounds=200, repeats=2, workers=1)),
+    "evolve": lambda own: profit(cachebid.evolve(own, "optimal", **BRIEF, **FEW)),
+    "parallel_env": environment_profit,
     "sweep": lambda own: profit(cachebid.sweep(own, "quality=1", "optimal", workers=1, **FEW)),
     "quality": lambda own: profit(cachebid.quality(own, "optimal", **FEW)),
     "sample_size": lambda own: profit(
@@ -211,6 +223,9 @@ AS_PLAYED = {
     "sample_size": lambda own, rule: profit(
         cachebid.sample_size(own, rule, samples=[5], repeats=2, workers=1, **MANY)
     ),
+    "evolve": lambda own, rule: profit(
+        cachebid.evolve(own, rule, "auto,shade:0.1", shares=[1, 0], **BRIEF | {"generations": 60})
+    ),
     "dashboard": lambda own, _: dashboard_profit(own),
 }
 # These are given the reports, or play round by round. Other files test their figures.
@@ -254,7 +269,7 @@ def test_other_users_change_what_the_other_commands_find(part, command):
 def test_the_tables_are_complete():
     functions = inspect.getmembers(cachebid.api, inspect.isfunction)
     commands = {name for name, own in functions if "scenario" in inspect.signature(own).parameters}
-    assert commands | {"dashboard"} == PROFITS.keys() | OTHERS
+    assert commands | {"dashboard", "parallel_env"} == PROFITS.keys() | OTHERS
     assert commands | {"dashboard"} == AS_PLAYED.keys() | BY_ROUND.keys() | {"fit"}
     specs = schema.ScenarioSpec, schema.PopulationSpec, schema.UserSpec, schema.ContentSpec
     keys = {key for spec in specs for key in spec.model_fields}

@@ -1,0 +1,1 @@
+"""`evolve`: which behaviours survive, if each spreads by what it earns."""
