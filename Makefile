@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= .venv-lowest
+NEWEST ?= .venv-newest
 MARKS ?= not slow
 INSTALLER ?= pip
 BIN := $(VENV)/bin
@@ -13,7 +14,7 @@ LAYOUT := pyproject.toml $(shell find mechanism agents experiments app -type d -
 # The tests start many processes, and each would otherwise compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test test-all test-lowest lint docs bench
+.PHONY: run install test test-all test-lowest test-newest lint docs bench
 
 run: $(VENV)/.installed
 	$(BIN)/cachebid run $(ARGS)
@@ -35,6 +36,17 @@ test-lowest:
 		pyproject.toml > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt ".[test]"
 	$(LOWEST)/bin/python $(PYTEST) $(ARGS)
+
+# Mesa 3.4 and later need Python 3.12, as in: make test-newest PYTHON=python3.12
+MESA_TESTS := tests/agents/test_me*.py tests/agents/test_model.py tests/experiments/test_play.py \
+	tests/experiments/test_environment.py
+
+test-newest:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12) and "the newest Mesa needs Python 3.12")'
+	$(PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet uv
+	$(NEWEST)/bin/python -m uv pip install --quiet --upgrade ".[rl]" hypothesis pytest pytest-xdist
+	$(NEWEST)/bin/python $(PYTEST) $(MESA_TESTS) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

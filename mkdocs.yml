@@ -33,8 +33,9 @@ nav:
   - tutorial.md
   - logs.md
   - glossary.md
+  - Agents: [agents.md, mesa.md, imperfect.md, evolution.md]
   - Experiments:
-      [agents.md, mechanisms.md, audits.md, equilibria.md, sweeps.md, dashboard.md]
+      [mechanisms.md, audits.md, equilibria.md, sweeps.md, dashboard.md]
   - Markets: [model.md, users.md, scenarios.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]

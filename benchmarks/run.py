@@ -8,6 +8,7 @@ import tempfile
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that one thread means one
 
+import evolution
 import first_price
 import other_users
 import random_markets
@@ -54,6 +55,7 @@ SECTIONS = {
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,
+    "evolution": evolution.measure,
     "commands": commands,
     "reading": reading.measure,
 }

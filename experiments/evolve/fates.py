@@ -11,7 +11,7 @@ from ..harness.workers.jobs import Row
 from ..harness.workers.repeats import by_repeat
 from .repeat import Plan
 
-_DIGITS = 6  # a smaller share is nobody
+_NOBODY = 1e-5  # a smaller share is shown as none
 
 
 class Fates:
@@ -21,7 +21,9 @@ class Fates:
         self.mechanism, self.plan, self.has_memory = mechanism, plan, rows[0]["has_memory"]
         self.value_scale = rows[0]["value_scale"]
         self.names = [behaviour.name for behaviour in plan.behaviours]
-        self.shares = by_repeat(rows, "shares").round(_DIGITS)
+        shares = by_repeat(rows, "shares")
+        shares[shares < _NOBODY] = 0
+        self.shares = shares / shares.sum(axis=-1, keepdims=True)
         self.payoffs, self.profits = by_repeat(rows, "payoffs"), by_repeat(rows, "profits")
         self.last_payoffs = by_repeat(rows, "last_payoffs")
         self.final_profits = by_repeat(rows, "final_profits")

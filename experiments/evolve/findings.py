@@ -14,6 +14,7 @@ from .fates import Fates
 _RARE = 0.01  # a smaller share has died out
 _SLIGHT = 1e-4  # of the mean value: a tenth of the usual tolerance for regret
 _SAME_END = 0.1  # in every share
+_CLOSING = 0.002  # of a share, in the last tenth of the generations
 
 
 def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
@@ -22,7 +23,7 @@ def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
     for own in fates:
         findings.append(_outcome(own))
         findings += _honesty(own, honest) if honest.any() else []
-        findings += [*_unrest(own), _other_starts(own)]
+        findings += [*_unrest(own), *_other_starts(own)]
     if not honest.any():
         findings.append("To see whether honesty survives, add truthful to the behaviours.")
     if any(own.has_memory for own in fates):
@@ -95,19 +96,27 @@ def _unrest(fates: Fates) -> list[str]:
     ]
 
 
-def _other_starts(fates: Fates) -> str:
-    ends, starts = fates.ends.mean(axis=0), fates.plan.starts
-    differing = np.flatnonzero(np.abs(ends - ends[0]).max(axis=1) > _SAME_END)
-    if differing.size == 0:
-        return f"The {len(starts) - 1} other starts end with much the same shares."
-    path = differing[np.abs(ends - ends[0]).sum(axis=1)[differing].argmax()]
-    start = listing(
-        f"{own:.0%} {name}" for name, own in zip(fates.names, starts[path], strict=True)
-    )
-    return (
-        f"The start matters: {differing.size} of {len(starts) - 1} others end differently. From "
-        f"{start}, {_ending(fates, path)}."
-    )
+def _other_starts(fates: Fates) -> list[str]:
+    """A path that is still closing in on the main start's end has not ended elsewhere."""
+    shares, starts = fates.shares.mean(axis=0), fates.plan.starts
+    gaps = np.abs(shares - shares[-1, 0]).max(axis=2)
+    is_far, earlier = gaps[-1] > _SAME_END, gaps[-1 - max(len(gaps) // 10, 1)]
+    is_closing = is_far & (gaps[-1] < earlier - _CLOSING)
+    findings, others = [], len(starts) - 1
+    if (is_apart := is_far & ~is_closing).any():
+        path = int((gaps[-1] * is_apart).argmax())
+        parts = zip(fates.names, starts[path], strict=True)
+        start = listing(f"{own:.0%} {name}" for name, own in parts)
+        findings.append(
+            f"The start matters: the shares end elsewhere from {is_apart.sum()} of {others} "
+            f"others. From {start}, {_ending(fates, path)}."
+        )
+    if is_closing.any():
+        findings.append(
+            f"From {is_closing.sum()} of {others} other starts, the shares are still on their way "
+            "to this end. Try more --generations."
+        )
+    return findings or [f"The {others} other starts end with much the same shares."]
 
 
 def _trend(fates: Fates, behaviours: Flags) -> int:

@@ -135,3 +135,11 @@ def test_own_code_travels_and_a_deadly_point_fails_alone(scheduler, tmp_path, mo
     (versions,) = cachebid.load_result("out").provenance["versions"]["workers"]
     assert versions["cachebid"] == cachebid.__version__
     assert "On workers" in (tmp_path / "out/report.html").read_text()
+
+
+def test_repeats_of_an_evolution_are_the_same_on_a_cluster(scheduler, tmp_path):
+    options = {"generations": 5, "repeats": 3}
+    here = cachebid.evolve("two-bidders", "pay-as-bid", workers=1, **options)
+    with worker(scheduler, tmp_path):
+        there = cachebid.evolve("two-bidders", "pay-as-bid", scheduler=scheduler, **options)
+    assert there.tables["shares"].equals(here.tables["shares"])
