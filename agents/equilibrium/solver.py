@@ -15,6 +15,7 @@ from . import settings
 from .easing import eased_play, within_limits
 from .players import Players
 from .settlement import Settlement
+from .shortlist import Shortlist
 from .stages import LearningPoint, Stage, stage_work
 from .training import Training
 
@@ -36,6 +37,7 @@ class Solver:
         self._work = stage_work(self._game, 0)  # of the latest stage
         self._last_check_work = (1 - settings.FOR_LEARNING) * self._game.allowance
         self._checked: Regret | None = None  # the latest check, which is the one that is reported
+        self._shortlist = Shortlist()
 
     def revisions(self) -> Iterator[Training]:
         """The loop. It pauses after each revision, so that a caller can watch."""
@@ -43,8 +45,9 @@ class Solver:
         if self._players.learning.size == 0:
             return
         self._narrator.begin("searching for gains")
-        best = latest = self._estimate_as_it_is(self._players.starts)
-        if not self._needs_learning(best):
+        latest = self._estimate_as_it_is(self._players.starts)
+        self._shortlist.add(latest)
+        if not self._needs_learning(latest):
             return
 
         training, record, level, stalls = Training(self._players), None, 0, 0
@@ -57,10 +60,13 @@ class Solver:
 
             latest = self._estimate(training.strategies())
             eased = self._eased(latest)
-            best = min(eased, best, key=self._likely_regret)
-            check_work = min(settings.FOR_CHECK * work, self._last_check_work)
-            if self._is_worth_checking(best, check_work):
-                best = self._check_and_mend(best, check_work)
+            self._shortlist.add(eased)
+            best, check_work = (
+                self._shortlist.best,
+                min(settings.FOR_CHECK * work, self._last_check_work),
+            )
+            if not best.checked and self._is_worth_checking(best.rough, check_work):
+                self._check_and_mend(best.rough, check_work)
                 if self._has_passed:
                     return
 
@@ -77,7 +83,7 @@ class Solver:
                 record = min(record or latest, latest, key=_distance)
             # Where noise is the obstacle, only many more draws help, so a level is skipped.
             level += 2 if training.is_crowd or latest.measured / 2 > max(latest.sure, 1) else 1
-        self._check_and_mend(best, self._last_check_work)
+        self._check_and_mend(self._shortlist.best.rough, self._last_check_work)
 
     def _needs_learning(self, start: RoughRegret) -> bool:
         """Not if the start passes its check, or shows no gain, or too few users can be asked."""
@@ -121,14 +127,6 @@ class Solver:
             rough = moved
         return rough
 
-    def _likely_regret(self, rough: RoughRegret) -> float:
-        """A check that failed knows better than the estimate that led to it."""
-        if rough.is_over_limits:
-            return math.inf
-        if self._checked and self._checked.rough is rough:
-            return max(rough.likely, RoughRegret(self._checked.closest).likely)
-        return rough.likely
-
     def _is_too_early_to_judge(self, training: Training, level: int) -> bool:
         is_plain = self._game.market.has_plain_users
         is_early = level < (settings.EARLY_STAGES if is_plain else settings.EARLY_FOR_OTHER_USERS)
@@ -139,12 +137,11 @@ class Solver:
         return self._game.meter.spent < settings.CHEAP * self._game.allowance
 
     def _is_worth_checking(self, rough: RoughRegret, work: float) -> bool:
-        is_new = not (self._checked and self._checked.rough is rough)
         is_accurate = rough.likely <= settings.AIM or not self._is_cheap()
-        return is_new and is_accurate and not rough.is_over_limits and rough.work_to_pass() <= work
+        return is_accurate and not rough.is_over_limits and rough.work_to_pass() <= work
 
-    def _check_and_mend(self, rough: RoughRegret, work: float) -> RoughRegret:
-        """A check's fine grids may show a gain that easing can remove. Returns the play checked."""
+    def _check_and_mend(self, rough: RoughRegret, work: float) -> None:
+        """A check's fine grids may show a gain that easing can remove."""
         checked = self._check(rough, work)
         closest = RoughRegret(checked.closest)
         play = within_limits(closest) if closest.is_over_limits else None
@@ -153,8 +150,7 @@ class Solver:
         if play:
             mended = self._estimate(play)
             if mended.work_to_pass() < math.inf:
-                return self._check(mended, work).rough
-        return rough
+                self._check(mended, work)
 
     def _check(self, rough: RoughRegret, work: float) -> Regret:
         """All checks share one risk, so that trying again does not make a false pass likelier."""
@@ -162,6 +158,7 @@ class Solver:
         users = self._players.learning
         self._checked = check_regret(self._game, rough.play, users, work, self._risk_left, rough)
         self._risk_left -= self._checked.risk
+        self._shortlist.add(rough, self._checked)
         self._narrator.note_regret(self._checked.excess)
         return self._checked
 
