@@ -31,7 +31,7 @@ from .sampling.market_draws import RoundDraws
 from .sampling.profile import Profile
 from .sampling.seeds import Seed, read_seed
 from .sampling.simulation import Rounds, Simulation
-from .strategies import Strategy
+from .strategies import Strategy, Truthful
 from .user import UserAgent
 
 Value = TypeVar("Value")
@@ -78,7 +78,9 @@ class CachingModel(mesa.Model):
         self._present: list[UserAgent] | None = None
 
         self.provider = ProviderAgent(self, mechanism, relearn)
-        self.users = [user_class(self, index) for index in range(self.market.n_users)]
+        self.users: list[UserAgent] = []
+        for index in range(self.market.n_users):
+            self.users.append(user_class(self, index))
         self.datacollector: mesa.DataCollector = RoundCollector()
 
     def step(self) -> None:
@@ -130,6 +132,7 @@ class CachingModel(mesa.Model):
     ) -> Settlement:
         """Let users revise, each by its `learner`, until regret is within the tolerance.
 
+        It solves the market as it stands now, and knows nothing of what later steps may change.
         `effort` multiplies the work that this may take. `watch` is called after each revision.
         """
         require_strategies(self)
@@ -159,7 +162,7 @@ class CachingModel(mesa.Model):
         are money: the certainty equivalent if the user minds risk, and NaN at a report that could
         cost more than it has.
         """
-        profile = Profile(self.market, self.strategies())
+        profile = self._play_of_others(user, draws)
         reports = np.atleast_1d(np.asarray(reports, dtype=float))
         values, is_allowed = self.game().prospects(profile, user, own_type, reports, draws)
         return Sums(np.where(is_allowed, values.totals, np.nan), values.counts)
@@ -187,7 +190,7 @@ class CachingModel(mesa.Model):
         `measure(shares, payments)` gets two arrays of [draws, reports], and returns one with the
         draws first. Under a shock, give the `own_type`, from which it reasons about the others'.
         """
-        profile = Profile(self.market, self.strategies())
+        profile = self._play_of_others(user, draws)
         found = self.game().outcomes(profile, user, reports, draws, own_type)
         parts = (Sums.of(measure(shares, payments), first) for first, shares, payments in found)
         return sum(parts, start=next(parts))
@@ -204,6 +207,16 @@ class CachingModel(mesa.Model):
         The result's `largest` and `mean` hold each user's gain for its worst and its mean type.
         """
         return gains_of(self.game(way), self.strategies(), users, draws, detail)
+
+    def _play_of_others(self, user: int, draws: int) -> Profile:
+        """The user's own rule is left out, since it may be the one that is asking."""
+        if user not in range(self.market.n_users):
+            raise InputError(f"user should be an index, such as an agent's `index`, not {user!r}")
+        if draws < 1:
+            raise InputError(f"draws must be at least 1, not {draws}")
+        strategies = self.strategies()
+        strategies[user] = Truthful()
+        return Profile(self.market, strategies)
 
     # The model as the search sees it.
 

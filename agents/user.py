@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import mesa
 import numpy as np
@@ -14,6 +15,8 @@ from .learners import DEFAULT_LEARNER
 from .regret.best_response import best_response
 from .regret.gains import BestReports
 from .strategies import Constant, Strategy, Truthful
+
+OWN_TURN = "step", "draw_type", "sealed_report"  # by which an agent can bypass its strategy
 
 _TRUTHFUL, _STAYING_OUT = Truthful(), Constant(np.nan)
 
@@ -28,14 +31,15 @@ class UserAgent(mesa.Agent):
     - `receive`, to learn from each outcome;
     - `step`, to act as in any Mesa model.
 
-    An `__init__` of your own must call `super().__init__(model, index)`. After `remove()` the user
-    stays out of every auction.
+    An `__init__` of your own must call `super().__init__(model, index)`. At that time,
+    `model.users` holds only the users before it. After `remove()` it stays out of every auction.
 
     Attributes:
         index: its place in the market, and in `model.users`.
         strategy: the `Strategy` that `choose_reports` plays, unless that is overridden.
-        learner: the rule by which `model.settle` revises the strategy, such as `"auto"`,
-            `"logit:0.05"` or `"level:2"`. With None it is never revised.
+        learner: the rule by which `model.settle` and `cachebid.run` replace the strategy, such as
+            `"logit:0.05"` or `"level:2"`. Stepping never does. It starts as `"auto"`, unless
+            `choose_reports` is overridden; set it to None to keep a strategy of your own.
         type: its value, in this round, of one request that is served from the edge.
         rank: the place of that type in its prior, from 0 to 1.
         share: how many of its requests were served in the latest auction.
@@ -46,6 +50,15 @@ class UserAgent(mesa.Agent):
     """
 
     has_memory = False
+    sets_own_report = False  # whether it has been seen to, and so has more than a strategy
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        own = vars(cls).get("report", UserAgent.report)
+        if callable(own):
+            raise InputError(f"{cls.__name__}: `report` is a value; the rule is `choose_reports`")
+        if not isinstance(own, property):
+            del cls.report  # a first value, which would hide the property
 
     def __init__(self, model: mesa.Model, index: int) -> None:
         super().__init__(model)
@@ -70,7 +83,8 @@ class UserAgent(mesa.Agent):
     def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
         """An array of reports, one for each of the `types`. NaN stays out.
 
-        In a round it is asked about one type. Searches ask what it would report for many at once.
+        In a round it is asked about one type. Searches ask what it would report for many at once,
+        so each report should depend on its own type and rank alone.
         `ranks` are the types' places in the prior, which can serve as dice: see `Strategy.play`.
         """
         return self.strategy.play(types, ranks)
@@ -92,7 +106,7 @@ class UserAgent(mesa.Agent):
 
     @report.setter
     def report(self, report: float) -> None:
-        self._report, self._has_reported = report, True
+        self._report, self._has_reported, self.sets_own_report = report, True, True
 
     @property
     def name(self) -> str:
@@ -111,17 +125,19 @@ class UserAgent(mesa.Agent):
 
     @property
     def has_own_rule(self) -> bool:
-        return type(self).choose_reports is not UserAgent.choose_reports
+        return overrides(self, "choose_reports")
 
     def present_strategy(self) -> Strategy:
         """What it would report for any type, if it were asked now."""
         if self.is_removed:
             return _STAYING_OUT
+        if (self.sets_own_report or not self.model.steps) and overrides(self, *OWN_TURN):
+            return _Unknown(self)
         return OwnRule(self) if self.has_own_rule else self.strategy
 
     def submit(self, own_type: float, rank: float) -> None:
         reports = self.choose_reports(np.array([own_type]), np.array([rank]))
-        self._report, self._has_reported = float(reports[0]), True
+        self._report, self._has_reported = float(np.asarray(reports).item(0)), True
 
     def sealed_report(self) -> float:
         """What the provider is handed, once all have had their turns."""
@@ -135,7 +151,8 @@ class UserAgent(mesa.Agent):
 
     def sit_out(self) -> None:
         """Leaves it as before its first round."""
-        self.type = self.rank = self.report = np.nan
+        self.type = self.rank = self._report = np.nan
+        self._has_reported = False
         self.share = self.payment = self.utility = 0.0
 
     def best_reports(self, draws: int = 4096, way: Way | None = None) -> BestReports:
@@ -156,6 +173,12 @@ class UserAgent(mesa.Agent):
         if has_cause:
             self.strategy = best_response(gains, 0)
         return has_cause
+
+
+def overrides(user: UserAgent, *methods: str, of: type[UserAgent] = UserAgent) -> bool:
+    """Whether its class does, or the object itself."""
+    own, kind = vars(user), type(user)
+    return any(name in own or getattr(kind, name) is not getattr(of, name) for name in methods)
 
 
 def _as_report(user: UserAgent) -> float:
@@ -179,3 +202,16 @@ class OwnRule(Strategy):
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
         return self._agent.choose_reports(types, ranks)
+
+
+class _Unknown(Strategy):
+    """Stands for an agent that may make its report in its `step`."""
+
+    def __init__(self, agent: UserAgent) -> None:
+        self._name = f"{agent.name} ({type(agent).__name__})"
+
+    def report(self, types: Floats) -> Floats:
+        raise InputError(
+            f"{self._name} has a `step` of its own, so what it would report for other types is not "
+            "known. Put its rule in `choose_reports`"
+        )

@@ -29,7 +29,8 @@ def parallel_env(
     Its agents are the users, by name, except those whom `mix` gives a behaviour: the model plays
     those. Each agent observes `[type, last share, last payment]`, and acts with `[report]`. A
     report below the lowest that it may make stays out, as NaN and None do, and one above the
-    highest counts as the highest. The reward is its utility in that round.
+    highest counts as the highest. The reward is its utility in that round; with risk or a
+    budget, as `Preferences.rewards` feels it.
 
     `seed` is the first episode's, unless `reset` is given one. It needs the extra `rl`.
     """

@@ -9,7 +9,6 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from cachebid.agents import CachingModel, Strategy, UserAgent
-from cachebid.agents.learners import DEFAULT_LEARNER
 from cachebid.agents.rounds.records import NoRecords
 from cachebid.agents.sampling.seeds import read_seed, repeat_seed
 from cachebid.mechanism import InputError
@@ -27,6 +26,7 @@ from .scenarios.inputs.limits import MAX_DRAWS
 from .scenarios.scenario import Scenario
 
 _FOR_STAYING_OUT = 0.1  # of the range of reports: an action may lie so far below it
+_SINGLE_PRECISION = 1e-6  # most learners act in it, and could never hit the lowest report
 
 Observations = dict[str, Floats]
 Infos = dict[str, dict[str, float | None]]
@@ -109,6 +109,8 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
         """One round. The episode is truncated after the last, or ends for a user who is removed."""
         if not (self.agents and (model := self.model)):
             raise InputError("the episode is over, or has not begun; call reset first")
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions: should be a dict by agent (found {actions!r:.40})")
         if wrong := sorted(actions.keys() ^ set(self.agents), key=str):
             cause = "has no action" if wrong[0] in self.agents else "is not an agent in play"
             raise InputError(f"actions: {wrong[0]!r} {cause}")
@@ -134,13 +136,9 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
     def _settle_the_rest(self) -> dict[int, Strategy]:
         """Behaviours that answer the others meet outside agents who play an equilibrium."""
         outside, population = set(self._users.values()), self._population
-        if not any(behaviour.learner for behaviour in population.counts):
-            return {}
-        with population.model(self._mechanism, seed=self._seed) as model:
-            if any(behaviour.answers_others for behaviour in population.counts):
-                for user in outside:
-                    model.users[user].learner = DEFAULT_LEARNER
-            settlement = population.settle_first(model)
+        are_answered = any(behaviour.answers_others for behaviour in population.counts)
+        with population.model(self._mechanism, seed=self._seed, relearn=self._relearn) as model:
+            settlement = population.settle_first(model, outside if are_answered else ())
             if settlement and not settlement.converged:
                 how_close = shortfall(settlement, model.market).partition(" Try ")[0]
                 warnings.warn(f"The users of the mix did NOT settle: {how_close}", stacklevel=4)
@@ -167,7 +165,8 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
             cause = f"should be one number, or None to stay out (found {action!r:.40})"
             raise InputError(f"actions: that of {agent!r} {cause}") from None
         low, high = self.report_range[agent]
-        return min(report, float(high)) if report >= low else np.nan
+        is_in = report >= low - _SINGLE_PRECISION * abs(low)
+        return float(np.clip(report, low, high)) if is_in else np.nan
 
 
 class _Outsider(UserAgent):

@@ -39,7 +39,8 @@ class LogitUsers:
         self.game, self.users = game, np.array(list(noises))
         by_user = [noises.get(user, 0) for user in range(game.market.n_users)]
         labels = labels_of(zip(game.peers.tolist(), by_user, strict=True))
-        self.asked = Representatives.of(self.users, labels)
+        # A tie between contents may be broken for good, as under a tariff, whatever the reports.
+        self.asked = Representatives.of(self.users, game.route.treated_alike(labels, lambda: None))
         owners = self.asked.users
         cells = np.clip((_TABLE_ENTRIES / owners.size) ** 0.5, _LEAST_CELLS, _MOST_CELLS)
         cells, self.bins = int(fineness * cells), int(fineness * max(cells, _LEAST_BINS))

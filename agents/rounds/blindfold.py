@@ -17,7 +17,8 @@ def clocks(model: mesa.Model) -> Places:
 
 def latest_round(model: mesa.Model) -> Places:
     """What every agent holds of it, and the records."""
-    of_provider = [(model.provider, name) for name in ("allocation", "profit", "last_auction")]
+    moving = ["allocation", "profit", "last_auction"] + ["mechanism"] * bool(model.provider.relearn)
+    of_provider = [(model.provider, name) for name in moving]
     of_users = [(user, name) for user in model.users for name in OF_A_ROUND]
     return [(model, "datacollector"), *of_provider, *of_users]
 

@@ -2,7 +2,7 @@
 
 import io
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,11 +15,12 @@ from cachebid.mechanism.arrays import Floats
 
 from ..sampling.ranks import midpoints, types_at
 from ..strategies import is_built_in
-from ..user import UserAgent
+from ..user import OWN_TURN, UserAgent, overrides
 from .blindfold import OF_A_ROUND, Places, clocks, latest_round, looks_at, sources_of_luck
 from .stepping import has_events, stepped_rounds, twin_of
 
 REMEMBERS = "has a memory: its reports depend on earlier rounds"
+_KEEPS_STATE = "has a memory: it hears the outcomes, or keeps some state"
 _OWN_STEP = "counts as having a memory, since it has a `step` of its own"
 _READS_CLOCK = "has a memory: it reads the model's clock"
 _READS_ROUND = "has a memory: it looks at what agents report or get in a round"
@@ -28,8 +29,12 @@ _ONE_DIE = (
     "draws one random number for all the types that it is asked about at once (draw one for each, "
     "as in `self.rng.random(types.shape)`)"
 )
+_ONE_AT_A_TIME = "gives other reports if it is asked about many types at once"
+#: Such a rule has no answer for another type, even with all that it has learned held fixed.
+UNANSWERABLE = _READS_ROUND, _ONE_DIE, _ONE_AT_A_TIME
 
-HOOKS = "draw_type", "step", "submit", "receive"  # that only stepping calls
+HOOKS = *OWN_TURN, "submit", "receive"  # that only stepping calls
+_METHODS = *HOOKS, "choose_reports"
 
 TRIAL_ROUNDS = 32
 _TRIAL_RANKS = np.array([1e-4, *midpoints(9), 1 - 1e-4])[:, None]
@@ -76,30 +81,27 @@ def find_memory(model: mesa.Model) -> Memory:
     for user in custom:
         if user.has_memory:
             memory.show(user.index, REMEMBERS)
-        elif overrides(user, "step", "draw_type"):
+        elif overrides(user, *OWN_TURN):
             memory.show(user.index, _OWN_STEP)
         elif has_events(model):
             memory.show(user.index, "may be changed by the model's scheduled events")
         elif overrides(user, "receive", "submit"):
-            memory.possible[user.index] = REMEMBERS
+            memory.possible[user.index] = _KEEPS_STATE
     if suspects := [user.index for user in custom if user.index not in memory.shown]:
         _try_out(model, suspects, memory)
     return memory
 
 
-def overrides(user: UserAgent, *methods: str, of: type[UserAgent] = UserAgent) -> bool:
-    return any(getattr(type(user), name) is not getattr(of, name) for name in methods)
-
-
 def _is_custom(user: UserAgent) -> bool:
-    has_own_hook = type(user) is not UserAgent and overrides(user, *HOOKS, "choose_reports")
+    is_plain = type(user) is UserAgent and vars(user).keys().isdisjoint(_METHODS)  # a quick look
+    has_own_hook = not is_plain and overrides(user, *_METHODS)
     return has_own_hook or user.has_memory or not is_built_in(user.strategy)
 
 
 def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
     try:
         twin = twin_of(model)
-        states = [_state(twin.users[index]) for index in suspects]
+        states = [state_of(twin.users[index]) for index in suspects]
     except Exception:  # it holds something that cannot be copied, such as an open file
         _blindfold(model, suspects, memory)
         return
@@ -116,19 +118,23 @@ def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
 
     for k, index in enumerate(suspects):
         user = twin.users[index]
-        keeps_state = index in memory.possible or _state(user) != states[k]
+        keeps_state = index in memory.possible or state_of(user) != states[k]
         has_own_luck = not np.array_equal(before[k], again[k], equal_nan=True)
         has_moved = not np.array_equal(before[k], after[k], equal_nan=True)
         if has_moved and (keeps_state or not has_own_luck):
             memory.show(index, REMEMBERS)
         elif keeps_state:
-            memory.possible.setdefault(index, REMEMBERS)
+            memory.possible.setdefault(index, _KEEPS_STATE)
         elif len(twin.agents) < len(model.agents) and not memory.possible:
             memory.show(index, _REMOVES)
         if has_own_luck and index not in memory.random:
             memory.random.append(index)
-        if index in memory.random and index not in memory.shown and _has_one_die(user):
+        if index in memory.shown:
+            continue
+        if index in memory.random and _has_one_die(user):
             memory.show(index, _ONE_DIE)
+        elif index not in memory.random and not _is_elementwise(user, after[k]):
+            memory.show(index, _ONE_AT_A_TIME)
 
 
 def _blindfold(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
@@ -142,6 +148,15 @@ def _blindfold(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
         for index in looking_at(places):
             memory.show(index, cause)
     memory.random.extend(looking_at(sources_of_luck))
+
+
+def _is_elementwise(user: UserAgent, one_by_one: Floats) -> bool:
+    ranks = _TRIAL_RANKS.ravel()
+    try:
+        at_once = np.asarray(user.choose_reports(types_at(user.prior, ranks), ranks.copy()), float)
+    except Exception:  # it is written for one type at a time
+        return False
+    return at_once.shape == ranks.shape and np.allclose(at_once, one_by_one, atol=0, equal_nan=True)
 
 
 def _has_one_die(user: UserAgent) -> bool:
@@ -191,7 +206,11 @@ class _StatePickler(cloudpickle.Pickler):
         return 0 if is_outside or is_luck else None
 
 
-def _state(user: UserAgent) -> bytes:
-    state = io.BytesIO()
-    _StatePickler(state).dump({k: v for k, v in vars(user).items() if k not in OF_A_ROUND})
+def state_of(user: UserAgent, names: Iterable[str] | None = None) -> bytes:
+    """Of these attributes; by default, of all that outlast a round."""
+    kept, state = (
+        sorted((vars(user).keys() if names is None else set(names)) - {*OF_A_ROUND}),
+        io.BytesIO(),
+    )
+    _StatePickler(state).dump({name: getattr(user, name) for name in kept})
     return state.getvalue()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mesa
 import numpy as np
 
-from cachebid.mechanism import InputError, Outcome
+from cachebid.mechanism import Outcome
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.outcome import joined_outcome
 
@@ -14,9 +14,9 @@ from ..sampling.luck import OwnLuck
 from ..sampling.profile import Profile
 from ..sampling.simulation import Rounds
 from ..strategies import Truthful
-from ..user import UserAgent
+from ..user import UserAgent, overrides
 from .blindfold import latest_round, looks_at, sources_of_luck
-from .memory import HOOKS, TRIAL_ROUNDS, find_memory, overrides
+from .memory import HOOKS, TRIAL_ROUNDS, find_memory, state_of
 from .stepping import batched_rounds, has_events, stepped_rounds, twin_of
 
 
@@ -32,7 +32,7 @@ class Repeats:
         self._go_together = (
             all(map(_is_plain_learner, stepped))
             and not (first.provider.relearn or has_events(first))
-            and not _learners_look_around(first, stepped)
+            and not _learners_need_more(first, stepped)
         )
 
     def play_rounds(self, count: int) -> list[Rounds]:
@@ -90,17 +90,30 @@ def _is_plain_learner(user: UserAgent) -> bool:
     return isinstance(user, GridLearner) and not overrides(user, *HOOKS, of=GridLearner)
 
 
-def _learners_look_around(model: mesa.Model, learners: Sequence[UserAgent]) -> bool:
+def _learners_need_more(model: mesa.Model, learners: Sequence[UserAgent]) -> bool:
     """Whether they use more than their scores, the luck that they are handed, and the clocks."""
     if all(type(user) in ADAPTIVE.values() for user in learners):
         return False
+    users = [user.index for user in learners]
     try:
         twin = twin_of(model)
-    except InputError:
+        # What `pick` only notes down for `rescore` is not there yet, and so is not counted.
+        names = [_data_of(twin.users[user]) - {"scores", "luck"} for user in users]
+        before = list(map(state_of, (twin.users[user] for user in users), names))
+    except Exception:  # it holds something that cannot be copied
         return True
     hidden = latest_round(twin) + sources_of_luck(twin)
-    users = [user.index for user in learners]
-    return looks_at(hidden, lambda: _in_lockstep([twin], users, TRIAL_ROUNDS))
+    if looks_at(hidden, lambda: _in_lockstep([twin], users, TRIAL_ROUNDS)):
+        return True
+    return before != list(map(state_of, (twin.users[user] for user in users), names))
+
+
+def _data_of(user: UserAgent) -> set[str]:
+    """The names of its attributes, with those that its own classes give a first value."""
+    own_classes = set(type(user).__mro__) - set(GridLearner.__mro__)
+    of_classes = {name: value for kind in own_classes for name, value in vars(kind).items()}
+    is_data = (int, float, list, dict, set, np.ndarray, type(None))
+    return {*vars(user), *(name for name, own in of_classes.items() if isinstance(own, is_data))}
 
 
 class _Team:

@@ -9,6 +9,7 @@ import numpy as np
 from cachebid.mechanism import InputError
 from cachebid.mechanism.outcome import joined_outcome
 
+from ..provider import ProviderAgent
 from ..sampling.profile import Profile
 from ..sampling.simulation import Rounds
 from .records import NoRecords
@@ -24,11 +25,12 @@ def stepped_rounds(model: mesa.Model, count: int) -> Rounds:
             if model.round != number + 1:
                 name = type(model).__name__
                 raise InputError(f"{name}.step does not play just one round, so step it yourself")
-            auctions.append(model.provider.last_auction)
+            auctions.append(([user.type for user in model.users], *model.provider.last_auction))
     finally:
         model.datacollector = collector
-    reports, outcomes = zip(*auctions, strict=True)
-    types = model.market.priors.types_at(model.draws.ranks(numbers))
+    held, reports, outcomes = zip(*auctions, strict=True)
+    drawn = model.market.priors.types_at(model.draws.ranks(numbers))
+    types = np.where(np.isnan(held), drawn, held)  # an agent may change its own, or have left
     return Rounds(numbers, types, np.array(reports), joined_outcome(outcomes))
 
 
@@ -43,8 +45,9 @@ def batched_rounds(model: mesa.Model, count: int) -> Rounds:
 
 
 def has_own_step(model: mesa.Model) -> bool:
-    """Whether a subclass of ours overrides the model's `step`."""
-    return sum("step" in vars(kind) for kind in type(model).__mro__) > 2  # Mesa's, and ours
+    """Whether a subclass of ours overrides the model's `step`, or the provider's part in it."""
+    steps = sum("step" in vars(kind) for kind in type(model).__mro__)  # Mesa's and ours are two
+    return steps > 2 or type(model.provider).hold_auction is not ProviderAgent.hold_auction
 
 
 def has_events(model: mesa.Model) -> bool:

@@ -38,19 +38,23 @@ class ByRounds(Payoffs):
     def of_generation(self, shares: Floats) -> tuple[Floats, float]:
         """Every other generation's trial is for the first path, and the rest take turns."""
         turn, is_odd = divmod(self._generation, 2)
-        self._try(shares[1 + turn % (len(shares) - 1) if is_odd else 0])
+        visit, other = divmod(turn, len(shares) - 1)
+        if is_odd:
+            self._try(shares[1 + other], turn=visit + other)
+        else:
+            self._try(shares[0], turn)
         self._generation += 1
         payoffs, profits = self._estimates(shares)
         return payoffs, float(profits[0])
 
     def final_profits(self, shares: Floats) -> Floats:
-        for own in shares:
-            self._try(own)
+        for turn, own in enumerate(shares):
+            self._try(own, turn)
         return self._estimates(shares)[1]
 
     def of_fixed_shares(self, shares: Floats) -> Floats:
-        for own in shares.repeat(_TRIALS_OF_FIXED_SHARES, axis=0):
-            self._try(own)
+        for turn, own in enumerate(shares.repeat(_TRIALS_OF_FIXED_SHARES, axis=0)):
+            self._try(own, turn)
         return self._estimates(shares)[0]
 
     def _estimates(self, shares: Floats) -> tuple[Floats, Floats]:
@@ -66,8 +70,9 @@ class ByRounds(Payoffs):
         payoffs, profits = np.einsum("pt,tfb->fpb", weights, np.array(self._figures))
         return payoffs, (profits * shares).sum(axis=1)
 
-    def _try(self, shares: Floats) -> None:
-        user = self._turns[len(self._counts) % self._turns.size]
+    def _try(self, shares: Floats, turn: int) -> None:
+        """The users take turns, in an order that is drawn for each repeat."""
+        user = self._turns[turn % self._turns.size]
         taken = self._rng.choice(shares.size, self._market.n_users, p=shares)
         seed, figures = int(self._rng.integers(2**32)), []
         for behaviour in range(shares.size):

@@ -19,7 +19,7 @@ class Fates:
 
     def __init__(self, mechanism: str, plan: Plan, rows: list[Row]) -> None:
         self.mechanism, self.plan, self.has_memory = mechanism, plan, rows[0]["has_memory"]
-        self.value_scale = rows[0]["value_scale"]
+        self.value_scale, self.has_limits = rows[0]["value_scale"], rows[0]["has_limits"]
         self.names = [behaviour.name for behaviour in plan.behaviours]
         shares = by_repeat(rows, "shares")
         shares[shares < _NOBODY] = 0

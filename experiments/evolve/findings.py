@@ -14,7 +14,7 @@ from .fates import Fates
 _RARE = 0.01  # a smaller share has died out
 _SLIGHT = 1e-4  # of the mean value: a tenth of the usual tolerance for regret
 _SAME_END = 0.1  # in every share
-_CLOSING = 0.002  # of a share, in the last tenth of the generations
+_AT_REST = 0.002  # the most that a share then moves, in the last tenth of the generations
 
 
 def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
@@ -30,6 +30,12 @@ def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
         findings.append(
             f"Agents with a memory start afresh in each game of {plan.rounds:,} rounds, so their "
             "payoffs include the cost of learning. Longer --rounds may favour them."
+        )
+    if fates[0].has_limits:
+        loss = "a round that does" if fates[0].has_memory else "a type whose report ever could"
+        findings.append(
+            f"Payoffs are not plain money, since users cannot accept every outcome. For going "
+            f"beyond a budget or a wealth, {loss} forfeits all that the user has at stake."
         )
     if answering := [own.name for own in plan.behaviours if own.answers_others]:
         findings.append(
@@ -53,7 +59,8 @@ def _ending(fates: Fates, path: int) -> str:
     if len(won) > 1:
         parts = listing(f"{name} takes over in {count}" for name, count in won.items())
         return f"the {fates.repeats} repeats disagree: {parts}"
-    if won and (winners >= 0).all():
+    has_rivals = np.count_nonzero(fates.plan.starts[path]) > 1
+    if won and (winners >= 0).all() and has_rivals and not (path == 0 and _growing(fates)):
         return f"{next(iter(won))} takes over"
     living = [k for k in np.argsort(-ends.mean(axis=0)) if ends[:, k].mean() >= _RARE]
     return listing(f"{fates.names[k]} ends with {_share(ends[:, k])}" for k in living)
@@ -63,6 +70,10 @@ def _honesty(fates: Fates, honest: Flags) -> list[str]:
     share = fates.ends[:, 0, honest].sum(axis=1)
     if not fates.plan.starts[0, honest].any():
         verdict = "Nobody starts honest"
+    elif not fates.plan.starts[0, ~honest].any():
+        verdict = "Everybody starts honest, so honesty has no rival"
+    elif (share < _RARE).any() and _trend(fates, honest) > 0:
+        verdict = "Honesty is rare, but its share is still growing"
     elif (share < _RARE).all():
         verdict = "Honesty dies out"
     elif (share < _RARE).any():
@@ -81,13 +92,17 @@ def _honesty(fates: Fates, honest: Flags) -> list[str]:
     return [f"{verdict}. Among honest users, no behaviour here was found to earn more."]
 
 
-def _unrest(fates: Fates) -> list[str]:
+def _growing(fates: Fates) -> list[str]:
     ends, each = fates.ends[:, 0].mean(axis=0), np.eye(len(fates.names), dtype=bool)
-    growing = [
+    return [
         name
         for name, end, own in zip(fates.names, ends, each, strict=True)
         if end < 1 - _RARE and fates.plan.starts[0, own] > 0 and _trend(fates, own) > 0
     ]
+
+
+def _unrest(fates: Fates) -> list[str]:
+    growing = _growing(fates)
     if not growing:
         return []
     return [
@@ -97,24 +112,27 @@ def _unrest(fates: Fates) -> list[str]:
 
 
 def _other_starts(fates: Fates) -> list[str]:
-    """A path that is still closing in on the main start's end has not ended elsewhere."""
-    shares, starts = fates.shares.mean(axis=0), fates.plan.starts
-    gaps = np.abs(shares - shares[-1, 0]).max(axis=2)
-    is_far, earlier = gaps[-1] > _SAME_END, gaps[-1 - max(len(gaps) // 10, 1)]
-    is_closing = is_far & (gaps[-1] < earlier - _CLOSING)
+    """Only shares that are at rest can be said to end apart."""
+    if _growing(fates):
+        return []
+    ends, starts = fates.ends.mean(axis=0), fates.plan.starts
+    gaps = np.abs(ends - ends[0]).max(axis=1)
+    moves = fates.ends - fates.shares[:, -1 - max(fates.shares.shape[1] // 10, 1)]
+    least = np.maximum(np.apply_along_axis(_half_interval, 0, moves), _AT_REST)
+    is_far, is_moving = gaps > _SAME_END, (np.abs(moves.mean(axis=0)) > least).any(axis=1)
     findings, others = [], len(starts) - 1
-    if (is_apart := is_far & ~is_closing).any():
-        path = int((gaps[-1] * is_apart).argmax())
+    if (is_apart := is_far & ~is_moving).any():
+        path = int((gaps * is_apart).argmax())
         parts = zip(fates.names, starts[path], strict=True)
         start = listing(f"{own:.0%} {name}" for name, own in parts)
         findings.append(
             f"The start matters: the shares end elsewhere from {is_apart.sum()} of {others} "
             f"others. From {start}, {_ending(fates, path)}."
         )
-    if is_closing.any():
+    if count := int((is_far & is_moving).sum()):
         findings.append(
-            f"From {is_closing.sum()} of {others} other starts, the shares are still on their way "
-            "to this end. Try more --generations."
+            f"From {count} of {others} other starts, the shares are not yet at rest. Try more "
+            "--generations."
         )
     return findings or [f"The {others} other starts end with much the same shares."]
 
@@ -130,8 +148,14 @@ def _trend(fates: Fates, behaviours: Flags) -> int:
 def _sign(by_repeat: Floats, value_scale: float) -> int:
     """Of the mean gain, if its 95% interval leaves out 0 and it is worth mentioning."""
     found = between_repeats(by_repeat)
-    is_clear = abs(found.mean) > max(student(by_repeat.size) * found.stderr, _SLIGHT * value_scale)
+    is_clear = abs(found.mean) > max(_half_interval(by_repeat), _SLIGHT * value_scale)
     return int(np.sign(found.mean)) if is_clear else 0
+
+
+def _half_interval(by_repeat: Floats) -> float:
+    """Nothing, for a single repeat."""
+    count = len(by_repeat)
+    return student(count) * between_repeats(by_repeat).stderr if count > 1 else 0.0
 
 
 def _figure(by_repeat: Floats) -> str:

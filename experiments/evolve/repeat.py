@@ -73,6 +73,7 @@ def evolve_repeats(
     summaries = [_summary(own, plan) for own in evolutions]
     return {key: [own[key] for own in summaries] for key in summaries[0]} | {
         "value_scale": mechanism.market.value_scale,
+        "has_limits": mechanism.market.preferences.has_limits,
         "has_memory": field.has_memory,
         "unsettled": unsettled,
         "dropped": dropped,

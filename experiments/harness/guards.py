@@ -11,7 +11,8 @@ import mesa
 import numpy as np
 
 from cachebid.agents import GridLearner, Strategy, UserAgent
-from cachebid.agents.rounds.memory import HOOKS, overrides
+from cachebid.agents.rounds.memory import HOOKS
+from cachebid.agents.user import overrides
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
 
@@ -21,9 +22,11 @@ class BehaviourError(InputError):
 
 
 def guard_agent(agent: UserAgent) -> None:
-    """On the object and not its class, so that what the class overrides can still be told."""
-    answering = ["choose_reports"] + ["pick", "rescore"] * isinstance(agent, GridLearner)
-    for name in [*answering, *(hook for hook in HOOKS if overrides(agent, hook))]:
+    """Of the methods that it overrides, and on the object, so that its class stays as it is."""
+    is_learner = isinstance(agent, GridLearner)
+    answering = ["choose_reports"] * agent.has_own_rule + ["pick", "rescore"] * is_learner
+    ours = GridLearner if is_learner else UserAgent
+    for name in [*answering, *(hook for hook in HOOKS if overrides(agent, hook, of=ours))]:
         setattr(agent, name, _Guard(agent, name, agent.model, answers=name in answering))
 
 

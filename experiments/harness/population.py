@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from cachebid.agents import CachingModel, Shader, Strategy, Truthful, UserAgent
 from cachebid.agents.equilibrium.settlement import Settlement
 from cachebid.agents.equilibrium.settling import settle
+from cachebid.agents.imperfect.rules import read_rule
 from cachebid.agents.learners import DEFAULT_LEARNER
-from cachebid.agents.progress import Progress, quiet
+from cachebid.agents.progress import quiet
 from cachebid.agents.rounds.memory import find_memory, memory_refusal
 from cachebid.mechanism import InputError, Market, Mechanism
 
@@ -56,15 +58,25 @@ class Population:
             raise BehaviourError(memory_refusal(f"mix: {self.of_user[user].name}", cause))
         return model
 
-    def settle_first(self, model: CachingModel, progress: Progress = quiet) -> Settlement | None:
-        """Before rounds are played, users with a `learner` find their strategies; None if none."""
+    def settle_first(
+        self, model: CachingModel, searching: Collection[int] = ()
+    ) -> Settlement | None:
+        """Before rounds are played, users whose behaviours call for it find their strategies.
+
+        The `searching` users look for their best reports meanwhile. None if nobody revises.
+        """
+        for user, behaviour in zip(model.users, self.of_user, strict=True):
+            if user.index in searching:
+                user.learner = DEFAULT_LEARNER
+            elif user.learner and not (behaviour.learner or read_rule(user.learner)):
+                user.learner = None  # an agent of one's own keeps the strategy that it has
         if not any(user.learner for user in model.users):
             return None
         answering = [behaviour for behaviour in self.counts if behaviour.answers_others]
         if answering and (remembering := find_memory(model).possible):
-            user, cause = next(iter(remembering.items()))
-            raise cannot_answer(answering[0], self.of_user[user], cause)
-        strategies, settlement = settle(model.players(), model.tolerance, progress)
+            index, cause = next(iter(remembering.items()))
+            raise cannot_answer(answering[0], self.of_user[index], cause)
+        strategies, settlement = settle(model.players(), model.tolerance, quiet)
         model.adopt(strategies)
         return settlement
 

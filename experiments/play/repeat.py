@@ -9,15 +9,16 @@ import numpy as np
 from cachebid.agents import CachingModel
 from cachebid.agents.progress import Status
 from cachebid.agents.regret.check import check_regret
+from cachebid.agents.rounds.memory import UNANSWERABLE, find_memory
 from cachebid.agents.rounds.repeats import Repeats
 from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.agents.sampling.simulation import Rounds
-from cachebid.mechanism import Market
+from cachebid.mechanism import InputError, Market, MechanismError
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.trials import ClearWatch
 
 from ..harness.best_quality import build_mechanism
-from ..harness.guards import BehaviourError, class_states
+from ..harness.guards import class_states
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix
 from ..harness.population import Population
@@ -76,6 +77,10 @@ def play_repeats(
                 model.provider.rebuild = choice.build
             models.append(stack.enter_context(model))
         settlements = [population.settle_first(model) for model in models]
+        causes = find_memory(models[0]).shown.items()
+        unanswerable = [
+            f"{population.of_user[j].name} {own}" for j, own in causes if own in UNANSWERABLE
+        ]
         misfits = [own.misfit for own in settlements if own and own.misfit]
         row = {
             "unsettled": [misfit_text(own) for own in misfits if own.excess > 1],
@@ -85,11 +90,15 @@ def play_repeats(
             "shared": sorted(name for name, _ in class_states(kinds).items() - before.items()),
             "cornered": any(np.ptp(getattr(u, "grid", [0, 1])) == 0 for u in models[0].users),
         }
+        if unanswerable:
+            return row | {"gains": [], "unmeasured": unanswerable[0]}
         settings.progress(f"{choice.name}: measuring regret")
         checked = models[: max(MOST_CHECKED_REPEATS - numbers.start, 0)]
         try:
             found = [[_summary(model, own) for own in population.groups.T] for model in checked]
-        except BehaviourError as error:  # it may be written for one type at a time
+        except MechanismError:
+            raise
+        except InputError as error:  # an agent may have no answer outside a round
             return row | {"gains": [], "unmeasured": str(error)}
         return row | {"gains": found}
 

@@ -119,6 +119,14 @@ def test_a_discrete_type_takes_a_price_with_the_logit_chance():
     assert profit(model) == pytest.approx(1.5 * np.mean(odds / (1 + odds)), abs=0.003)
 
 
+def test_users_whom_a_tariff_tells_apart_learn_apart():
+    model = settled(PostedPrice(first_price(1, 1)), "logit:0.001", "logit:0.001")
+    found = model.simulate(2**16)  # only one of the two contents is ever cached
+    assert (found.profit.means, found.user_utility.means) == pytest.approx(
+        (1 / 4, 1 / 16), abs=0.002
+    )
+
+
 def test_under_a_shock_slight_noise_leaves_the_equilibrium_profit():
     market = Market(np.eye(2), 0, Uniform(1, 2), shock=cachebid.mechanism.Shock([1, 1.5]))
     assert profit(settled(VCG(market), "logit:0.001", "logit:0.001")) == pytest.approx(5 / 3, 2e-3)

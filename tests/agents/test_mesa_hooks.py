@@ -11,7 +11,7 @@ from markets import first_price
 
 import cachebid
 from cachebid import InputError
-from cachebid.agents import CachingModel, Strategy, UserAgent
+from cachebid.agents import CachingModel, ProviderAgent, Strategy, UserAgent
 from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.mechanism import PayAsBid
 
@@ -134,6 +134,70 @@ def test_a_model_with_a_step_of_its_own_is_stepped():
     model = Shrinking(PayAsBid(MARKET))
     assert model.simulate(ROUNDS).profit.means == pytest.approx(stepped(model).mean())
     assert model.users[1].is_removed
+
+
+def test_hooks_on_an_object_or_on_the_provider_are_followed_too():
+    class Discounting(ProviderAgent):
+        def hold_auction(self, users):
+            users[0].report /= 2
+            super().hold_auction(users)
+
+    class Richer(UserAgent):
+        def step(self):
+            self.type *= 2
+
+    patched, provided, richer = model_with(UserAgent), model_with(UserAgent), model_with(Richer)
+    patched.users[1].choose_reports = lambda types, ranks: types / 2
+    provided.provider = Discounting(provided, provided.provider.mechanism)
+    for model in (patched, provided, richer):
+        simulated = model.simulate(ROUNDS)
+        stepped(model)
+        by_hand = model.datacollector.get_model_vars_dataframe().mean()
+        assert simulated.profit.means == pytest.approx(by_hand.profit)
+        assert simulated.welfare.means == pytest.approx(by_hand.welfare)
+
+
+def test_a_rule_that_reads_beliefs_follows_a_provider_that_relearns():
+    class Watchful(UserAgent):
+        def choose_reports(self, types, ranks):
+            return types * self.model.provider.mechanism.market.beliefs.means[0]
+
+    model = CachingModel(PayAsBid(MARKET), user_class=Watchful, relearn=hooked.LATE)
+    assert model.simulate(100).profit.means == pytest.approx(stepped(model, 100).mean())
+
+
+def test_nobody_is_told_what_a_report_earns_against_a_rival_with_no_strategy():
+    model = model_with(hooked.SetsItsReport)
+    for _ in range(2):
+        with pytest.raises(InputError, match=r"u2 .* has a `step` of its own"):
+            model.expected_utilities(0, 0.8, [0.5], 64)
+        model.step()
+    assert model.expected_utilities(1, 0.8, [0.5], 4096).means == pytest.approx([0.15], abs=1e-3)
+    for kind in (hooked.SetsItsReport, hooked.Outbids):
+        played = cachebid.play(MARKET, "pay-as-bid", mix={"u2": kind}, rounds=5, repeats=2)
+        assert played.findings[0].startswith("Regret was not measured")
+
+
+def test_an_agent_can_ask_what_its_reports_earn_as_it_chooses():
+    class Calculating(UserAgent):
+        def choose_reports(self, types, ranks):
+            bids = np.linspace(0, 1, 41)
+            earned = [self.model.expected_utilities(self.index, t, bids, 1024).means for t in types]
+            return bids[np.argmax(earned, axis=1)]
+
+    model = model_with(Calculating)
+    model.step()
+    assert model.users[1].report == pytest.approx(model.users[1].type / 2, abs=0.03)
+
+
+def test_a_method_named_report_is_not_silently_ignored():
+    with pytest.raises(InputError, match="the rule is `choose_reports`"):
+        type("Confused", (UserAgent,), {"report": lambda self, types: types / 2})
+    with_a_default = type("Defaulting", (hooked.SetsItsReport,), {"report": None})
+    assert (
+        stepped(model_with(with_a_default)).tolist()
+        == stepped(model_with(hooked.SetsItsReport)).tolist()
+    )
 
 
 def test_a_rule_that_reads_the_model_by_a_global_name_is_refused():

@@ -65,6 +65,7 @@ def test_the_basins_meet_at_two_thirds(share, winner):
     assert any(text.startswith("The start matters") for text in result.findings)
 
 
+@pytest.mark.slow
 def test_on_the_border_the_repeats_are_said_to_disagree():
     options = {"shares": [2, 1], "generations": 300, "workers": 1}
     result = cachebid.evolve("two-bidders", "pay-as-bid", SHADES[:2], **options)
@@ -132,6 +133,7 @@ def test_users_who_think_take_over_and_bid_about_half(behaviour):
     assert result.tables["payoffs"].payoff[1] == pytest.approx(1 / 12, abs=0.004)
 
 
+@pytest.mark.slow
 def test_own_classes_and_workers_change_nothing():
     options = {"generations": 10, "repeats": 3}
     one, two = (
@@ -169,6 +171,20 @@ def test_shares_that_are_still_moving_are_not_called_an_end():
         cachebid.evolve("two-bidders", "pay-as-bid", behaviours, generations=2, **QUICK).findings
     )
     assert "its share is still falling" in text and "not at rest, since shade:0.5 still" in text
+
+
+@pytest.mark.parametrize(
+    "mechanism, options, said, unsaid",
+    [
+        ("pay-as-bid", {"repeats": 1, "generations": 3}, "one would gain 0.08", "Honesty survives"),
+        ("vcg", {"shares": [1, 999], "generations": 1}, "still growing", "takes over"),
+        ("pay-as-bid", {"shares": [1, 0], "generations": 3}, "no rival", "truthful takes over"),
+        ("pay-as-bid", {"generations": 1}, "not at rest", "The start matters"),
+    ],
+)
+def test_a_finding_says_no_more_than_the_paths_show(mechanism, options, said, unsaid):
+    result = cachebid.evolve("two-bidders", mechanism, "truthful,shade:0.5", **QUICK | options)
+    assert said in " ".join(result.findings) and unsaid not in " ".join(result.findings)
 
 
 @pytest.mark.draws

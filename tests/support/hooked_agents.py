@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachebid.agents import QLearner, UserAgent
+from cachebid.agents import QLearner, Shader, UserAgent
 
 LATE = 40  # beyond the rounds of the trial that looks for a memory
 
@@ -122,6 +122,32 @@ class LearnsWithTheModelsLuck(QLearner):
 class LearnsFromItsRival(QLearner):
     def pick(self, scores, luck):
         return np.full(len(scores), int(20 * self.model.users[0].report))
+
+
+class CountsItsPicks(QLearner):
+    def __init__(self, model, index):
+        super().__init__(model, index)
+        self.counts = np.zeros(self.grid.size)
+
+    def pick(self, scores, luck):
+        picked = (scores + 1 / np.sqrt(1 + self.counts)).argmax(axis=1)
+        np.add.at(self.counts, picked, 1)
+        return picked
+
+
+class ThinksOfOneType(UserAgent):
+    def choose_reports(self, types, ranks):
+        return types / 2 if types[0] > 0.5 else types
+
+
+class ListensAndShades(UserAgent):
+    def __init__(self, model, index):
+        super().__init__(model, index)
+        self.strategy, self.paid = Shader(0.8), 0
+
+    def receive(self, share, payment):
+        super().receive(share, payment)
+        self.paid += payment
 
 
 class Schedules(UserAgent):
