@@ -65,7 +65,7 @@ CHEAP, AIM = 0.03, 0.15  # until so much is spent, aim for this regret: it makes
 
 # Judging a stage against the best before it.
 ENOUGH_PROGRESS = 0.6  # doubling the work should leave at most this part of the distance
-NEARLY_THERE = 0.8  # a smaller regret is no stall, since only noise is left
+NEARLY_THERE = 2.5  # a smaller regret is no stall: more of the same steps will remove it
 SETBACK = 1.5  # if the mean type's gain grows so many times, the stage is undone
 SMALL_LOSS = 0.1  # that is not worth moving for
 
