@@ -13,6 +13,7 @@ from .api import (
     paper,
     play,
     quality,
+    replay,
     run,
     sample_size,
     sweep,
@@ -20,6 +21,7 @@ from .api import (
 
 if TYPE_CHECKING:
     from cachebid.experiments.audit.asserting import assert_truthful
+    from cachebid.experiments.replay.own_policy import Policy
     from cachebid.experiments.scenarios.from_tables import market_from
     from cachebid.experiments.scenarios.scenario import load_scenario
     from cachebid.experiments.scenarios.starter import init
@@ -36,12 +38,14 @@ _HOMES = {
     "init": ".experiments.scenarios.starter",
     "parallel_env": ".environment",
     "InputError": ".mechanism",
+    "Policy": ".experiments.replay.own_policy",
     "Result": ".result",
     "load_result": ".result",
 }
 
 __all__ = [
     "InputError",
+    "Policy",
     "Result",
     "assert_truthful",
     "audit",
@@ -58,6 +62,7 @@ __all__ = [
     "parallel_env",
     "play",
     "quality",
+    "replay",
     "run",
     "sample_size",
     "sweep",

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cachebid.experiments.harness.behaviours import BehaviourLike
     from cachebid.experiments.harness.mechanism_choice import MechanismLike
     from cachebid.experiments.harness.mixes import MixLike
+    from cachebid.experiments.replay.policy_choice import PolicyLike
     from cachebid.experiments.scenarios.scenario import ScenarioLike
 
     from .result import Result
@@ -217,6 +218,40 @@ def sweep(
     `{study}` in `out` becomes a short fingerprint of the study.
     """
     return _perform(sweep, "sweep.experiment:run_sweep", locals())
+
+
+def replay(
+    scenario: ScenarioLike = "edge",
+    mechanisms: Mechanisms = None,
+    policies: PolicyLike | Iterable[PolicyLike] | None = None,
+    *,
+    train: float | None = None,
+    test: str | os.PathLike[str] | None = None,
+    capacities: str | Sequence[float | str] | None = None,
+    refresh: int | None = None,
+    window: int | None = None,
+    file_order: bool = False,
+    tolerance: float | None = None,
+    effort: float = 1,
+    seed: int = 0,
+    draws: int | None = None,
+    out: Folder = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Meet later requests with each mechanism's cache, beside LRU and other policies.
+
+    Caches learn from the first `train` of the scenario's log, by default half; or from all of it,
+    if `test` names a later log. `policies` are names, `"file.py:Class"` or subclasses of `Policy`,
+    and by default the five built in. Four usual mechanisms join them, unless you name policies
+    alone or `train` is 0.
+
+    `capacities` are numbers or percentages. With `refresh`, the auction is held again after every
+    so many requests, on the latest `window` of them, which by default is as long as the training
+    part. Requests are taken in order of time, unless `file_order` is set.
+    """
+    if mechanisms is None and policies is None and train != 0:
+        mechanisms = "optimal,optimal-exclusion,posted-price,most-popular"
+    return _perform(replay, "replay.experiment:replay_log", locals())
 
 
 def paper(

@@ -16,6 +16,7 @@ from cachebid.experiments.harness.results.assumptions import beyond_the_proof
 from cachebid.experiments.harness.results.output import Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
+from cachebid.experiments.replay.policy_choice import choose_policies
 from cachebid.experiments.scenarios.from_tables import by_name
 from cachebid.experiments.scenarios.scenario import load_scenario
 from cachebid.experiments.sweep.variations import read_variations
@@ -36,6 +37,12 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "start": lambda given: split_words(given) if isinstance(given, str) else list(given),
     "users": lambda given: split_words(given) if isinstance(given, str) else given,
     "samples": lambda given: None if given is None else np.ravel(given).tolist(),
+    "policies": choose_policies,
+    "capacities": lambda given: _listed(split_words(given) if isinstance(given, str) else given),
+}
+#: By command, where an argument means something else.
+_OWN_READERS: dict[str, dict[str, Callable[[Any], Any]]] = {
+    "replay": {"mechanisms": lambda given: choose_all(given) if given else []},
 }
 
 
@@ -46,7 +53,7 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     """
     experiment = resolve_name(f"cachebid.experiments.{place}")
     wanted = inspect.signature(experiment).parameters
-    arguments = _read(given)
+    arguments = _read(given, _READERS | _OWN_READERS.get(function.__name__, {}))
     shared = {field.name: arguments.get(field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in shared.items() if value is not None})
     if "out" not in wanted:
@@ -57,7 +64,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     kind, scenario = function.__name__.replace("_", "-"), arguments.get("scenario")
     command = repeating_command(function, arguments)
     origin = provenance(scenario, settings.seed, output.settings, command, settings.worker_versions)
-    summary: dict[str, Any] = output.summary | {"notes": scenario.notes if scenario else []}
+    notes = [*(scenario.notes if scenario else []), *output.summary.get("notes", [])]
+    summary: dict[str, Any] = output.summary | {"notes": notes}
     findings = output.findings
     if scenario and kind not in _WITHOUT_PLAY:
         findings = [*findings, *beyond_the_proof(scenario.market, output.varied)]
@@ -74,8 +82,12 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     return result
 
 
-def _read(given: dict[str, Any]) -> dict[str, Any]:
-    read = {name: _READERS[name](given[name]) for name in given if name in _READERS}
+def _listed(given: Any) -> list[Any] | None:
+    return None if given is None else np.ravel(np.array(given, dtype=object)).tolist()
+
+
+def _read(given: dict[str, Any], readers: dict[str, Callable[[Any], Any]]) -> dict[str, Any]:
+    read = {name: readers[name](given[name]) for name in given if name in readers}
     if "reports" in given and not isinstance(given["reports"], str | os.PathLike):
         read["reports"] = by_name(given["reports"], read["scenario"].market.user_names, "reports")
     return given | read

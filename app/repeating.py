@@ -11,6 +11,7 @@ import numpy as np
 from cachebid.experiments.harness.behaviours import Behaviour
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice
 from cachebid.experiments.harness.results.record import plain
+from cachebid.experiments.replay.policy_choice import PolicyChoice
 from cachebid.experiments.scenarios.toml_text import toml_value
 
 _NEVER_SHOWN = ("scenario", "out", "progress", "workers", "scheduler")
@@ -50,7 +51,7 @@ def _holds_code(value: Any) -> bool:
 
 
 def _as_given(value: Any) -> Any:
-    if isinstance(value, MechanismChoice | Behaviour):
+    if isinstance(value, MechanismChoice | Behaviour | PolicyChoice):
         return value.name if value.has_a_name else _Code(value.as_code())
     if isinstance(value, list):
         return [_as_given(item) for item in value]

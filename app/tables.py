@@ -7,6 +7,7 @@ from cachebid.experiments.harness.results.record import Record
 from . import comparison_tables
 from .readable import HITS, INTERVALS, readable
 
+_SHARE_USED = "The share used is the part of what paying users were sold that they then requested."
 #: Columns that are in the files, but not in the main table as it is shown.
 _LEFT_OUT = {
     "sweep": r"profit_if.*|welfare.*|served.*|regret_bound|tolerance|excludes|quality_used|draws|"
@@ -14,6 +15,7 @@ _LEFT_OUT = {
     "equilibrium": r"welfare.*|truth_is_best|best_interval_width|users_checked",
     "play": r"replicates|difference.*",
     "evolve": "replicates",
+    "replay": "capacity_size|is_mechanism",
     "fit": "family",
     "sample-size": "replicates",
 }
@@ -32,6 +34,10 @@ def _main_table(record: Record, most_rows: int) -> pd.DataFrame:
         outcomes = [f"no. {number}" if number else "none" for number in table.equilibrium]
         table = table.drop(columns="equilibrium")
         table = table.assign(equilibrium=outcomes) if len(table) > 1 else table
+    if record.kind == "replay":
+        table = table.drop(columns="capacity") if record.table.capacity.nunique() == 1 else table
+        if not record.table.is_mechanism.any():
+            table = table.drop(columns=table.filter(regex="^(prefetch|share_used)").columns)
     return readable(table, _LEFT_OUT.get(record.kind, "")).replace({"report": {"": "out"}})
 
 
@@ -48,6 +54,11 @@ def caption(record: Record) -> str:
     if record.kind == "play":
         last = record.summary["last_rounds"]
         return f"Means over the last {last:,} rounds of each repeat. {HITS} {INTERVALS}"
+    if record.kind == "replay":
+        return (
+            "Figures are over the test requests. Backhaul is what is fetched from the origin, in "
+            "the unit of sizes, which for a log is MB."
+        ) + (f" {_SHARE_USED} {INTERVALS}" if record.table.is_mechanism.any() else "")
     if record.kind == "evolve":
         return (
             f"Shares and profit are after {record.summary['generations']:,} generations. A payoff "

@@ -14,6 +14,7 @@ import other_users
 import random_markets
 import reading
 import repeated_play
+import replaying
 import request_log
 import scale
 from timing import best_times, table
@@ -52,6 +53,7 @@ SECTIONS = {
     "other-users": other_users.measure,
     "kernels": scale.kernels,
     "request-log": request_log.measure,
+    "replay": replaying.measure,
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,

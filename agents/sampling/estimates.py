@@ -79,7 +79,7 @@ class Sums:
         totals[replicate], counts[replicate] = self.totals.sum(axis=0), self.counts.sum()
         return Sums(totals, counts)
 
-    def with_solver_error(self, error: Floats) -> "Sums":
+    def with_solver_error(self, error: Floats | float) -> "Sums":
         return Sums(self.totals, self.counts, error)
 
     def without_dust(self, money: float) -> "Sums":

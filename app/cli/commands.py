@@ -57,7 +57,7 @@ def _add_command(function: Callable[..., Any]) -> None:
     own, parameters = inspect.signature(function).parameters, []
     defaults = {name: own[name].default for name in own if name != "progress"} | {"as_json": False}
     for name, default in defaults.items():
-        if default in (None, inspect.Parameter.empty) and function is not api.fit:
+        if default in (None, inspect.Parameter.empty) and function not in (api.fit, api.replay):
             default = _DEFAULTS.get(name, default)
         default = list(filter(None, [default])) if name == "start" else default  # it may repeat
         kind = OPTIONS.get(name, type(default))

@@ -69,6 +69,15 @@ OPTIONS: dict[str, Any] = {
     "shares": _option(str, "A,B", "The behaviours' first shares, in order; by default equal."),
     "generations": _option(int, "N", "How many times the shares change."),
     "rounds": _option(int, "N", "Rounds of one game, in which agents keep their memory."),
+    "policies": _option(str, "A,B", "lru, fifo, lfu, s3-fifo, belady or file.py:Class."),
+    "train": _option(float, "PART", "The first part of the log, to learn from; by default 0.5."),
+    "test": _option(Path, "FILE", "A later log to replay, after learning from all of the first."),
+    "capacities": _option(str, "A,B", "As in 1%,5%,20%; by default the scenario's."),
+    "refresh": _option(int, "N", "Hold the auction again every N requests."),
+    "window": _option(int, "N", "Hold each auction on the latest N requests."),
+    "file_order": _switch(
+        "--file-order", "Take requests as they are listed, whatever their times."
+    ),
     "relearn": _option(int, "K", "The provider refits its beliefs every K rounds."),
     "trembles": _option(float, "P", "The chance that another's report is random."),
     "vary": _option(list[str], "KEY=VALUES", _VARY),

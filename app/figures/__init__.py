@@ -15,7 +15,7 @@ from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import InputError
 
-from . import agents, audit, comparison, equilibrium, evolution, gains, paper, studies
+from . import agents, audit, comparison, equilibrium, evolution, gains, paper, replay, studies
 from .style import SETTINGS
 
 _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
@@ -45,6 +45,7 @@ _DRAWINGS: dict[str, dict[str, Callable[[Record], Figure]]] = {
         "profit-by-hit-ratio": studies.sweep_trade_off,
         "behaviours": agents.swept_behaviours,
     },
+    "replay": {"hit-ratios": replay.hit_ratios},
     "quality": {"profit-by-quality": studies.quality},
     "fit": {"fit": studies.fits},
     "sample-size": {"sample-size": studies.sample_size},

@@ -18,6 +18,7 @@ _TITLES = {  # where the command's name is not enough
     "learning": "Do users find the truth?",
     "play": "Repeated play",
     "evolve": "Which behaviours survive?",
+    "replay": "Replay of a request log",
     "paper": "The paper's studies, measured again",
     "quality": "Delivery quality",
     "fit": "Fitted priors",

@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 
 import cachebid
+from cachebid.agents import CachingModel
 from cachebid.dashboard.model import LiveModel
 from cachebid.dashboard.setup import Setup
 from cachebid.experiments.scenarios import schema
+from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import MECHANISMS
 
 PRIOR = {"kind": "uniform", "low": 1, "high": 4}
@@ -151,7 +153,7 @@ PROFITS = {
     ),
     "dashboard": dashboard_profit,
 }
-OTHERS = {"audit", "fit"}  # the first has a test of its own, and the second reads only the priors
+OTHERS = {"audit", "replay", "fit"}  # the last reads only the priors, and the rest are tested below
 
 
 @pytest.fixture(autouse=True)
@@ -266,11 +268,40 @@ def test_other_users_change_what_the_other_commands_find(part, command):
         assert [own for own in found.findings if "proved best" not in own] != plain.findings
 
 
+@pytest.mark.parametrize(
+    "keys, of_population",
+    [
+        ({}, {}),
+        ({}, {"weighted": False}),
+        ({}, {"belief": {"kind": "uniform", "low": 0, "high": 9}}),
+        ({"capacity": "50%", "backhaul_price": 3, "quality": 0.5}, {}),
+        ({"budget": 2}, {}),
+        ({"risk": {"kind": "cara", "aversion": 1}, "shock": {"values": [1, 2]}}, {}),
+    ],
+)
+def test_a_replay_holds_its_auction_on_the_scenarios_own_market(keys, of_population):
+    scenario, markets = population(log={"file": "log.csv"}, **of_population) | keys, []
+
+    class Noting(MECHANISMS["optimal-exclusion"]):
+        def __init__(self, market):
+            super().__init__(market)
+            markets.append(market)
+
+    options = {"tolerance": 0.02, "draws": 4096}
+    found = cachebid.replay(scenario, Noting, "lru", test="log.csv", **options).table.iloc[0]
+    own = cachebid.load_scenario(scenario).market
+    assert Scenario("", markets[0]).fingerprint == Scenario("", own).fingerprint
+    with CachingModel(Noting(own), tolerance=0.02) as model:
+        model.settle()
+        expected = model.simulate(4096).allocation.means @ [3, 4] / 7
+    assert found.hit_ratio == pytest.approx(expected)
+
+
 def test_the_tables_are_complete():
     functions = inspect.getmembers(cachebid.api, inspect.isfunction)
     commands = {name for name, own in functions if "scenario" in inspect.signature(own).parameters}
     assert commands | {"dashboard", "parallel_env"} == PROFITS.keys() | OTHERS
-    assert commands | {"dashboard"} == AS_PLAYED.keys() | BY_ROUND.keys() | {"fit"}
+    assert commands | {"dashboard"} == AS_PLAYED.keys() | BY_ROUND.keys() | {"replay", "fit"}
     specs = schema.ScenarioSpec, schema.PopulationSpec, schema.UserSpec, schema.ContentSpec
     keys = {key for spec in specs for key in spec.model_fields}
     assert keys == OTHER_KEYS | {key for part in (PARTS | DEPARTURES).values() for key in part.keys}

@@ -45,6 +45,7 @@ class Requests:
     users: Ints
     contents: Ints
     times: Floats | None  # in seconds; None if the log has none that can be read
+    time_fault: str | None = None  # the file, the place and the time that could not be read
 
     def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
         """[users, contents]: how often each pair occurs."""
@@ -82,7 +83,7 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
     sizes = None
     if sent is not None:
         sizes = _largest(contents, sent[rows.kept]) * unit / 1e6
-    requests = Requests(users.codes, contents.codes, _times(rows))
+    requests = Requests(users.codes, contents.codes, *_times(rows))
     warn_of_near_equal(users.texts, "user", ledger)
     warn_of_near_equal(contents.texts, "content", ledger)
     reading = ledger.close(form, rows.used, "request")
@@ -181,14 +182,14 @@ def _largest(contents: Cells, sent: Floats) -> Floats:
     return sizes
 
 
-def _times(rows: Rows) -> Floats | None:
+def _times(rows: Rows) -> tuple[Floats | None, str | None]:
+    """The seconds, or else what is wrong with them."""
     if not (cells := rows.columns.get("time")):
-        return None
+        return None, None
     seconds = seconds_of(cells.texts)[cells.codes]
     if (row := rows.first(np.isnan(seconds))) is None:
-        return seconds[rows.kept]
-    rows.ledger.notes.append(
-        f"the time {shown(cells.text(row))} on {rows.ledger.unit} {rows.lines[row]} cannot be "
-        "read, so only the order of the requests is kept"
-    )
-    return None
+        return seconds[rows.kept], None
+    ledger = rows.ledger
+    fault = f"the time {shown(cells.text(row))} on {ledger.unit} {rows.lines[row]} cannot be read"
+    ledger.notes.append(f"{fault}, so only the order of the requests is kept")
+    return None, f"{ledger.place}: {fault}"

@@ -1,0 +1,1 @@
+"""`replay`: later requests meet the cache of each mechanism, and of each caching policy."""

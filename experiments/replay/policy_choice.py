@@ -1,0 +1,130 @@
+"""Policies by name, by class, or from a user's `file.py:Class`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cachebid.mechanism import InputError
+from cachebid.mechanism.arrays import Flags
+
+from ..harness.guards import where_defined
+from ..harness.mechanism_choice import split_words
+from ..harness.own_code.given import GivenClass
+from ..harness.parameters import FROM_A_FILE, as_partial, read_parameters, with_parameters
+from ..scenarios.inputs.suggestions import suggestion
+from .own_policy import Policy
+from .policies import POLICIES
+from .trace import Trace
+
+PolicyLike = str | type[Policy] | partial[Policy]
+
+_REQUESTS_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class PolicyChoice:
+    name: str
+    given: GivenClass | None = None  # None if it is built in
+    parameters: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def has_a_name(self) -> bool:
+        """Whether a command line could ask for it."""
+        return self.given is None or bool(self.given.file)
+
+    def as_code(self) -> str:
+        assert self.given
+        return as_partial(self.given.kind, self.parameters)
+
+    def hits(self, trace: Trace, capacity: float) -> Flags:
+        """By request, from a cache that starts empty."""
+        if self.given is None:
+            return POLICIES[self.name](trace.contents, trace.whole_sizes, trace.whole(capacity))
+        kind = self.given.kind
+        try:
+            policy = kind(capacity, **self.parameters)
+        except Exception as error:
+            raise InputError.from_exception(f"{where_defined(kind)}, when made,", error) from error
+        return _Books(policy, trace, capacity).hits()
+
+
+def choose_policies(given: PolicyLike | Iterable[PolicyLike] | None) -> list[PolicyChoice]:
+    """All that are built in, by default. A string may list several, with commas."""
+    listed: Any = split_words(given) if isinstance(given, str) else given
+    if listed is None:
+        listed = list(POLICIES)
+    choices = list(
+        dict.fromkeys(map(_choose, listed if isinstance(listed, Iterable) else [listed]))
+    )
+    if len({choice.name for choice in choices}) < len(choices):
+        raise InputError("two different policies have the same name")
+    return choices
+
+
+def _choose(given: PolicyLike) -> PolicyChoice:
+    if isinstance(given, str):
+        if given in POLICIES:
+            return PolicyChoice(given)
+        if not (own := FROM_A_FILE.fullmatch(given)):
+            hint = "name the class too" if ".py" in given else suggestion(given, POLICIES)
+            raise InputError(f"unknown policy {given!r}; {hint} (your own is file.py:Class)")
+        name, found = given, GivenClass.in_file(own[1], own[2])
+        parameters = read_parameters(given, own[3] or "")
+    else:
+        kind, parameters = (
+            (given.func, given.keywords) if isinstance(given, partial) else (given, {})
+        )
+        if not isinstance(kind, type):
+            raise InputError(f"a policy is a name, 'file.py:Class' or a class; not {given!r:.60}")
+        name, found = with_parameters(kind.__name__, parameters), GivenClass(kind)
+    if not issubclass(found.kind, Policy):
+        raise InputError(f"{name} must subclass cachebid.Policy")
+    return PolicyChoice(name, found, parameters)
+
+
+class _Books:
+    """What is in the cache, as a user's own policy decides it."""
+
+    def __init__(self, policy: Policy, trace: Trace, capacity: float) -> None:
+        self._policy, self._trace = policy, trace
+        self._capacity = self._room = trace.whole(capacity)
+        self._cached: dict[str, int] = {}  # with their whole sizes
+
+    def hits(self) -> Flags:
+        trace, hits = self._trace, np.zeros(self._trace.contents.size, dtype=bool)
+        contents = list(
+            zip(trace.content_names, trace.sizes.tolist(), trace.whole_sizes.tolist(), strict=True)
+        )
+        for first in range(0, hits.size, _REQUESTS_AT_ONCE):
+            block = trace.contents[first : first + _REQUESTS_AT_ONCE].tolist()
+            for position, content in enumerate(block, first):
+                try:
+                    hits[position] = self._request(*contents[content])
+                except Exception as error:
+                    place = f"{where_defined(type(self._policy))}, at request {position + 1:,},"
+                    if isinstance(error, _NotCached):
+                        raise InputError(f"{place} evicted {error}, which is not cached") from None
+                    raise InputError.from_exception(place, error) from error
+        return hits
+
+    def _request(self, name: str, size: float, whole_size: int) -> bool:
+        policy, cached = self._policy, self._cached
+        if name in cached:
+            policy.on_hit(name)
+            return True
+        if whole_size <= self._capacity and policy.admits(name, size):
+            while self._room < whole_size:
+                evicted = policy.evict()
+                if not (isinstance(evicted, str) and evicted in cached):
+                    raise _NotCached(f"{evicted!r:.60}")
+                self._room += cached.pop(evicted)
+            cached[name], self._room = whole_size, self._room - whole_size
+            policy.on_admit(name, size)
+        return False
+
+
+class _NotCached(Exception):
+    pass
