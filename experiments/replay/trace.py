@@ -42,6 +42,7 @@ class Trace:
         self._user_names, self.content_names = users.names, contents.names
         self.sizes = np.concatenate([own.sizes for own in self._markets])[contents.places]
         self._costs = np.concatenate([own.costs for own in self._markets])[contents.places]
+        self._latest_window: dict[tuple[range, float], Window] = {}
         self.trained = ordered[0][0].size if train is None else _part(train, self.contents.size)
 
     @property
@@ -75,6 +76,12 @@ class Trace:
 
     def window(self, requests: range, capacity: float) -> "Window":
         """The market that these requests make. Nothing in it depends on any later request."""
+        if (requests, capacity) not in self._latest_window:  # which the next mechanism may share
+            self._latest_window.clear()
+            self._latest_window[requests, capacity] = self._new_window(requests, capacity)
+        return self._latest_window[requests, capacity]
+
+    def _new_window(self, requests: range, capacity: float) -> "Window":
         part = slice(requests.start, requests.stop)
         (rows, users), (columns, contents) = map(
             pd.factorize, (self.users[part], self.contents[part])

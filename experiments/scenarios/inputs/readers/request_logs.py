@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 
 from cachebid.mechanism.arrays import Floats, Ints
@@ -87,6 +88,7 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
     warn_of_near_equal(users.texts, "user", ledger)
     warn_of_near_equal(contents.texts, "content", ledger)
     reading = ledger.close(form, rows.used, "request")
+    pa.default_memory_pool().release_unused()  # or it would keep the room that the texts took
     log = RequestLog(requests, users.texts, contents.texts, sizes, reading)
     limits.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests", ledger.place)
     return log
