@@ -32,6 +32,7 @@ nav:
   - index.md
   - tutorial.md
   - logs.md
+  - replay.md
   - glossary.md
   - Agents: [agents.md, mesa.md, imperfect.md, evolution.md]
   - Experiments:

@@ -10,15 +10,14 @@ from cachebid.agents.sampling.estimates import T_95
 from ..harness.results.settlement_wording import assumed, limits, shortfall
 from ..harness.results.warnings import fault_text
 from ..harness.results.wording import amount, listing, percent, with_interval
+from ..scenarios.inputs import Requests
 from ..scenarios.scenario import Scenario
 from .auctions import Replayed, Schedule
 from .trace import Trace
 
 
 def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[str]:
-    findings = []
-    if not file_order and any(log.requests and log.requests.times is None for log in logs):
-        findings.append("There are no times, so requests are taken in the order of the log.")
+    findings = [] if file_order else _of_times([log.requests for log in logs if log.requests])
     tested = f"{len(trace.tested):,}"
     if not trace.trained:
         return [*findings, f"All {tested} requests meet caches that start empty."]
@@ -34,6 +33,21 @@ def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[
         f"{known(trace.users):.1%} come from a user seen before, and {known(trace.contents):.1%} "
         "are for a content seen before.",
     ]
+
+
+def _of_times(logs: list[Requests]) -> list[str]:
+    times = [own.times for own in logs if own.times is not None]
+    findings = []
+    if len(times) < len(logs):
+        findings.append("A log has no times, so its requests are taken as they are listed.")
+    if late := sum(int((np.diff(own) < 0).sum()) for own in times):
+        findings.append(
+            f"Requests were put in order of time, which went backward at {late:,} of the rows. To "
+            "take them as they are listed, add --file-order."
+        )
+    if len(times) == 2 and times[1].min() < times[0].max():
+        findings.append("WARNING: the test log begins before the training log ends.")
+    return findings
 
 
 def describe(table: pd.DataFrame, trace: Trace, schedule: Schedule) -> list[str]:

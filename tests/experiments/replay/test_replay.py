@@ -165,6 +165,8 @@ def test_requests_go_by_time_and_ties_by_the_file():
         for listed in (False, True)
     )
     assert (by_time, as_listed) == (1 / 4, 0)
+    first, second = cachebid.replay(own, policies="lru", test="log.csv").findings[:2]
+    assert "went backward at 4 of the rows" in first and "begins before" in second
 
 
 def test_a_test_file_gives_what_one_log_of_both_would():
