@@ -32,7 +32,7 @@ class AmongBehaviours(Game):
         """
         if reports_at and isinstance(draws, ExtremeDraws):
             return super().sampler(reports_at, draws)
-        types, choices = draws or self.fresh_draws(), self.streams.fresh(sobol=False)
+        types, choices = draws or self.fresh_draws(), self.streams.fresh()
 
         def sample(numbers: range, factor: int | None = None) -> Floats:
             ranks, luck = types.ranks(numbers, factor), choices.ranks(numbers)

@@ -147,7 +147,7 @@ class Game:
         draws: MarketDraws | ExtremeDraws | None = None,
     ) -> Callable[..., Floats]:
         """Reports as a searching user expects them: with trembles. By default, on fresh draws."""
-        draws, slips = draws or self.fresh_draws(), self.streams.fresh(sobol=False)
+        draws, slips = draws or self.fresh_draws(), self.streams.fresh()
 
         def sample(numbers: range, factor: int | None = None) -> Floats:
             reports = reports_at(draws.ranks(numbers, factor))

@@ -1,22 +1,17 @@
 """Finding the users whose play is more than a strategy. Only stepping is true to those."""
 
-import io
-import random
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-import cloudpickle
 import mesa
 import numpy as np
 
 from cachebid.mechanism import InputError
-from cachebid.mechanism.arrays import Floats
 
-from ..sampling.ranks import midpoints, types_at
 from ..strategies import is_built_in
 from ..user import OWN_TURN, UserAgent, overrides
-from .blindfold import OF_A_ROUND, Places, clocks, latest_round, looks_at, sources_of_luck
+from .blindfold import clocks, latest_round, looks_at
+from .probes import ask, ask_on_fixed_luck, has_one_die, is_elementwise, state_of, uses_models_luck
 from .stepping import has_events, stepped_rounds, twin_of
 
 REMEMBERS = "has a memory: its reports depend on earlier rounds"
@@ -37,10 +32,6 @@ HOOKS = *OWN_TURN, "submit", "receive"  # that only stepping calls
 _METHODS = *HOOKS, "choose_reports"
 
 TRIAL_ROUNDS = 32
-_TRIAL_RANKS = np.array([1e-4, *midpoints(9), 1 - 1e-4])[:, None]
-_CALLS, _TYPES_A_CALL = 16, 256
-_FAR_MORE = 10  # an F statistic that independent draws never reach
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -105,8 +96,8 @@ def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
     except Exception:  # it holds something that cannot be copied, such as an open file
         _blindfold(model, suspects, memory)
         return
-    before, again = _reports(twin, suspects), _reports(twin, suspects)
-    if looks_at(clocks(model) + latest_round(model), partial(_reports, twin, suspects)):
+    before, again = ask_on_fixed_luck(twin, suspects), ask_on_fixed_luck(twin, suspects)
+    if looks_at(clocks(model) + latest_round(model), partial(ask_on_fixed_luck, twin, suspects)):
         raise InputError(
             "a user's rule looks at the model through a global name, which a copy cannot follow. "
             "Use `self.model`, or step the model yourself"
@@ -114,7 +105,7 @@ def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
     _blindfold(twin, suspects, memory)
     twin.provider.warns = False
     stepped_rounds(twin, TRIAL_ROUNDS)
-    after = _reports(twin, suspects)
+    after = ask_on_fixed_luck(twin, suspects)
 
     for k, index in enumerate(suspects):
         user = twin.users[index]
@@ -127,90 +118,20 @@ def _try_out(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
             memory.possible.setdefault(index, _KEEPS_STATE)
         elif len(twin.agents) < len(model.agents) and not memory.possible:
             memory.show(index, _REMOVES)
-        if has_own_luck and index not in memory.random:
+        if has_own_luck or uses_models_luck(user):
             memory.random.append(index)
         if index in memory.shown:
             continue
-        if index in memory.random and _has_one_die(user):
+        if index in memory.random and has_one_die(user):
             memory.show(index, _ONE_DIE)
-        elif index not in memory.random and not _is_elementwise(user, after[k]):
+        elif index not in memory.random and not is_elementwise(user, after[k]):
             memory.show(index, _ONE_AT_A_TIME)
 
 
 def _blindfold(model: mesa.Model, suspects: list[int], memory: Memory) -> None:
-    def looking_at(places: Callable[[mesa.Model], Places]) -> list[int]:
-        hidden = places(model)
-        if not looks_at(hidden, lambda: [_ask(model.users[index]) for index in suspects]):
-            return []
-        return [index for index in suspects if looks_at(hidden, partial(_ask, model.users[index]))]
-
-    for places, cause in ((clocks, _READS_CLOCK), (latest_round, _READS_ROUND)):
-        for index in looking_at(places):
-            memory.show(index, cause)
-    memory.random.extend(looking_at(sources_of_luck))
-
-
-def _is_elementwise(user: UserAgent, one_by_one: Floats) -> bool:
-    ranks = _TRIAL_RANKS.ravel()
-    try:
-        at_once = np.asarray(user.choose_reports(types_at(user.prior, ranks), ranks.copy()), float)
-    except Exception:  # it is written for one type at a time
-        return False
-    return at_once.shape == ranks.shape and np.allclose(at_once, one_by_one, atol=0, equal_nan=True)
-
-
-def _has_one_die(user: UserAgent) -> bool:
-    """Whether many types use no more luck than one, or vary more between calls than within one."""
-    ranks = midpoints(9).repeat(_TYPES_A_CALL)
-    types = types_at(user.prior, ranks)
-
-    def luck_after(count: int) -> tuple[object, object]:
-        _reset_luck(user.model)
-        if count:
-            user.choose_reports(types[-count:].copy(), ranks[-count:].copy())
-        return user.random.getstate(), user.rng.bit_generator.state
-
-    try:
-        states = zip(*map(luck_after, (0, 1, ranks.size)), strict=True)
-        calls = [user.choose_reports(types.copy(), ranks.copy()) for _ in range(_CALLS)]
-        reports = np.nan_to_num(np.reshape(calls, (_CALLS, -1, _TYPES_A_CALL)), nan=-types.max())
-    except Exception:  # it is written for one type at a time
-        return True
-    between = _TYPES_A_CALL * reports.mean(axis=2).var(axis=0).sum()
-    within = reports.var(axis=2).mean(axis=0).sum() + (_ROUNDING * np.abs(types).max()) ** 2
-    return any(none != one == many for none, one, many in states) or between > _FAR_MORE * within
-
-
-def _ask(user: UserAgent) -> Floats:
-    """One type at a time, as in a round."""
-    reports = [user.choose_reports(types_at(user.prior, at), at.copy()) for at in _TRIAL_RANKS]
-    return np.array([np.ravel(report)[0] for report in reports], dtype=float)
-
-
-def _reports(twin: mesa.Model, users: Sequence[int]) -> list[Floats]:
-    """With the model's luck the same in every call."""
-    _reset_luck(twin)
-    return [_ask(twin.users[index]) for index in users]
-
-
-def _reset_luck(twin: mesa.Model) -> None:
-    twin.rng.bit_generator.state = type(twin.rng.bit_generator)(0).state
-    twin.random.seed(0)
-
-
-class _StatePickler(cloudpickle.Pickler):
-    def persistent_id(self, part: object) -> int | None:
-        """Other agents, the model and sources of luck are not the user's memory."""
-        is_outside = isinstance(part, mesa.Agent | mesa.Model | type)
-        is_luck = isinstance(part, np.random.Generator | np.random.RandomState | random.Random)
-        return 0 if is_outside or is_luck else None
-
-
-def state_of(user: UserAgent, names: Iterable[str] | None = None) -> bytes:
-    """Of these attributes; by default, of all that outlast a round."""
-    kept, state = (
-        sorted((vars(user).keys() if names is None else set(names)) - {*OF_A_ROUND}),
-        io.BytesIO(),
-    )
-    _StatePickler(state).dump({name: getattr(user, name) for name in kept})
-    return state.getvalue()
+    users = [model.users[index] for index in suspects]
+    for hidden, cause in ((clocks(model), _READS_CLOCK), (latest_round(model), _READS_ROUND)):
+        if looks_at(hidden, lambda: list(map(ask, users))):  # only then is each asked apart
+            for user in users:
+                if looks_at(hidden, partial(ask, user)):
+                    memory.show(user.index, cause)

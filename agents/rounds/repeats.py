@@ -16,7 +16,8 @@ from ..sampling.simulation import Rounds
 from ..strategies import Truthful
 from ..user import UserAgent, overrides
 from .blindfold import latest_round, looks_at, sources_of_luck
-from .memory import HOOKS, TRIAL_ROUNDS, find_memory, state_of
+from .memory import HOOKS, TRIAL_ROUNDS, find_memory
+from .probes import state_of
 from .stepping import batched_rounds, has_events, stepped_rounds, twin_of
 
 

@@ -61,8 +61,9 @@ class Streams:
         self._lucks += 1
         return Luck(self.seed, "search", self._lucks)
 
-    def fresh(self, replicates: int = 1, sobol: bool = True) -> Draws:
-        return Draws(self.users, self.seed, self.fresh_name(), replicates=replicates, sobol=sobol)
+    def fresh(self) -> Draws:
+        """Pseudo-random, so that they are independent of any Sobol points that they go with."""
+        return Draws(self.users, self.seed, self.fresh_name(), replicates=1, sobol=False)
 
     def fresh_name(self) -> str:
         self._used += 1

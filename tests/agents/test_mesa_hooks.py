@@ -28,6 +28,7 @@ PATHS = "simulate", "run", "play"
 #: No other path may refuse, so that refusing everything would not pass.
 REFUSALS = {kind: {"run"} for kind in AGENTS} | {
     hooked.TossesForEachType: set(),
+    hooked.KeepsTheGenerator: set(),
     hooked.KnowsTheMarket: set(),
     hooked.Schedules: {"run", "simulate"},
     hooked.ReadsTheRecords: set(PATHS),

@@ -60,6 +60,15 @@ class TossesForEachType(UserAgent):
         return types * self.rng.uniform(0.2, 1, types.shape)
 
 
+class KeepsTheGenerator(UserAgent):
+    def __init__(self, model, index):
+        super().__init__(model, index)
+        self.dice = model.rng
+
+    def choose_reports(self, types, ranks):
+        return types * self.dice.uniform(0.2, 1, types.shape)
+
+
 class Leaves(UserAgent):
     def step(self):
         super().step()
