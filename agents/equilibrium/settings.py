@@ -35,7 +35,7 @@ LEAST_MEMORY = 20  # iterations
 MEMORY, CROWD_MEMORY = 0.25, 0.5  # parts of a stage
 
 # The size of a stage. Each has twice the work and cells of the last, and √2 times the iterations.
-FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 16, 150  # enough to leave the start behind
+FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 32, 150  # enough to leave the start behind
 MOST_CELLS, MOST_ITERATIONS = 512, 1500  # more buys less than draws do
 LEAST_ITERATIONS, ENOUGH_ITERATIONS = 30, 250  # below the second, cells give way to iterations
 LEAST_DRAWS, USUAL_DRAWS = 16, 64  # in an iteration

@@ -24,6 +24,7 @@ from .logit_play import SWEEPS, LogitPlay, bin_chances, draw_reports
 
 _TABLE_ENTRIES = 2**16  # of all users' tables together, as far as the next line allows
 _LEAST_CELLS, _LEAST_BINS, _MOST_CELLS = 16, 32, 128
+_MOST_FOR_EFFORT = 4  # more effort also buys finer tables, up to so many times
 _ENTRY_WORK = 5  # of revising one entry of a table
 _FOR_ALL_REPORTS = 0.2  # bins that are spread evenly, for each that is fitted to the play
 _STEEPEST = 4  # times the noise: across a larger rise in utility, a bin is simply unused
@@ -43,6 +44,7 @@ class LogitUsers:
         self.asked = Representatives.of(self.users, game.route.treated_alike(labels, lambda: None))
         owners = self.asked.users
         cells = np.clip((_TABLE_ENTRIES / owners.size) ** 0.5, _LEAST_CELLS, _MOST_CELLS)
+        fineness *= min(max(game.effort, 1) ** 0.5, _MOST_FOR_EFFORT)
         cells, self.bins = int(fineness * cells), int(fineness * max(cells, _LEAST_BINS))
         tops = np.minimum(always_affordable(game.mechanism), game.highs)
         edges = np.linspace(game.lows[owners], np.fmax(tops, game.lows)[owners], self.bins + 1).T

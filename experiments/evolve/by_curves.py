@@ -95,7 +95,7 @@ class ByCurves(Payoffs):
 
     def _profit(self, game: AmongBehaviours, closeness: int) -> float:
         market, sample = self._market, game.sampler()
-        draws = closeness * (self._draws or affordable(_WORK, game.meter.per_draw, _MOST_DRAWS, 4))
+        draws = closeness * (self._draws or affordable(_WORK, game.meter.per_draw, _MOST_DRAWS, 16))
         total = 0.0
         for block in blocks(range(draws), market.n_users + market.n_contents):
             outcome = checked_clear(self._mechanism, sample(block), self._streams.luck())
