@@ -36,6 +36,7 @@ MEMORY, CROWD_MEMORY = 0.25, 0.5  # parts of a stage
 
 # The size of a stage. Each has twice the work and cells of the last, and √2 times the iterations.
 FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 32, 150  # enough to leave the start behind
+LEAST_CELLS = 16  # where cells are dear, as in a crowd; and for learners on a fixed menu
 MOST_CELLS, MOST_ITERATIONS = 512, 1500  # more buys less than draws do
 LEAST_ITERATIONS, ENOUGH_ITERATIONS = 30, 250  # below the second, cells give way to iterations
 LEAST_DRAWS, USUAL_DRAWS = 16, 64  # in an iteration
@@ -65,7 +66,7 @@ CHEAP, AIM = 0.03, 0.15  # until so much is spent, aim for this regret: it makes
 
 # Judging a stage against the best before it.
 ENOUGH_PROGRESS = 0.6  # doubling the work should leave at most this part of the distance
-NEARLY_THERE = 2.5  # a smaller regret is no stall: more of the same steps will remove it
+NEARLY_THERE = 1.5  # a smaller regret is no stall: more of the same steps will remove it
 SETBACK = 1.5  # if the mean type's gain grows so many times, the stage is undone
 SMALL_LOSS = 0.1  # that is not worth moving for
 

@@ -61,7 +61,9 @@ class Team:
             market.quality,
             _has_large_audiences(market),
         )
-        self.learner = learner_class(rule)(cohorts, settings.FIRST_CELLS)
+        kind = learner_class(rule)
+        is_fine = kind.refines and self.cohorts.users.size <= settings.CROWD
+        self.learner = kind(cohorts, settings.FIRST_CELLS if is_fine else settings.LEAST_CELLS)
         # A start that is beyond a budget is given up at once.
         self.has_moved = cohorts.highs < game.highs[owners]
 
