@@ -10,8 +10,9 @@ from cachebid.mechanism.arrays import Floats, Ints
 
 from ..imperfect.logit import LogitUsers
 from ..imperfect.rules import Imperfect, read_rule
-from ..interim.game import Game
+from ..interim.game import Game, Representatives
 from ..strategies import Strategy
+from . import settings
 
 #: Hears the number of revisions so far, and a function from ranks to the reports of present play.
 Watcher = Callable[[int, Callable[[Floats], Floats]], None]
@@ -48,6 +49,20 @@ class Players:
     @property
     def with_a_rule(self) -> int:
         return sum(rule is not None for rule in self.rules)
+
+    @cached_property
+    def first_cells(self) -> int:
+        """Of a menu. Coarse stages are worth their time in three cases.
+
+        A crowd's cells are dear, exact curves make stages cheap, and the pools that discrete types
+        form must slide to their places before cells get narrow.
+        """
+        game = self.game
+        cohorts = Representatives.of(self.learning, game.cohorts(self.starts))
+        has_atoms = any(prior.atoms is not None for prior in game.market.priors.distinct)
+        is_crowd = cohorts.users.size > settings.CROWD
+        is_coarse = is_crowd or has_atoms or game.route_for(cohorts).is_exact
+        return settings.LEAST_CELLS if is_coarse else settings.FIRST_CELLS
 
     @cached_property
     def learning(self) -> Ints:

@@ -36,7 +36,7 @@ MEMORY, CROWD_MEMORY = 0.25, 0.5  # parts of a stage
 
 # The size of a stage. Each has twice the work and cells of the last, and √2 times the iterations.
 FIRST_WORK, FIRST_CELLS, FIRST_ITERATIONS = 0.002, 32, 150  # enough to leave the start behind
-LEAST_CELLS = 16  # where cells are dear, as in a crowd; and for learners on a fixed menu
+LEAST_CELLS = 16  # see `Players.first_cells`; also for a fixed menu, and where work is short
 MOST_CELLS, MOST_ITERATIONS = 512, 1500  # more buys less than draws do
 LEAST_ITERATIONS, ENOUGH_ITERATIONS = 30, 250  # below the second, cells give way to iterations
 LEAST_DRAWS, USUAL_DRAWS = 16, 64  # in an iteration

@@ -91,8 +91,7 @@ class Stage:
 
 def _cells_and_iterations(training: Training, level: int, work: float) -> tuple[int, int]:
     """As many as the level calls for, unless revising so many would leave too little for draws."""
-    first = settings.LEAST_CELLS if training.is_crowd else settings.FIRST_CELLS
-    cells = min(first * 2**level, settings.MOST_CELLS)
+    cells = min(training.first_cells * 2**level, settings.MOST_CELLS)
     iterations = min(settings.FIRST_ITERATIONS * 1.4**level, settings.MOST_ITERATIONS)
     revisable = settings.FOR_CELLS * work / training.cell_work(settings.USUAL_DRAWS)
     shrinking = min(revisable / (cells * iterations), 1) ** 0.5

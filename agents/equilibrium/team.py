@@ -62,8 +62,7 @@ class Team:
             _has_large_audiences(market),
         )
         kind = learner_class(rule)
-        is_fine = kind.refines and self.cohorts.users.size <= settings.CROWD
-        self.learner = kind(cohorts, settings.FIRST_CELLS if is_fine else settings.LEAST_CELLS)
+        self.learner = kind(cohorts, players.first_cells if kind.refines else settings.LEAST_CELLS)
         # A start that is beyond a budget is given up at once.
         self.has_moved = cohorts.highs < game.highs[owners]
 

@@ -47,7 +47,7 @@ class Training:
             _team(players, name, learning[names == name], apart)
             for name in dict.fromkeys(names.tolist())
         ]
-        self._logit = players.logit
+        self._logit, self.first_cells = players.logit, players.first_cells
         self._bandits = [own for own in self._teams if isinstance(own.learner, Bandit)]
         self.refines = any(learner.refines for learner in self.learners)
         self.has_step_size = any(learner.has_step_size for learner in self.learners)
