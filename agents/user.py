@@ -136,8 +136,13 @@ class UserAgent(mesa.Agent):
         return OwnRule(self) if self.has_own_rule else self.strategy
 
     def submit(self, own_type: float, rank: float) -> None:
-        reports = self.choose_reports(np.array([own_type]), np.array([rank]))
-        self._report, self._has_reported = float(np.asarray(reports).item(0)), True
+        rule = self.choose_reports
+        is_ours = getattr(rule, "__func__", None) is UserAgent.choose_reports
+        if is_ours and type(self.strategy) is Truthful:  # which needs no arrays
+            self._report = own_type
+        else:
+            self._report = float(np.asarray(rule(np.array([own_type]), np.array([rank]))).item(0))
+        self._has_reported = True
 
     def sealed_report(self) -> float:
         """What the provider is handed, once all have had their turns."""
