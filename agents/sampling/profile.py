@@ -7,18 +7,22 @@ import numpy as np
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, by_user
 
-from ..strategies import Schedule, ScheduleStack, Strategy, Truthful, is_built_in
+from ..strategies import Schedule, ScheduleStack, Shader, Strategy, Truthful, is_built_in
 
 
 class Profile:
-    """One strategy per user. Users who share a strategy are played in one call."""
+    """One strategy per user. Those who share one are played in one call, as are all who shade."""
 
     def __init__(self, market: Market, strategies: Sequence[Strategy]) -> None:
         self._priors = market.priors
         players: dict[int, list[int]] = {}
         for user, strategy in enumerate(strategies):
-            if type(strategy) is not Truthful:
+            if type(strategy) not in (Truthful, Shader):
                 players.setdefault(id(strategy), []).append(user)
+        shaders = {user: own for user, own in enumerate(strategies) if type(own) is Shader}
+        self._shading = np.array(list(shaders), dtype=int)
+        self._factors = np.array([[own.factor] for own in shaders.values()])
+        self._floors = np.array([[own.floor] for own in shaders.values()])
         groups = [(strategies[users[0]], np.array(users)) for users in players.values()]
         self._others = [group for group in groups if type(group[0]) is not Schedule]
         learned = [(rule, users) for rule, users in groups if type(rule) is Schedule]
@@ -34,11 +38,15 @@ class Profile:
         """Everyone's reports at these ranks, as [draws, users]."""
         rank_rows = by_user(ranks)
         if types is not None:
-            reports = by_user(types).copy() if self._stack or self._others else by_user(types)
+            is_changed = self._stack or self._others or self._shading.size
+            reports = by_user(types).copy() if is_changed else by_user(types)
         elif self._needs_types:
             reports = by_user(self._priors.types_at(ranks))
         else:
             reports = np.empty_like(rank_rows)
+        if self._shading.size:
+            shaded = self._factors * reports[self._shading]
+            reports[self._shading] = np.maximum(shaded, self._floors)
         for strategy, users in self._others:
             flat = strategy.play(reports[users].ravel(), rank_rows[users].ravel())
             reports[users] = np.reshape(flat, (users.size, -1))

@@ -1,3 +1,4 @@
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -44,8 +45,13 @@ def study_evolution(
     mix: Mix = dict.fromkeys(behaviours, 1 / len(behaviours))
     are_fixed = all(behaviour.shading is not None for behaviour in behaviours)
     work = len(mechanisms) * repeats * len(starts) * generations * (1 if are_fixed else 10)
-    task = partial(evolve_repeats, plan)
-    rows = run_repeats(task, repeats, scenario, mechanisms, mix, settings, work < _WORTH_A_PROCESS)
+    task, is_small = partial(evolve_repeats, plan), work < _WORTH_A_PROCESS
+
+    def job_size(_: MechanismChoice, even: int) -> int:
+        """Every worker gets a part of each mechanism, or one would end long before another."""
+        return math.ceil(even / len(mechanisms))
+
+    rows = run_repeats(task, repeats, scenario, mechanisms, mix, settings, is_small, job_size)
 
     fates = [Fates(name, plan, own) for name, own in rows.items()]
     by_mechanism = [own.tables() for own in fates]
