@@ -36,8 +36,10 @@ class Exp3(GridLearner):
 
     def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
         """What it has learned is a mix. The far digits of a rank serve as its luck."""
-        chances = _softmax(self.scores)[self.range_of(ranks)]
-        return self.grid[_draw(chances, ranks * _SCRAMBLE % 1)]
+        rows, size = self.range_of(ranks), self.grid.size
+        totals = _softmax(self.scores).cumsum()  # row k runs from k to k + 1
+        picked = np.searchsorted(totals, rows + ranks * _SCRAMBLE % 1, "right") - rows * size
+        return self.grid[picked.clip(0, size - 1)]
 
     def rescore(self, scores: Floats, picked: Ints, utilities: Floats) -> Floats:
         picks = np.arange(len(scores)), picked

@@ -20,7 +20,7 @@ from cachebid.mechanism.trials import ClearWatch
 from ..harness.best_quality import build_mechanism
 from ..harness.guards import class_states
 from ..harness.mechanism_choice import MechanismChoice
-from ..harness.mixes import Mix
+from ..harness.mixes import Mix, behaviours_in
 from ..harness.population import Population
 from ..harness.results.settlement_wording import misfit_text
 from ..harness.settings import Settings
@@ -29,8 +29,8 @@ from ..scenarios.scenario import Scenario
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")
 BY_BEHAVIOUR = ("utility", "over_budget", "mean_report")
 GAINS = ("regret", "mean_gain", "best_report_less_own", "users_checked")
-MOST_CHECKED_REPEATS = 16
 
+_CHECKED_REPEATS, _CHECKED_IF_ALL_THE_SAME = 16, 4
 _MOST_POINTS = 100  # of a path
 _CELLS_AT_ONCE, _MOST_ROUNDS_AT_ONCE = 2**20, 1024
 _WORK_OF_A_CHECK, _EFFORT_OF_A_CHECK = 4e6, 0.01  # small, since each repeat has its own
@@ -50,6 +50,12 @@ class Plan:
         """A point of a path is the mean from one of these rounds up to the next."""
         points = min(self.rounds, _MOST_POINTS)
         return np.arange(points + 1) * self.rounds // points
+
+    @property
+    def checked_repeats(self) -> int:
+        """Fixed behaviours end every repeat in the same play, and a few checks give its error."""
+        are_fixed = all(own.shading is not None for own in behaviours_in(self.mix))
+        return _CHECKED_IF_ALL_THE_SAME if are_fixed and not self.relearn else _CHECKED_REPEATS
 
     @property
     def last_rounds(self) -> range:
@@ -93,7 +99,7 @@ def play_repeats(
         if unanswerable:
             return row | {"gains": [], "unmeasured": unanswerable[0]}
         settings.progress(f"{choice.name}: measuring regret")
-        checked = models[: max(MOST_CHECKED_REPEATS - numbers.start, 0)]
+        checked = models[: max(plan.checked_repeats - numbers.start, 0)]
         try:
             found = [[_summary(model, own) for own in population.groups.T] for model in checked]
         except MechanismError:

@@ -137,3 +137,15 @@ def test_workers_change_nothing_even_if_the_mechanism_is_random():
 def test_bad_options_get_a_message(options, message):
     with pytest.raises(InputError, match=message):
         cachebid.play("two-bidders", "vcg", **{"rounds": 5, "repeats": 2} | options)
+
+
+def test_exp3_plays_each_report_by_its_learned_chance():
+    model = CachingModel(PayAsBid(first_price(1, 1)), user_class=Exp3)
+    user = model.users[0]
+    user.scores = np.random.default_rng(0).normal(0, 2, user.scores.shape)
+    ranks = np.random.default_rng(1).random(400_000)
+    picked = np.searchsorted(user.grid, user.choose_reports(ranks, ranks))
+    counts = np.zeros(user.scores.shape)
+    np.add.at(counts, (user.range_of(ranks), picked), 1)
+    odds = np.exp(user.scores)
+    assert counts / counts.sum(1)[:, None] == pytest.approx(odds / odds.sum(1)[:, None], abs=0.015)
