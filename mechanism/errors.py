@@ -5,6 +5,7 @@ import traceback
 from typing import Self
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NOT_THE_USERS = (_PACKAGE, os.path.dirname(os.__file__) + os.sep, "<frozen ")
 
 
 class InputError(ValueError):
@@ -16,7 +17,8 @@ class InputError(ValueError):
         own_frames = [
             frame
             for frame in traceback.extract_tb(error.__traceback__)[1:]
-            if "site-packages" not in frame.filename and not frame.filename.startswith(_PACKAGE)
+            if "site-packages" not in frame.filename
+            and not frame.filename.startswith(_NOT_THE_USERS)
         ]
         place = f" ({own_frames[-1].filename}, line {own_frames[-1].lineno})" if own_frames else ""
         return cls(f"{what} raised {type(error).__name__}{place}: {error}")

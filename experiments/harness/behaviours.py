@@ -12,7 +12,7 @@ from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.mechanism import InputError
 
 from ..scenarios.inputs.suggestions import suggestion
-from .mechanism_choice import split_words
+from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import (
     FROM_A_FILE,
@@ -110,7 +110,8 @@ def choose_behaviour(given: BehaviourLike) -> Behaviour:
         return _checked(_named(given))
     if isinstance(given, Strategy):
         name = type(given).__name__ if type(given).__repr__ is object.__repr__ else repr(given)
-        return Behaviour(name, given=GivenClass(type(given)), strategy=given, has_a_name=False)
+        found = GivenClass(type(given), handed=given)
+        return Behaviour(name, given=found, strategy=given, has_a_name=False)
     kind, keywords = (given.func, given.keywords) if isinstance(given, partial) else (given, {})
     if not isinstance(kind, type) or getattr(given, "args", None):
         raise InputError(
@@ -119,10 +120,8 @@ def choose_behaviour(given: BehaviourLike) -> Behaviour:
         )
     names = {own: name for name, own in ADAPTIVE.items()}
     name = with_parameters(names.get(kind, kind.__name__), keywords)
-    is_named = kind in names
-    return _checked(
-        Behaviour(name, given=GivenClass(kind), parameters=keywords, has_a_name=is_named)
-    )
+    found = GivenClass(kind, handed=keywords)
+    return _checked(Behaviour(name, given=found, parameters=keywords, has_a_name=kind in names))
 
 
 def choose_behaviours(given: BehaviourLike | Iterable[BehaviourLike]) -> list[Behaviour]:

@@ -96,7 +96,7 @@ def _of_class(kind: Any, parameters: dict[str, Any]) -> MechanismChoice:
         )
     names = {own: name for name, own in MECHANISMS.items()}
     name = with_parameters(names.get(kind, kind.__name__), parameters)
-    return MechanismChoice(name, GivenClass(kind), parameters=parameters)
+    return MechanismChoice(name, GivenClass(kind, handed=parameters), parameters=parameters)
 
 
 def _named(text: str) -> MechanismChoice:

@@ -1,8 +1,7 @@
 """Which users get which behaviour."""
 
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -10,9 +9,11 @@ import numpy as np
 
 from cachebid.agents.adaptive import ADAPTIVE
 from cachebid.mechanism import InputError, Market
+from cachebid.mechanism.amounts import as_float
 
 from ..scenarios.inputs.suggestions import suggestion
 from .behaviours import Behaviour, choose_behaviour
+from .lists import split_items
 
 #: A behaviour with its share of the users, or a user's name with its behaviour.
 Mix = Mapping[Behaviour | str, float | Behaviour]
@@ -20,22 +21,27 @@ MixLike = Mapping[Any, Any] | str | type[Any] | None
 
 
 def read_mix(given: MixLike) -> Mix:
-    if isinstance(given, str):
-        given = _parsed(given)
-    if isinstance(given, type):
-        given = {given: 1.0}
-    if not isinstance(given, Mapping | None):
-        raise InputError(f'mix: should be a dict such as {{"truthful": 0.2}} (found {given!r:.60})')
     mix: dict[Behaviour | str, float | Behaviour] = {}
-    for key, value in (given or {}).items():
-        if isinstance(value, Real):
-            mix[choose_behaviour(key)] = float(value)
-        else:
-            mix[str(key)] = choose_behaviour(value)
+    for key, value in _items(given):
+        who = choose_behaviour(key) if isinstance(value, Real) else str(key)
+        if who in mix:
+            name = who.name if isinstance(who, Behaviour) else f"user {who}"
+            raise InputError(f"mix: {name} is named twice; keep one of the two")
+        mix[who] = as_float(value) if isinstance(value, Real) else choose_behaviour(value)
     behaviours = set(behaviours_in(mix))
     if len({behaviour.name for behaviour in behaviours}) < len(behaviours):
         raise InputError("mix: two different behaviours have the same name")
     return mix
+
+
+def _items(given: MixLike) -> Iterable[tuple[Any, Any]]:
+    if isinstance(given, str):
+        return _parsed(given)
+    if isinstance(given, type):
+        return [(given, 1.0)]
+    if not isinstance(given, Mapping | None):
+        raise InputError(f'mix: should be a dict such as {{"truthful": 0.2}} (found {given!r:.60})')
+    return (given or {}).items()
 
 
 def behaviours_in(mix: Mix) -> list[Behaviour]:
@@ -47,8 +53,8 @@ def by_label(mix: Mix) -> dict[str, Any]:
     return {getattr(key, "name", str(key)): getattr(own, "name", own) for key, own in mix.items()}
 
 
-def with_parameter(mix: Mix, name: str, value: Any) -> Mix:
-    """With that value for each behaviour that has such a parameter."""
+def with_parameter(mix: Mix, name: str, value: Any, argument: str = "vary") -> Mix:
+    """With that value for each behaviour that has such a parameter, which `argument` named."""
 
     def changed(part: Any) -> Any:
         takes_it = isinstance(part, Behaviour) and name in part.parameter_names
@@ -61,13 +67,11 @@ def with_parameter(mix: Mix, name: str, value: Any) -> Mix:
             for own in behaviours
             if own.parameter_names
         ]
-        hint = (
-            "; ".join(sorted(known))
-            or "name one, as in --mix logit:0.05 --vary behaviour.noise=0.1,0.2"
-        )
-        raise InputError(f"vary: no behaviour in the mix has a parameter {name!r}; {hint}")
+        hint = "; ".join(sorted(known)) or "name one that has, as --mix logit:0.05 has noise"
+        raise InputError(f"{argument}: no behaviour in the mix has a parameter {name!r}; {hint}")
     if len({changed(own).name for own in behaviours}) < len(behaviours):
-        raise InputError(f"vary: with one {name}, two behaviours in the mix would be the same")
+        cause = f"with one {name}, two behaviours in the mix would be the same"
+        raise InputError(f"{argument}: {cause}")
     return {changed(key): changed(own) for key, own in mix.items()}
 
 
@@ -93,23 +97,25 @@ def assign(mix: Mix, market: Market, seed: int) -> dict[int, Behaviour]:
     return chosen
 
 
-def _parsed(text: str) -> dict[str, float | str]:
+def _parsed(text: str) -> list[tuple[str, float | str]]:
     """Items are BEHAVIOUR=SHARE, USER=BEHAVIOUR, or a BEHAVIOUR alone, for the users left over."""
-    mix: dict[str, float | str] = {}
+    items: list[tuple[str, float | str]] = []
     alone = []
-    for item in (item.strip() for item in text.split(",")):
+    for item in split_items(text):
         first, _, rest = (part.strip() for part in item.partition("="))
         left, _, last = (part.strip() for part in item.rpartition("="))
         if not (first and last):
             raise InputError(f"--mix: {item!r} should be BEHAVIOUR=SHARE or USER=BEHAVIOUR")
         if rest and not _is_number(rest) and not _names_a_parameter(first):
-            mix[first] = rest
+            items.append((first, rest))
         elif not left or _names_a_parameter(left):
             alone.append(item)
         else:
-            mix[left] = float(last) if _is_number(last) else last
-    spare = max(1 - sum(share for share in mix.values() if isinstance(share, float)), 0)
-    return mix | {behaviour: spare / len(alone) for behaviour in alone}
+            items.append((left, float(last) if _is_number(last) else last))
+    spare = 1 - sum(share for _, share in items if isinstance(share, float))
+    if alone and spare < 1e-9:
+        raise InputError(f"--mix: the other shares leave no users for {alone[0]}")
+    return items + [(behaviour, spare / len(alone)) for behaviour in alone]
 
 
 def _names_a_parameter(text: str) -> bool:
@@ -120,6 +126,7 @@ def _names_a_parameter(text: str) -> bool:
 
 def _is_number(text: str) -> bool:
     try:
-        return not math.isinf(float(text))
+        float(text)
     except ValueError:
         return False
+    return True

@@ -24,7 +24,7 @@ def read_parameters(text: str, listed: str) -> dict[str, Any]:
             raise InputError(f"{text!r} gives {name} twice")
         try:
             parameters[name] = ast.literal_eval(value)
-        except (ValueError, SyntaxError):  # a bare word stays text
+        except (ValueError, SyntaxError, TypeError, RecursionError):  # a bare word stays text
             parameters[name] = {"true": True, "false": False}.get(value, value)
     return parameters
 

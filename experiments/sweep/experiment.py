@@ -1,5 +1,3 @@
-import hashlib
-import json
 import os
 from dataclasses import replace
 from functools import partial
@@ -58,9 +56,8 @@ def run_sweep(
             study["mix"] = [by_label(mix), [behaviour.fingerprint for behaviour in mixed]]
         if helpers := [own for given in jobs[0].given_classes() if (own := given.helpers())]:
             study[HELPERS] = helpers
-        fingerprint = hashlib.sha256(json.dumps(study).encode()).hexdigest()[:8]
-        path = Path(os.fspath(out).replace("{study}", fingerprint))
-        store = SweepFolder(path, study)
+        store = SweepFolder(Path(out), study)
+        path = store.path
     batch = run_jobs(jobs, settings, store)
 
     behaviours, dropped, faults = [], [], []

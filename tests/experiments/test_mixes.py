@@ -9,7 +9,7 @@ import pytest
 from own_agents import Nudger, Scaled
 
 import cachebid
-from cachebid.experiments.harness.mixes import by_label, read_mix
+from cachebid.experiments.harness.mixes import by_label, read_mix, with_parameter
 
 FILE = own_agents.__file__
 QUICKLY = {
@@ -109,10 +109,16 @@ def test_a_file_that_does_not_load_is_named_with_its_line(in_two_bidders, tmp_pa
         ("q-learning:rate=0.05", {"q-learning:rate=0.05": 1}),
         ("q-learning:rate=0.05=0.25,exp3", {"q-learning:rate=0.05": 0.25, "exp3": 0.75}),
         ("u1=q-learning:rate=0.5:grid=9", {"u1": "q-learning:rate=0.5:grid=9"}),
+        ('"Lee, Ann=exp3",truthful', {"Lee, Ann": "exp3", "truthful": 1}),
     ],
 )
 def test_shares_are_told_from_parameters(text, mix):
     assert by_label(read_mix(text)) == mix
+
+
+def test_a_parameter_that_no_behaviour_has_is_blamed_on_the_argument_that_named_it():
+    with pytest.raises(cachebid.InputError, match=r"^over: no behaviour .* 'noise'; shade:0.5 has"):
+        with_parameter(read_mix("shade:0.5"), "noise", 0.1, "over")
 
 
 def test_users_reach_the_truth_under_optimal_and_leave_it_under_pay_as_bid():

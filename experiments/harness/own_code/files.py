@@ -21,6 +21,7 @@ from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import MechanismError
 
 from .local_modules import Source, digest, imported_by
+from .numba_cache import PACKAGE_PREFIX, keep_compiled_code_apart
 
 _MAIN = "__file"
 
@@ -56,8 +57,9 @@ class OwnFile:
 
     @cached_property
     def _module(self) -> ModuleType:
-        package = f"cachebid_user_{digest(repr((self.path, self.text, self.helpers, self.shared)))}"
+        package = PACKAGE_PREFIX + digest(repr((self.path, self.text, self.helpers, self.shared)))
         if package not in sys.modules:
+            keep_compiled_code_apart()
             own = {
                 name: source
                 for name, source in self.helpers.items()

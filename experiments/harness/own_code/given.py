@@ -1,17 +1,23 @@
 """A class as the user gave it: as an object, or by its file and its name."""
 
-from dataclasses import dataclass
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from cachebid.mechanism import InputError
+
 from .files import OwnFile
-from .local_modules import digest
+from .local_modules import as_files, digest
 from .objects import Reach, code_of
+from .values import Values
 
 
 @dataclass(frozen=True)
 class GivenClass:
     given: type[Any] | OwnFile
     name_in_file: str = ""
+    handed: object = field(default=None, compare=False)  # its parameters, or its object
 
     @classmethod
     def in_file(cls, path: str, name: str) -> "GivenClass":
@@ -32,10 +38,28 @@ class GivenClass:
         return self.file.text if self.file else code_of(self.given)
 
     def helpers(self) -> dict[str, str]:
-        """A digest of each other piece of the user's code that it depends on."""
+        """A digest of each other piece of the user's code, and each value, that it depends on."""
         if self.file is None:
-            return Reach([self.given]).digests()
-        return {name: digest(source.text) for name, source in self.file.helpers.items()}
+            code = Reach([self.given]).digests()
+            return code and code | Values(self.kind, self.handed or None).digests()
+        code = {name: digest(source.text) for name, source in self.file.helpers.items()}
+        return code | self._set_by_the_caller(self.file)
+
+    def _set_by_the_caller(self, file: OwnFile) -> dict[str, str]:
+        """The values in imported helpers that are not what their files would now give."""
+        if not file.shared:
+            return {}
+        in_memory, in_files = Values(self.kind, None).digests(), {}
+        with suppress(InputError):  # it loads only with what the caller has set
+            afresh = replace(file, shared=frozenset()).class_named(self.name_in_file)
+            in_files = Values(afresh, None).digests()
+        return dict(sorted(in_memory.items() - in_files.items()))
+
+    def texts(self) -> dict[str, str]:
+        """The user's own code behind it, by file names under which its parts import each other."""
+        if self.file is None:
+            return Reach([self.given]).texts()
+        return as_files(self.file.helpers) | {os.path.basename(self.file.path): self.file.text}
 
 
 def fingerprint(label: str, code: str) -> str:

@@ -6,7 +6,7 @@ import hashlib
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import decode_source, resolve_name
@@ -22,6 +22,14 @@ class Source(NamedTuple):
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+
+
+def as_files(modules: Mapping[str, Source]) -> dict[str, str]:
+    """Their texts, by their paths below the folder that they are imported from."""
+    return {
+        name.replace(".", "/") + ("/__init__.py" if source.is_package else ".py"): source.text
+        for name, source in modules.items()
+    }
 
 
 def is_local(name: str, path: str) -> bool:

@@ -2,13 +2,16 @@
 
 import importlib
 import json
+import linecache
 import sys
+from types import ModuleType
 
 import pytest
 
 import cachebid
 from cachebid import InputError
-from cachebid.experiments.sweep.folder import HELPERS
+from cachebid.experiments.harness.mechanism_choice import choose
+from cachebid.experiments.sweep.folder import HELPERS, SweepFolder
 
 MINE = """
 from cachebid.mechanism import PostedPrice
@@ -111,3 +114,36 @@ def test_a_folder_that_recorded_no_helpers_resumes_with_a_warning(folder):
     (folder / "out/study.json").write_text(json.dumps(study))
     result = sweep()
     assert result.summary["resumed"] == 1 and "its points are stale" in result.findings[0]
+
+
+def test_a_folder_knows_its_path(tmp_path):
+    assert SweepFolder(tmp_path / "out", {}).path == tmp_path / "out"
+
+
+def test_the_texts_of_a_file_are_its_own_and_those_that_it_imports(folder):
+    (folder / "mine.py").write_text(MINE.format(*WAYS["through a package"]))
+    names = ["mine.py", "helpers.py", "shop/__init__.py", "shop/prices.py", "shop/deeper.py"]
+    texts = choose(f"{folder}/mine.py:M").given.texts()
+    assert texts == {name: (folder / name).read_text() for name in names}
+    assert choose("vcg").given.texts() == {}
+
+
+def test_the_texts_of_an_imported_class_are_its_modules(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "mine.py").write_text(MINE.format(*WAYS["through another module"]))
+    texts = choose(importlib.import_module("mine").M).given.texts()
+    names = ["mine.py", "middle.py", "helpers.py"]
+    assert texts == {name: (folder / name).read_text() for name in names}
+
+
+@pytest.mark.parametrize("place, name", [("study.py", "study.py"), ("<cell 1>", "M.py")])
+def test_the_text_of_a_class_in_a_script_or_a_notebook(folder, monkeypatch, place, name):
+    text, main = MINE.format("price = 0.5", ""), ModuleType("__main__")
+    if place == name:
+        main.__file__ = place = str(folder / name)
+        (folder / name).write_text(text)
+    else:
+        monkeypatch.setitem(linecache.cache, place, (0, None, text.splitlines(True), place))
+    monkeypatch.setitem(sys.modules, "__main__", main)
+    exec(compile(text, place, "exec"), vars(main))
+    assert choose(main.M).given.texts() == {name: text}
