@@ -1,5 +1,6 @@
 """A job is one market and some mechanisms. It travels to its worker whole."""
 
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,8 +14,9 @@ from cachebid.mechanism import InputError
 from ..mechanism_choice import MechanismChoice
 from ..mixes import Mix, behaviours_in
 from ..own_code.given import GivenClass
-from ..own_code.objects import Reach
+from ..own_code.objects import Reach, is_own
 from ..results.record import plain
+from ..results.wording import listing
 from ..settings import Settings
 
 Row = dict[str, Any]
@@ -42,8 +44,14 @@ class Job:
             *market.priors_before_shock.distinct[:100],
             *market.preferences.distinct[:100],
         ]
-        with Reach([*classes, *parts, market.delivery_cost]).pickled_by_value():
-            return cloudpickle.dumps((bare, self.choices, settings, self.task))
+        things = [*classes, *parts, market.delivery_cost]
+        cargo = _names_of_own(things)
+        try:
+            with Reach(things).pickled_by_value():
+                content = cloudpickle.dumps((bare, self.choices, settings, self.task))
+        except Exception as error:
+            raise _undeliverable(cargo, "pickling", error) from error
+        return cloudpickle.dumps(cargo) + content  # first, for a worker that cannot load the rest
 
     def given_classes(self) -> list[GivenClass]:
         return [own.given for own in behaviours_in(self.mix) if own.given] + [
@@ -65,8 +73,25 @@ class Answer:
         return cls([], [{"mechanism": mechanism, "error": str(message)}])
 
 
-def solve(packed: bytes) -> Answer:
-    return _answer(*cloudpickle.loads(packed))
+def solve(packed: bytes, progress: Progress = quiet) -> Answer:
+    stream = io.BytesIO(packed)
+    cargo = cloudpickle.load(stream)
+    try:
+        scenario, choices, settings, task = cloudpickle.load(stream)
+    except Exception as error:
+        return Answer.failed(_undeliverable(cargo, "unpickling", error))
+    return _answer(scenario, choices, replace(settings, progress=progress), task)
+
+
+def _names_of_own(things: list[Any]) -> str:
+    named = [thing if hasattr(thing, "__name__") else type(thing) for thing in things]
+    names = dict.fromkeys(thing.__name__ for thing in named if is_own(thing))
+    return f"the job with {listing(names)}" if names else "the job"
+
+
+def _undeliverable(cargo: str, step: str, error: Exception) -> InputError:
+    cause = InputError.from_exception(f"{cargo} cannot go to a worker, since {step} it", error)
+    return InputError(f"{cause}. With one worker and no scheduler, nothing is pickled")
 
 
 def solve_here(job: Job, progress: Progress) -> Answer:

@@ -1,7 +1,7 @@
 """Feeding jobs to workers, a few at a time."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
@@ -10,10 +10,10 @@ from cachebid.mechanism import InputError
 from .jobs import Answer, Job
 
 #: Each job's position and answer, as it finishes.
-Answers = Iterator[tuple[int, Answer]]
+Answers = Generator[tuple[int, Answer], None, None]
 
 _LOST = "cancelled, or the connection was lost"
-DIED = "its worker process died again when it ran alone, perhaps for lack of memory"
+DIED = "its worker process died again when it ran alone"
 
 
 def _pack(job: Job) -> bytes | Answer:
