@@ -3,9 +3,11 @@
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import Cache
 
 _HAS_WARNED = "CACHEBID_WARNED_OF_CACHE"  # in the environment, so that workers keep quiet too
 
@@ -21,6 +23,34 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return njit(nogil=True, **options)(function)
 
     return compiled
+
+
+def _forgive_damaged_caches() -> None:
+    """A crash or a full disk can leave a cache file empty, and Numba would then fail in every run.
+
+    It has no setting for this. Mending its class also covers the functions that users compile.
+    """
+    load, save = Cache.load_overload, Cache.save_overload
+
+    def load_or_miss(cache: Cache, *arguments: Any) -> Any:
+        try:
+            return load(cache, *arguments)
+        except Exception:  # unpickling damaged bytes can raise anything
+            try:
+                cache.flush()
+            except OSError:
+                cache.disable()
+            return None
+
+    def save_if_possible(cache: Cache, *arguments: Any) -> None:
+        with suppress(OSError):
+            save(cache, *arguments)
+
+    mended: Any = Cache
+    mended.load_overload, mended.save_overload = load_or_miss, save_if_possible
+
+
+_forgive_damaged_caches()
 
 
 def _warn_once() -> None:

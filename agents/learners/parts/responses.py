@@ -17,7 +17,7 @@ def best_response_weights(
     `weights` is the present play, higher types on higher shares. Among entries with the same
     outcome, a type takes the one nearest to its present report: indifference moves nobody.
     """
-    return _best_responses(shares, payments, weights, values, *hulls(shares, payments))
+    return _best_responses(shares, payments, weights, values, *hulls(shares, payments), SAME)
 
 
 @kernel()
@@ -30,6 +30,7 @@ def _best_responses(
     vertices: Ints,
     switches: Floats,
     counts: Ints,
+    same: float,  # an argument, since Numba's cache would miss a change in another file
 ) -> tuple[Floats, Floats]:
     rows, size = shares.shape
     response, gains, played_below = np.zeros((rows, size)), np.zeros(rows), np.empty(size)
@@ -57,7 +58,7 @@ def _best_responses(
             entry = order[position]
             value = _mean_value(ranks, amounts, lower, upper)
             gains[row] += (upper - lower) * (value * share[entry] - payment[entry])
-            while position + 1 < size and _same_outcome(share, payment, entry, order[position + 1]):
+            while position + 1 < size and _agree(share, payment, entry, order[position + 1], same):
                 reached = min(max(played_below[position], lower), upper)
                 response[row, order[position]] = reached - lower
                 lower, position = reached, position + 1
@@ -142,9 +143,9 @@ def values_between_entries(weights: Floats, values: Values, orders: Ints) -> Flo
 
 
 @kernel(inline="always")
-def _same_outcome(shares: Floats, payments: Floats, first: int, second: int) -> bool:
-    same_share = abs(shares[second] - shares[first]) <= SAME * shares[first]
-    return same_share and abs(payments[second] - payments[first]) <= SAME * abs(payments[first])
+def _agree(shares: Floats, payments: Floats, first: int, second: int, same: float) -> bool:
+    same_share = abs(shares[second] - shares[first]) <= same * shares[first]
+    return same_share and abs(payments[second] - payments[first]) <= same * abs(payments[first])
 
 
 @kernel()
