@@ -9,6 +9,7 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from cachebid.mechanism import InputError, Mechanism
+from cachebid.mechanism.amounts import as_number, shown
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import search_range
 
@@ -62,10 +63,10 @@ class CachingModel(mesa.Model):
         tolerance: float | None = None,
         relearn: int | None = None,
     ) -> None:
-        if not 0 <= trembles <= 1:
-            raise InputError(f"trembles is a probability, so it cannot be {trembles:g}")
-        if tolerance is not None and not 0 < tolerance < np.inf:
-            raise InputError(f"the tolerance must be positive, not {tolerance:g}")
+        if not 0 <= as_number(trembles) <= 1:
+            raise InputError(f"trembles is a probability, so it cannot be {shown(trembles)}")
+        if tolerance is not None and not 0 < as_number(tolerance) < np.inf:
+            raise InputError(f"the tolerance must be positive, not {shown(tolerance)}")
         self.draw_seed, source = read_seed(seed, rng)
         super().__init__(rng=source)
         self.market, self.trembles = mechanism.market, trembles

@@ -71,7 +71,7 @@ def _read(reports: ArrayLike | os.PathLike[str]) -> tuple[str, Floats]:
     if not isinstance(reports, str | os.PathLike):
         try:
             return "reports", np.array(reports, dtype=float).ravel()
-        except (TypeError, ValueError):
+        except (OverflowError, TypeError, ValueError):
             raise InputError(
                 "reports: should be numbers, with NaN for a user who stays out"
             ) from None

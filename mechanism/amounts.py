@@ -48,4 +48,4 @@ def shown(value: Any) -> str:
     """Short enough for a message."""
     if isinstance(value, int) and math.isinf(as_float(value)):
         return f"a number of about {math.log10(abs(value)):.0f} digits"
-    return reprlib.repr(value)
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)

@@ -4,12 +4,12 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .amounts import from_zero_up
 from .arrays import Floats, Ints
 from .charge import Charge
 from .errors import InputError, MechanismError
@@ -149,8 +149,7 @@ class Mechanism(ABC):
     def _keep_parameter(self, name: str, value: float | None) -> None:
         if value is None:
             return
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-            raise InputError(f"{name} should be a number from 0 up (found {value!r})")
+        from_zero_up(value, name)
         self._given_parameters = {**self._given_parameters, name: value}
 
     def _on_market(self, market: Market) -> Self:

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from .amounts import LARGEST, as_number
 from .arrays import Floats
 from .errors import InputError
 
@@ -21,8 +20,11 @@ class Charge:
     all_pay: float = 0.0
 
     def __post_init__(self) -> None:
-        if not all(0 <= weight < np.inf for weight in (self.bid, self.critical, self.all_pay)):
-            raise InputError(f"the weights of {self} must be finite and not negative")
+        weights = self.bid, self.critical, self.all_pay
+        if not all(0 <= as_number(weight) <= LARGEST for weight in weights):
+            raise InputError(
+                f"the weights of {self} must be finite and not negative, and at most {LARGEST:g}"
+            )
 
     def for_bids(self, bids: Floats, shares: Floats) -> Floats:
         """The parts that depend on the user's own report, before θ."""

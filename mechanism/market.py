@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import market_checks as checks
+from .amounts import as_float, from_zero_up
 from .arrays import Flags, Floats, Ints, by_user
 from .errors import InputError
 from .outcome import Outcome, OutcomeBySize
@@ -26,7 +27,7 @@ class PowerCost:
     power: float = 2.0
 
     def __call__(self, quality: float) -> float:
-        return self.alpha * quality**self.power
+        return as_float(self.alpha) * quality ** as_float(self.power)
 
 
 class Market:
@@ -83,9 +84,10 @@ class Market:
             self.priors = Priors([marginals[kind] for kind in self.priors.kind], self.n_users)
         self.preferences = checks.preferences_per_user(preferences, self.n_users)
         self.beliefs = self.priors if beliefs is None else checks.per_user(beliefs, self.n_users)
-        self.quality, self.capacity = float(quality), checks.capacity_in_sizes(capacity, self.sizes)
-        self.backhaul_price = checks.checked_price(backhaul_price, "backhaul_price")
-        self.storage_price = checks.checked_price(storage_price, "storage_price")
+        self.quality = as_float(quality)
+        self.capacity = checks.capacity_in_sizes(capacity, self.sizes)
+        self.backhaul_price = from_zero_up(backhaul_price, "backhaul_price")
+        self.storage_price = from_zero_up(storage_price, "storage_price")
         self._weighted, self._given_capacity = weighted, capacity
         self._segments = checks.checked_segments(segments, self.n_users)
         self.delivery_cost = delivery_cost
@@ -108,8 +110,21 @@ class Market:
                 f"the delivery cost at quality {self.quality:g} is {self.cost_per_user:g}; "
                 "it must be finite and not negative"
             )
+        checks.refuse_overflow(self._largest_sums())
         if preferences is not None:
             self.preferences.check_utilities(self.stakes)
+
+    def _largest_sums(self) -> dict[str, float]:
+        largest = max(map(checks.largest_type, (self.priors, self.beliefs)))
+        with np.errstate(over="ignore"):
+            return {
+                "users' values (quality × type × requests)": self.quality
+                * largest
+                * self.n_requests,
+                "delivery costs": self.cost_per_user * self.n_requests,
+                "the cost of storage": self.storage_cost,
+                "the worth of backhaul": self.backhaul_price * self.requested_volume,
+            }
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some constructor arguments changed."""

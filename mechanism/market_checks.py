@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .amounts import LARGEST, as_float, as_floats, shown
 from .arrays import Floats
 from .errors import InputError
 from .preferences.population import UserPreferences
@@ -24,7 +24,7 @@ def weight_matrix(interests: Any, weighted: bool) -> sparse.csr_array:
     what = "weights" if weighted else "interests"
     try:
         given = interests if sparse.issparse(interests) else np.asarray(interests, dtype=float)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise InputError(f"{what} must be a users × contents matrix of numbers") from None
     if given.ndim != 2 or 0 in given.shape:
         raise InputError("interests must be a users × contents matrix with at least one of each")
@@ -52,10 +52,9 @@ def percentage(text: str) -> float:
 
 def capacity_in_sizes(capacity: float | str, sizes: Floats) -> float:
     if not (isinstance(capacity, str) and "%" in capacity):
-        try:
-            return float(capacity)
-        except ValueError:
-            raise InputError(f"capacity should be a number or a percentage: {capacity!r}") from None
+        if np.isnan(number := as_float(capacity)):
+            raise InputError(f"capacity should be a number or a percentage: {shown(capacity)}")
+        return number
     try:
         # Rounded, so that 10% of thirty contents is exactly three.
         return float(f"{percentage(capacity) * sizes.sum() / 100:.14g}")
@@ -63,14 +62,22 @@ def capacity_in_sizes(capacity: float | str, sizes: Floats) -> float:
         raise InputError(f"capacity {error} (found {capacity!r})") from None
 
 
-def checked_price(price: float, name: str) -> float:
-    if isinstance(price, bool) or not isinstance(price, Real) or not 0 <= float(price) < np.inf:
-        raise InputError(f"{name} should be a number from 0 up (found {price!r})")
-    return float(price)
+def refuse_overflow(sums: dict[str, float]) -> None:
+    """`sums` are the largest of a round, by what they are."""
+    for what, amount in sums.items():
+        if amount > LARGEST:
+            raise InputError(
+                f"{what} may come to {amount:.3g} in a round, and over {LARGEST:g} is too much to "
+                "compute with; use a larger unit"
+            )
+
+
+def largest_type(priors: Priors) -> float:
+    return float(max(np.abs(priors.lows).max(), np.abs(priors.tops).max()))
 
 
 def per_content(values: ArrayLike, contents: int, what: str) -> Floats:
-    array = np.array(values, dtype=float)
+    array = as_floats(values, what)
     if array.shape not in ((), (contents,)):
         raise InputError(f"there are {contents} contents but {array.size} {what}")
     if not np.isfinite(array).all():

@@ -6,6 +6,7 @@ import mesa
 import numpy as np
 
 from cachebid.mechanism import InputError
+from cachebid.mechanism.amounts import LARGEST, as_number, shown
 from cachebid.mechanism.arrays import Floats, Ints
 
 from ..sampling.luck import OwnLuck
@@ -34,13 +35,18 @@ class GridLearner(UserAgent):
         high: float | None = None,
     ) -> None:
         super().__init__(model, index)
-        lowest, highest = (float(ends[index]) for ends in model.report_range)
-        low, high = lowest if low is None else low, highest if high is None else high
         for name, count, least in (("grid", grid, 2), ("ranges", ranges, 1)):
             if not isinstance(count, int | np.integer) or not least <= count <= 10_000:
                 raise InputError(f"{name} should be a whole number from {least} to 10,000")
-        if not -np.inf < low <= high < np.inf:
-            raise InputError(f"low ({low:g}) and high ({high:g}) should be finite and in order")
+        largest = LARGEST / max(model.market.quality * model.market.n_requests, 1)
+        for name, end in (("low", low), ("high", high)):
+            if end is not None and not abs(as_number(end)) <= largest:
+                bounds = f"from {-largest:.3g} to {largest:.3g}"
+                raise InputError(f"{name} should be a finite number, {bounds} (found {shown(end)})")
+        lowest, highest = (float(ends[index]) for ends in model.report_range)
+        low, high = lowest if low is None else float(low), highest if high is None else float(high)
+        if low > high:
+            raise InputError(f"low ({low:g}) and high ({high:g}) should be in order")
         affordable = model.affordable_reports[index]
         self.grid = np.linspace(low, min(high, affordable) if affordable >= low else np.nan, grid)
         ranges = 1 if self.prior.low == self.prior.high else ranges
@@ -82,5 +88,5 @@ class GridLearner(UserAgent):
 
 def require_fraction(**parameters: float) -> None:
     for name, value in parameters.items():
-        if not 0 <= value <= 1:
-            raise InputError(f"{name} should be from 0 to 1 (found {value:g})")
+        if not 0 <= as_number(value) <= 1:
+            raise InputError(f"{name} should be from 0 to 1 (found {shown(value)})")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from numbers import Real
 
 from cachebid.mechanism import InputError
+from cachebid.mechanism.amounts import as_float, shown
 
 from ..progress import Narrator, Progress
 from ..regret.check import CONFIDENCE, Regret, check_regret
@@ -21,8 +22,8 @@ from .training import Training
 
 
 def check_effort(effort: float) -> None:
-    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < float(effort) <= 1000:
-        raise InputError(f"effort: should be a number above 0, up to 1,000 (found {effort!r})")
+    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < as_float(effort) <= 1000:
+        raise InputError(f"effort: should be a number above 0, up to 1,000 (found {shown(effort)})")
 
 
 class Solver:

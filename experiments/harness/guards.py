@@ -14,7 +14,10 @@ from cachebid.agents import GridLearner, Strategy, UserAgent
 from cachebid.agents.rounds.memory import HOOKS
 from cachebid.agents.user import overrides
 from cachebid.mechanism import InputError
+from cachebid.mechanism.amounts import LARGEST
 from cachebid.mechanism.arrays import Floats
+
+_LARGEST_SCORE = np.finfo(float).max
 
 
 class BehaviourError(InputError):
@@ -79,13 +82,14 @@ class _Guard:
         shape = np.shape(arguments[0])[: None if self._name not in ("pick", "rescore") else 1]
         try:
             numbers = np.asarray(answer, dtype=float) if answer is not None else None
-        except (TypeError, ValueError):
+        except (OverflowError, TypeError, ValueError):
             numbers = None
         if numbers is None or numbers.shape != shape:
             found = f"{answer!r:.40}" if numbers is None else f"the shape {list(numbers.shape)}"
             fault = f"{found}, and not an array of shape {list(shape)}"
-        elif np.isinf(numbers).any():
-            fault = "infinity; to stay out, report NaN"
+        elif (np.abs(numbers) > (_LARGEST_SCORE if self._name == "rescore" else LARGEST)).any():
+            fault = f"a number beyond ±{LARGEST:g}, which is too large to compute with"
+            fault = "infinity; to stay out, report NaN" if np.isinf(numbers).any() else fault
         elif self._name != "pick":
             return numbers
         elif np.isin(numbers, np.arange(self.owner.grid.size)).all():

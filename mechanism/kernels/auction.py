@@ -30,7 +30,8 @@ class Scorer:
         self.market, self.users = market, np.arange(market.n_users)
         self.weights, self.weight_scale = scaled_weights(market)
         self.table, ticks = build_table(market, curves, excludes, self.weight_scale)
-        self.costs = np.rint(market.net_costs * (ticks * self.weight_scale))
+        with np.errstate(over="ignore"):  # no score reaches such a cost anyway
+            self.costs = np.rint(market.net_costs * (ticks * self.weight_scale))
         self.links = (market.interests.indptr, market.interests.indices)
 
     @cached_property

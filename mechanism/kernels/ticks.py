@@ -78,7 +78,8 @@ def build_table(
     ticks = 10.0 ** np.floor(np.log10(most_ticks))
 
     def in_ticks(virtual_values: Floats) -> Floats:
-        return np.rint((quality * virtual_values - delivery) * ticks)
+        with np.errstate(over="ignore"):  # a reserve may be any float, and is cut to the limit
+            return np.rint((quality * virtual_values - delivery) * ticks)
 
     counts = np.array([curve.starts.size for curve in curves])
     ends = np.cumsum(counts)

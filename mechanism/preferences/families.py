@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from ..amounts import from_zero_up
 from ..arrays import Flags, Floats
 from ..errors import InputError
 
@@ -28,7 +28,7 @@ class Preferences:
 
     def __init__(self, *, budget: float | None = None) -> None:
         if budget is not None and budget != np.inf:
-            self.budget = _from_zero_up(budget, "budget")
+            self.budget = from_zero_up(budget, "budget")
 
     def utility(self, money: Floats) -> Floats:
         """Of each amount from `lowest` up. It must rise with the amount."""
@@ -108,7 +108,7 @@ class CARA(Preferences):
     """Constant absolute risk aversion a: the utility of x is −e^(−a·x)."""
 
     def __init__(self, aversion: float, *, budget: float | None = None) -> None:
-        self.aversion = _from_zero_up(aversion, "aversion")
+        self.aversion = from_zero_up(aversion, "aversion")
         super().__init__(budget=budget)
 
     def utility(self, money: Floats) -> Floats:
@@ -133,8 +133,8 @@ class CRRA(Preferences):
     def __init__(
         self, aversion: float, wealth: float = 0.0, *, budget: float | None = None
     ) -> None:
-        self.aversion = _from_zero_up(aversion, "aversion")
-        self.wealth = _from_zero_up(wealth, "wealth")
+        self.aversion = from_zero_up(aversion, "aversion")
+        self.wealth = from_zero_up(wealth, "wealth")
         if self.aversion >= 1 and self.wealth == 0:
             raise InputError(
                 f"a CRRA aversion of 1 or more ({aversion:g}) needs a positive wealth, or ending a "
@@ -173,9 +173,3 @@ def _soft_minimum(chances: Floats, amounts: Floats, aversion: float) -> Floats:
     worst = np.where(chances > 0, amounts, np.inf).min(axis=0)
     shortfall = (chances * np.expm1(-aversion * np.maximum(amounts - worst, 0))).sum(axis=0)
     return worst - np.log1p(np.maximum(shortfall, 1e-16 - 1)) / aversion
-
-
-def _from_zero_up(value: float, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise InputError(f"{name} should be a number from 0 up (found {value!r})")
-    return float(value)

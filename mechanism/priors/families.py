@@ -1,5 +1,6 @@
 """Distributions of a user's private type."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..amounts import as_floats, as_number, shown
 from ..arrays import Floats
 from ..errors import InputError
 from .ironing import ScoreCurve, iron_continuous, iron_discrete
@@ -61,7 +63,7 @@ class Uniform(Prior):
     high: float
 
     def __post_init__(self) -> None:
-        if not (np.isfinite(self.low) and np.isfinite(self.high)):
+        if not (math.isfinite(as_number(self.low)) and math.isfinite(as_number(self.high))):
             raise InputError("low and high must be finite")
         if self.low > self.high:
             raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
@@ -90,8 +92,8 @@ class Exponential(Prior):
     mean: float
 
     def __post_init__(self) -> None:
-        if not 0 < self.mean < np.inf:
-            raise InputError(f"the mean must be positive and finite, not {self.mean:g}")
+        if not 0 < as_number(self.mean) < np.inf:
+            raise InputError(f"the mean must be positive and finite, not {shown(self.mean)}")
         object.__setattr__(self, "low", 0.0)
         object.__setattr__(self, "high", np.inf)
 
@@ -109,13 +111,15 @@ class Discrete(Prior):
     """Finitely many types. Weights need not sum to 1, and default to equal."""
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
-        points = np.asarray(values, dtype=float).ravel()
-        masses = np.ones(points.size) if weights is None else np.asarray(weights, dtype=float)
+        points = as_floats(values, "values").ravel()
+        masses = np.ones(points.size) if weights is None else as_floats(weights, "weights")
         if points.size == 0 or not np.isfinite(points).all():
             raise InputError("values must be one or more finite numbers")
         if masses.shape != points.shape:
             raise InputError(f"there are {points.size} values but {masses.size} weights")
-        if not np.isfinite(masses).all() or (masses < 0).any() or masses.max() == 0:
+        with np.errstate(all="ignore"):
+            total = masses.sum()
+        if (masses < 0).any() or not 0 < total < np.inf:
             raise InputError("weights must be finite, not negative, and not all zero")
         self.values, position = np.unique(points[masses > 0], return_inverse=True)
         self._weights = np.bincount(position, masses[masses > 0]).astype(float)

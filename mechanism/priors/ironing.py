@@ -61,6 +61,8 @@ def iron_discrete(values: Floats, weights: Floats) -> ScoreCurve:
 def iron_continuous(distribution: Any, low: float, high: float) -> ScoreCurve:
     """The curve through exact virtual values at 8,193 quantiles, flat where ironed."""
     knots = _quantile_knots(distribution, low, high)
+    if knots.size < 3:  # its types differ only by rounding, so they are as good as known
+        return ScoreCurve.line(low, low, slope=1, ceiling=high)
     with np.errstate(all="ignore"):
         below, above = distribution.cdf(knots), distribution.sf(knots)
         # Each tail is precise only in its own function.
@@ -87,8 +89,11 @@ def _quantile_knots(distribution: Any, low: float, high: float) -> Floats:
     with np.errstate(all="ignore"):
         knots = np.concatenate([[low, high], distribution.ppf(tail), distribution.isf(tail[1:])])
     knots = np.unique(knots[np.isfinite(knots) & (knots >= low) & (knots <= high)])
-    # Knots a few rounding errors apart would give cells of meaningless mass.
-    return knots[np.append(True, np.diff(knots) > 1e-11 * np.abs(knots[1:]))]
+    # Knots a few rounding errors apart would give cells of meaningless mass. Every other one goes
+    # at a time, since in a narrow distribution far from 0 all of them are that close.
+    while (crowded := np.flatnonzero(np.diff(knots) <= 1e-11 * np.abs(knots[1:]))).size:
+        knots = np.delete(knots, crowded[::2] + 1)
+    return knots
 
 
 def _iron(virtual_values: Floats, weights: Floats) -> Floats:

@@ -51,7 +51,10 @@ class Distribution:
             raise InputError("vonmises is on a circle, and values are not; use vonmises_line")
         if self._is_newer:
             _mend_pickling()
-        low, high = given.support()
+        try:
+            low, high = given.support()
+        except (OverflowError, TypeError):
+            raise InputError("this distribution's parameters must be finite numbers") from None
         if np.ndim(low) or np.ndim(high):
             raise InputError(
                 "this distribution's parameters are arrays; give a list of distributions, one for "

@@ -23,11 +23,11 @@ class Shock:
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         try:
-            factors, given = Discrete(values, weights), np.asarray(values, dtype=float)
-        except InputError:
-            raise
-        except (TypeError, ValueError):
+            given = np.asarray(values, dtype=float)
+            chances = None if weights is None else np.asarray(weights, dtype=float)
+        except (OverflowError, TypeError, ValueError):
             raise InputError("a shock's values and weights should be lists of numbers") from None
+        factors = Discrete(given, chances)
         if given.min() <= 0:
             raise InputError(f"every factor of a shock must be positive (found {given.min():g})")
         if factors.values.size > MOST_FACTORS:

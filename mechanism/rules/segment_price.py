@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..amounts import shown
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..forms.pricing import best_contents, requests_by_belief
@@ -67,7 +68,9 @@ def _checked_prices(prices: Any, beliefs: int) -> Floats:
     except (TypeError, ValueError, OverflowError):
         found = np.array([np.nan])
     if not ((found >= 0) & (found < np.inf)).all():
-        raise InputError(f"prices should be numbers from 0 up, such as 0.5/1 (found {prices!r})")
+        raise InputError(
+            f"prices should be numbers from 0 up, such as 0.5/1 (found {shown(prices)})"
+        )
     if found.size != beliefs:
         raise InputError(f"prices needs one for each distinct belief: {beliefs}, not {found.size}")
     return found

@@ -51,7 +51,8 @@ class Subscription(Tariff):
 
 def _lowest_subscribers(market: Market, fees: Floats | float, offered: Floats) -> Floats:
     """The lowest type that pays such a fee for so many requests; ∞ for none."""
-    thresholds = NEARLY * fees / (market.quality * np.where(offered > 0, offered, 1))
+    with np.errstate(over="ignore"):
+        thresholds = NEARLY * fees / (market.quality * np.where(offered > 0, offered, 1))
     return np.where(offered > 0, thresholds, np.inf)
 
 
