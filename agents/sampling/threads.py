@@ -19,11 +19,18 @@ THREADS_VARIABLE = "CACHEBID_THREADS"
 def thread_count() -> int:
     setting = os.environ.get(THREADS_VARIABLE, "")
     if not setting:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, 8)
+        return min(_cores(), 8)
     if not setting.isdecimal() or int(setting) < 1:
         raise InputError(f"{THREADS_VARIABLE} must be a whole number from 1 up, not {setting!r}")
     return int(setting)
+
+
+@cache
+def _cores() -> int:
+    """Those that this process may use, within a container's quota. Asking reads files."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 def in_order(
