@@ -2,6 +2,8 @@
 
 import csv
 import os
+import pickle
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +27,23 @@ def test_nor_does_a_mechanism_that_exits(command, tmp_path):
     own = "import sys, cachebid\nclass M(cachebid.mechanism.VCG): clear = lambda *_: sys.exit(1)"
     (tmp_path / "mine.py").write_text(own)
     assert command(*CLEAR, "--mechanism", "mine.py:M").code == 3
+
+
+def test_a_file_that_ends_early_is_a_crash_with_its_cause(command, monkeypatch):
+    monkeypatch.setattr("cachebid.experiments.clear._findings", lambda *_: pickle.loads(b""))
+    done = command(*CLEAR)
+    assert done.code == 3 and "EOFError" in done.err
+
+
+def test_sigterm_stops_a_command_as_ctrl_c_does(command, monkeypatch):
+    def terminated(*_):
+        assert callable(signal.getsignal(signal.SIGTERM))  # or this would end the tests
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("cachebid.experiments.clear._findings", terminated)
+    done = command(*CLEAR)
+    assert done.code == 143 and "Traceback" not in done.err
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 @pytest.mark.parametrize("words", [CLEAR, ["run", "--help"]], ids=["table", "help"])

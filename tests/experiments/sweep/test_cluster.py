@@ -5,7 +5,9 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,11 @@ from distributed import Client
 
 import cachebid
 from cachebid import InputError
+from cachebid.experiments.harness.mechanism_choice import choose
+from cachebid.experiments.harness.settings import Settings
+from cachebid.experiments.harness.workers.batch import run_jobs
+from cachebid.experiments.harness.workers.jobs import Job
+from cachebid.experiments.harness.workers.pools import Processes
 
 pytestmark = pytest.mark.slow
 
@@ -97,6 +104,14 @@ def test_with_no_worker_it_says_what_it_waits_for_and_gives_up(scheduler, monkey
     assert any("waiting for a worker" in line for line in said)
 
 
+def test_a_scheduler_with_another_python_is_refused_at_once(scheduler, monkeypatch):
+    monkeypatch.setattr("platform.python_version", lambda: "3.99.0")
+    said = []
+    with pytest.raises(InputError, match=r"scheduler .*: it has Python 3\.\S+, and not 3\.99\.0"):
+        sweep(scheduler, progress=said.append)
+    assert not any("waiting for a worker" in line for line in said)
+
+
 def test_a_worker_without_cachebid_is_refused(scheduler, without_cachebid):
     with (
         worker(scheduler, without_cachebid, "--no-nanny"),
@@ -143,3 +158,34 @@ def test_repeats_of_an_evolution_are_the_same_on_a_cluster(scheduler, tmp_path):
     with worker(scheduler, tmp_path):
         there = cachebid.evolve("two-bidders", "pay-as-bid", scheduler=scheduler, **options)
     assert there.tables["shares"].equals(here.tables["shares"])
+
+
+def test_a_job_stops_once_its_command_has_and_one_client_serves_many_batches(scheduler, tmp_path):
+    settings, scenario = Settings(scheduler=scheduler), cachebid.load_scenario("two-bidders")
+    started = tmp_path / "started"
+
+    def endless(scenario, choice, settings):
+        started.touch()
+        for _ in range(2400):
+            settings.progress("working")
+            time.sleep(0.05)
+        started.unlink()
+
+    def jobs(task):
+        return [Job({}, lambda: scenario, [choose("vcg")], settings, task)]
+
+    def interrupt(*arguments, **options):
+        while not started.exists():
+            time.sleep(0.05)
+        raise KeyboardInterrupt
+
+    with worker(scheduler, tmp_path, "--no-nanny"), Processes(settings) as processes:
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr("cachebid.experiments.harness.workers.pumping.wait", interrupt)
+            run_jobs(jobs(endless), settings, processes=processes)
+        said = []
+        for _ in range(2):  # the worker's only thread must be free again
+            own = replace(settings, progress=said.append)
+            batch = run_jobs(jobs(lambda *_: {"done": True}), own, processes=processes)
+            assert batch.rows == [{"mechanism": "vcg", "done": True}]
+    assert said.count("checking the cluster's workers") == 1 and started.exists()

@@ -99,6 +99,17 @@ def test_a_run_sees_what_its_caller_has_set_in_a_helper(folder, monkeypatch):
     assert result.table.profit[0] == pytest.approx(0.09, abs=0.002)
 
 
+def test_and_what_it_has_set_there_is_part_of_the_study(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "mine.py").write_text(MINE.format(*WAYS["a module"]))
+    sweep()
+    helpers = importlib.import_module("helpers")
+    assert sweep().summary["resumed"] == 1
+    helpers.PRICE = 0.9
+    with pytest.raises(InputError, match=r"another study .*helpers\.PRICE"):
+        sweep()
+
+
 def test_a_fault_in_a_helper_is_named(folder):
     (folder / "mine.py").write_text(MINE.format(*WAYS["through a package"]))
     (folder / "helpers.py").write_text("\nPRICE = 1 / 0")
