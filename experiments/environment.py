@@ -58,6 +58,8 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
         self._seed, self._episodes = settings.seed, 0
         market = self._mechanism.market
         self._population = Population(market, mix, settings.seed, rest="truthful")
+        for warning in self._population.warnings():
+            warnings.warn(warning.removeprefix("WARNING: "), stacklevel=3)
         assigned = self._population.assigned
         self._users = {name: j for j, name in enumerate(market.user_names) if j not in assigned}
         if not self._users:

@@ -64,7 +64,7 @@ OPTIONS: dict[str, Any] = {
     "false_interests": _switch("--false-interests", "Also let a user claim other interests."),
     "start": _option(list[str], "A,B", "truthful, low, high, random or all; several with commas."),
     "learner": _option(str, "NAME", f"As in {_LEARNERS}."),
-    "mix": _option(str, "LIST", _MIX),
+    "mix": _option(list[str], "LIST", _MIX),
     "behaviours": _option(str, "A,B", _BEHAVIOURS),
     "shares": _option(str, "A,B", "The behaviours' first shares, in order; by default equal."),
     "generations": _option(int, "N", "How many times the shares change."),
@@ -101,6 +101,7 @@ def _numbers(flag: str, kind: type[float], text: str) -> list[float]:
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "users": lambda text: int(text) if text.isdecimal() else text,
     "start": ",".join,
+    "mix": ",".join,
     "samples": partial(_numbers, "--samples", int),
     "shares": partial(_numbers, "--shares", float),
 }

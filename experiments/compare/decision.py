@@ -13,7 +13,8 @@ def decision(found: Comparison) -> list[str]:
 
 
 def _warnings(found: Comparison) -> list[str]:
-    warnings = fault_text(play.clear_fault for play in found.plays.values())
+    warnings = found.population.warnings()
+    warnings += fault_text(play.clear_fault for play in found.plays.values())
     warnings += [
         f"WARNING: {name} is {verdict}, so it does not compare fairly; see cachebid audit."
         for name, verdict in found.faults.items()

@@ -11,7 +11,8 @@ from .measure import Equilibria
 
 
 def describe(found: Equilibria, name: str, trembles: float) -> list[str]:
-    findings = [*fault_text([found.clear_fault]), *dropped_text([name] * found.has_dropped)]
+    findings = found.population.warnings()
+    findings += [*fault_text([found.clear_fault]), *dropped_text([name] * found.has_dropped)]
     first = found.runs[0]
     if first.settlement.users_checked or first.settlement.misfit:
         findings += [*_equilibria(found, name), *_caveats(found, name)]

@@ -44,14 +44,16 @@ def trace_learning(
         "path": pd.concat([run.path for _, run in runs], ignore_index=True),
         "moments": pd.concat([run.moments for _, run in runs], ignore_index=True),
     }
-    findings = fault_text(own.clear_fault for own in found.values())
+    population = found[mechanisms[0].name].population
+    findings = population.warnings()
+    findings += fault_text(own.clear_fault for own in found.values())
     findings += dropped_text([name for name, own in found.items() if own.has_dropped])
     findings += [_finding(name, run, found[name]) for name, run in runs]
     findings += [
         text for name, run in runs for text in limits(name, run.settlement, scenario.market)
     ]
     findings += assumed((name, run.settlement) for name, run in runs)
-    findings += describe_population(found[mechanisms[0].name].population, trembles)
+    findings += describe_population(population, trembles)
     used = {"learner": learner, "mix": by_label(mix), "trembles": trembles}
     return Output(findings, {"runs": rows}, tables, used | {"effort": settings.effort})
 

@@ -28,6 +28,7 @@ class Population:
         self.assigned, default = assign(mix, market, seed), choose_behaviour(rest)
         self.of_user = [self.assigned.get(user, default) for user in range(market.n_users)]
         self.counts = dict(Counter(self.of_user).most_common())
+        self._mix = mix
         self.is_mixed, self.has_budgets = bool(mix), market.preferences.has_budgets
         members = [[own.name == kind.name for own in self.of_user] for kind in self.counts]
         #: [users, behaviours]: weights that give the mean over each behaviour's users.
@@ -37,7 +38,22 @@ class Population:
     @property
     def doings(self) -> dict[str, int]:
         """The number of users, by the description of their behaviour."""
-        return {behaviour.describe(): count for behaviour, count in self.counts.items()}
+        doings = Counter[str]()
+        for behaviour, count in self.counts.items():  # `shade:1` does what `truthful` does
+            doings[behaviour.describe()] += count
+        return doings
+
+    def warnings(self) -> list[str]:
+        """Of each behaviour that was given a share, and that nobody has."""
+        named = sum(isinstance(key, str) for key in self._mix)
+        rest = len(self.of_user) - named
+        users = f"{rest:,} {'unnamed ' * bool(named)}user{'s' * (rest != 1)}"
+        return [
+            f"WARNING: nobody is {behaviour.describe()}, since a share of {share:g} of {users} "
+            "rounds to none. Give it a larger share, or a user by name."
+            for behaviour, share in self._mix.items()
+            if isinstance(behaviour, Behaviour) and share and behaviour not in self.counts
+        ]
 
     def in_turns(self) -> list[int]:
         """All users, with the behaviours taking turns, so that the first few show them all."""
@@ -113,9 +129,8 @@ def _built(behaviour: Behaviour, kind: type[Any], *arguments: Any) -> Any:
     except InputError as error:
         raise BehaviourError(f"mix: {behaviour.name}: {error}") from None
     except Exception as error:
-        if not behaviour.is_own:
-            raise BehaviourError(f"mix: {behaviour.name}: its parameters must be numbers") from None
-        raise BehaviourError.from_exception(f"{where_defined(kind)}, when made,", error) from error
+        what = where_defined(kind) if behaviour.is_own else f"mix: {behaviour.name}"
+        raise BehaviourError.from_exception(f"{what}, when made,", error) from error
     if arguments and not hasattr(built, "strategy"):
         cause = "__init__ must call super().__init__(model, index)"
         raise BehaviourError(f"{where_defined(kind)}.{cause}")

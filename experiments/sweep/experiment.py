@@ -60,6 +60,7 @@ def run_sweep(
         path = store.path
     batch = run_jobs(jobs, settings, store)
 
+    mix_warnings = [text for row in batch.rows for text in row.pop("mix_warnings", [])]
     behaviours, dropped, faults = [], [], []
     for row in batch.rows:
         row |= {"hit_ratio": row["served"], "hit_ratio_stderr": row["served_stderr"]}  # if stored
@@ -75,6 +76,7 @@ def run_sweep(
     tables = {"results": results, "failures": failures}
     used: dict[str, Any] = {"draws": settings.draws, "effort": settings.effort}
     findings = [*fault_text(faults), *dropped_text(list(dict.fromkeys(dropped)))]
+    findings += list(dict.fromkeys(mix_warnings))[:3]
     findings += store.doubts() if store else []
     findings += describe(results, batch.failures, list(vary))
     if behaviours:

@@ -116,6 +116,79 @@ def test_shares_are_told_from_parameters(text, mix):
     assert by_label(read_mix(text)) == mix
 
 
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        ("u1=exp3,u1=truthful", "user u1 is named twice"),
+        ("u1=exp3 --mix u1=truthful", "user u1 is named twice"),
+        ("exp3=0.2,exp3=0.3", "exp3 is named twice"),
+        ("exp3=0.5,exp3", "exp3 is named twice"),
+        ("truthful=1,exp3", "leave no users for exp3"),
+        ("exp3=inf", "must sum to 1 at most"),
+    ],
+)
+def test_no_item_of_a_mix_is_dropped(in_two_bidders, words, message):
+    done = in_two_bidders("play", *words.split())
+    assert done.code == 2 and message in done.err
+
+
+def test_nor_is_one_that_python_spells_in_two_ways():
+    with pytest.raises(cachebid.InputError, match="exp3 is named twice"):
+        read_mix({"exp3": 0.2, cachebid.agents.Exp3: 0.3})
+
+
+def test_the_flag_may_repeat(in_two_bidders):
+    done = in_two_bidders("play", "u1=shade:0.5", "--mix", "u2=shade:0.8", "--rounds=5", "--json")
+    assert json.loads(done.out)["mix"] == {"u1": "shade:0.5", "u2": "shade:0.8"}
+
+
+@pytest.mark.parametrize(
+    "experiment",
+    [
+        partial(cachebid.play, mechanisms="vcg", rounds=5, repeats=2),
+        partial(cachebid.run, mechanisms="vcg", draws=64),
+        partial(cachebid.equilibrium, mechanism="vcg", draws=64),
+        partial(cachebid.learning, mechanisms="vcg", draws=64),
+        partial(cachebid.sweep, vary="quality=1,2", mechanisms="vcg", draws=64, workers=1),
+    ],
+    ids=lambda own: own.func.__name__,
+)
+def test_a_share_that_rounds_to_nobody_is_warned_of(experiment):
+    result = experiment("two-bidders", mix="level:1=0.2,shade:0.5=0,truthful")
+    (warning,) = (finding for finding in result.findings if "WARNING" in finding)
+    assert "nobody is playing level:1, since a share of 0.2 of 2 users" in warning
+    assert "mix_warnings" not in result.table
+
+
+def test_so_nobody_learns_unnoticed(in_two_bidders):
+    done = in_two_bidders("play", "q-learning=0.2", "--rounds=5")
+    assert done.code == 0 and "WARNING: nobody is playing q-learning" in done.out
+
+
+def test_the_environment_warns_of_it_too():
+    with pytest.warns(UserWarning, match="nobody is playing exp3.* of 1 unnamed user "):
+        cachebid.parallel_env("two-bidders", "vcg", mix="u1=truthful,exp3=0.2")
+
+
+def test_two_names_for_one_behaviour_are_counted_together():
+    mix = "u1=shade:1,u2=shade:0.5"
+    result = cachebid.play("paper-uniform", "vcg", mix=mix, rounds=1, repeats=1)
+    assert result.findings[0].startswith("Of the 10 users, 9 are telling the truth and 1 is")
+
+
+@pytest.mark.parametrize("name", ["exp3", "mine.py:Mine"])
+def test_an_exception_in_init_is_reported_as_it_was(in_two_bidders, tmp_path, monkeypatch, name):
+    (tmp_path / "mine.py").write_text("from cachebid.agents import Exp3\nclass Mine(Exp3): pass")
+    monkeypatch.setattr("cachebid.agents.adaptive.grid.OwnLuck", lambda *_: {}["lost"])
+    done = in_two_bidders("play", name)
+    assert done.code == 2 and "when made, raised KeyError" in done.err and "'lost'" in done.err
+
+
+def test_a_report_too_large_to_compute_with_is_refused():
+    with pytest.raises(cachebid.InputError, match=r"Scaled.report, .* too large to compute with"):
+        cachebid.play("two-bidders", "pay-as-bid", mix={"u1": Scaled(1e308)}, rounds=5, repeats=2)
+
+
 def test_a_parameter_that_no_behaviour_has_is_blamed_on_the_argument_that_named_it():
     with pytest.raises(cachebid.InputError, match=r"^over: no behaviour .* 'noise'; shade:0.5 has"):
         with_parameter(read_mix("shade:0.5"), "noise", 0.1, "over")

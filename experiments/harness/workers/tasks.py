@@ -23,7 +23,7 @@ def as_played(
     with population.steady_model(mechanism, seed=settings.seed) as model:
         found = play(model, population, draws, settings)
     extras = {"behaviours": found.behaviours, "dropped": found.has_dropped}
-    extras |= {"clear_fault": found.clear_fault}
+    extras |= {"clear_fault": found.clear_fault, "mix_warnings": population.warnings()}
     return found.row() | {"draws": draws} | {key: own for key, own in extras.items() if own}
 
 
