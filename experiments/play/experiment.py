@@ -24,7 +24,7 @@ from ..harness.workers.repeats import (
 from ..scenarios.inputs.limits import MAX_DRAWS
 from ..scenarios.scenario import Scenario
 from .findings import describe
-from .repeat import BY_BEHAVIOUR, GAINS, OVERALL, Plan, play_repeats
+from .repeat import GAINS, OVERALL, Plan, of_behaviour, play_repeats
 
 _MOST_TOGETHER, _MOST_AGENTS = 64, 200_000  # in one job
 _SHARING_LUCK = 16  # a repeat's luck goes with its job, so that must not depend on the workers
@@ -61,7 +61,8 @@ def play_repeatedly(
         for k, (behaviour, users) in enumerate(population.counts.items()):
             labels = {"mechanism": name, "behaviour": behaviour.name, "doing": behaviour.describe()}
             kept = {
-                key: between_repeats(values) for key, values in _of(k, last, population).items()
+                key: between_repeats(values)
+                for key, values in of_behaviour(k, last, population).items()
             }
             by_behaviour.append(labels | {"users": users, **columns(**kept), "replicates": repeats})
             if len(measured):
@@ -77,7 +78,7 @@ def play_repeatedly(
     }
     used = {"mix": by_label(mix), "rounds": rounds, "repeats": repeats, "relearn": relearn}
     summary = used | {"last_rounds": len(plan.last_rounds), "baseline": baseline}
-    findings = describe(tables, rows, plan, population, scenario.market.value_scale)
+    findings = describe(tables, rows, paths, plan, population, scenario.market.value_scale)
     return Output(findings, summary | {"mechanisms": summaries}, tables, used)
 
 
@@ -120,12 +121,6 @@ def _steps_alone(market: Market, plan: Plan, repeats: int) -> float:
     return settling + steps * (1 + repeats / 50 if together else repeats)
 
 
-def _of(number: int, figures: Floats, population: Population) -> dict[str, Floats]:
-    """One behaviour's part of the last axis."""
-    first, step = len(OVERALL) + number, len(population.counts)
-    return {key: figures[..., first + k * step] for k, key in enumerate(BY_BEHAVIOUR)}
-
-
 def _path_tables(
     paths: dict[str, Floats], plan: Plan, population: Population
 ) -> dict[str, pd.DataFrame]:
@@ -140,7 +135,9 @@ def _path_tables(
     for name, own in paths.items():
         overall.append(table({key: own[..., k] for k, key in enumerate(OVERALL)}, mechanism=name))
         for k, behaviour in enumerate(population.counts):
-            apart.append(table(_of(k, own, population), mechanism=name, behaviour=behaviour.name))
+            apart.append(
+                table(of_behaviour(k, own, population), mechanism=name, behaviour=behaviour.name)
+            )
     return {
         "rounds": pd.concat(overall, ignore_index=True),
         "rounds-by-behaviour": pd.concat(apart, ignore_index=True),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents import CachingModel
+from cachebid.agents import CachingModel, GridLearner
 from cachebid.agents.progress import Status
 from cachebid.agents.regret.check import check_regret
 from cachebid.agents.rounds.memory import UNANSWERABLE, find_memory
@@ -15,6 +15,7 @@ from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.agents.sampling.simulation import Rounds
 from cachebid.mechanism import InputError, Market, MechanismError
 from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import checked_range
 from cachebid.mechanism.trials import ClearWatch
 
 from ..harness.best_quality import build_mechanism
@@ -25,6 +26,7 @@ from ..harness.population import Population
 from ..harness.results.settlement_wording import misfit_text
 from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
+from .collusion import has_learned_nothing, rounds_to_learn
 
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")
 BY_BEHAVIOUR = ("utility", "over_budget", "mean_report")
@@ -77,7 +79,9 @@ def play_repeats(
                 model.provider.rebuild = choice.build
             models.append(stack.enter_context(model))
         settlements = [population.settle_first(model) for model in models]
-        causes = find_memory(models[0]).shown.items()
+        memory = find_memory(models[0])
+        causes = memory.shown.items()
+        learners = {population.of_user[j].name: models[0].users[j] for j in memory.possible}
         unanswerable = [
             f"{population.of_user[j].name} {own}" for j, own in causes if own in UNANSWERABLE
         ]
@@ -89,6 +93,9 @@ def play_repeats(
             "clear_fault": watch.fault(),
             "shared": sorted(name for name, _ in class_states(kinds).items() - before.items()),
             "cornered": any(np.ptp(getattr(u, "grid", [0, 1])) == 0 for u in models[0].users),
+            "overbids": _can_overbid(models[0], checked_range(mechanism)[1]),
+            "rounds_to_learn": {name: rounds_to_learn(user) for name, user in learners.items()},
+            "untaught": [name for name, user in learners.items() if has_learned_nothing(user)],
         }
         if unanswerable:
             return row | {"gains": [], "unmeasured": unanswerable[0]}
@@ -101,6 +108,17 @@ def play_repeats(
         except InputError as error:  # an agent may have no answer outside a round
             return row | {"gains": [], "unmeasured": str(error)}
         return row | {"gains": found}
+
+
+def _can_overbid(model: CachingModel, highs: Floats) -> bool:
+    learners = [user for user in model.users if isinstance(user, GridLearner)]
+    return any(user.grid[-1] > highs[user.index] for user in learners)
+
+
+def of_behaviour(number: int, figures: Floats, population: Population) -> dict[str, Floats]:
+    """One behaviour's part of the last axis."""
+    first, step = len(OVERALL) + number, len(population.counts)
+    return {key: figures[..., first + k * step] for k, key in enumerate(BY_BEHAVIOUR)}
 
 
 def _paths(

@@ -1,4 +1,6 @@
+import re
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import cachebid
 from cachebid import InputError
 from cachebid.agents import CachingModel, Exp3, QLearner, UserAgent
 from cachebid.agents.sampling.seeds import repeat_seed
+from cachebid.experiments.play.ranking import ranking_text
 from cachebid.mechanism import Market, PayAsBid, Uniform
 
 KNOWN_VALUE = Market(np.eye(2), 0, Uniform(1, 1))
@@ -82,6 +85,72 @@ def test_low_bids_that_neither_would_choose_alone_are_called_collusion():
     assert "no equilibrium" not in settled.findings[-1]
 
 
+class Yielding(UserAgent):
+    """Lowers its report by a `step` each round, from 0.9 down to 0.2."""
+
+    def __init__(self, model, index, step=0.01):
+        super().__init__(model, index)
+        self.bid, self.fall = 0.9, step
+
+    def choose_reports(self, types, ranks):
+        return np.full(np.shape(types), self.bid)
+
+    def receive(self, share, payment):
+        super().receive(share, payment)
+        self.bid = max(self.bid - self.fall, 0.2)
+
+
+@pytest.mark.parametrize(
+    "mix, rounds, is_claimed",
+    [
+        ("q-learning", 1, False),
+        ("q-learning:exploration=0", 30, False),
+        ("exp3", 2, False),
+        ("q-learning:rate=0:grid=3:exploration=1:decay=0.01", 1000, False),  # it never learns
+        ("q-learning:discount=0.99", 1000, False),  # it still tries everything in turn
+        (partial(Yielding, step=0.5), 100, False),
+        (partial(Yielding, step=0.0007), 1000, False),  # it is still on its way down
+        (Yielding, 1000, True),
+    ],
+)
+def test_learners_are_said_to_collude_only_once_they_have_settled_lower(mix, rounds, is_claimed):
+    options = {"mix": {mix: 1}, "rounds": rounds, "repeats": 4, "workers": 1}
+    findings = cachebid.play(KNOWN_VALUE, "pay-as-bid", **options).findings
+    assert "no equilibrium" in findings[-1] and ("collusion" in findings[-1]) == is_claimed
+    assert any("barely begun" in finding for finding in findings) == (rounds < 1000)
+
+
+def test_each_finding_names_its_mechanism_and_the_mechanisms_are_compared():
+    """Truthful bidders pay 2/3 under first price and 1/3 under second, and keep the rest."""
+    result = cachebid.play("two-bidders", "vcg,pay-as-bid", rounds=2000, repeats=8, workers=1)
+    _, _, profit, utility, *rest = result.findings
+    said = re.fullmatch(r".* highest under pay-as-bid. It is (\S+) ± \S+ lower under vcg.", profit)
+    assert float(said[1]) == pytest.approx(1 / 3, abs=0.02)
+    assert "user utility ends highest under vcg" in utility
+    assert [own.partition(",")[0] for own in rest] == ["Under vcg"] * 2 + ["Under pay-as-bid"] * 2
+
+
+def test_a_lead_counts_only_beyond_the_error_of_the_paired_gaps():
+    shared, noise = np.array([0.0, 10, 20, 30]), np.array([1, -1, 1, -1])
+    text = ranking_text("profit", {"c": shared - 1, "a": shared, "b": shared + noise - 0.5})
+    assert text == (
+        "These repeats cannot tell whether profit ends highest under a or b. Against a, it is 1 "
+        "lower under c."
+    )
+    assert "cannot tell" in ranking_text("profit", {"a": shared + 1e-13, "b": shared})
+
+
+def test_one_repeat_compares_nothing():
+    findings = cachebid.play("two-bidders", "vcg,pay-as-bid", rounds=10, repeats=1).findings
+    assert "cannot be compared" in findings[-1] and "highest" not in " ".join(findings)
+
+
+def test_a_learner_that_may_report_above_the_range_is_warned_of():
+    result = cachebid.play("two-bidders", "vcg", mix="exp3:high=1e100", rounds=10, repeats=2)
+    assert "under vcg, a learner's `high` is above the range" in result.findings[0]
+    assert np.isfinite(result.table[["profit", "profit_stderr"]]).all(axis=None)
+
+
 def test_learners_with_nothing_to_choose_are_warned_of():
     cornered = cachebid.play(KNOWN_VALUE, "vcg", mix="q-learning", rounds=10, repeats=2)
     dropped = cachebid.play(KNOWN_VALUE, "vcg", mix="q-learning:low=0", rounds=10, repeats=2)
@@ -132,6 +201,12 @@ def test_workers_change_nothing_even_if_the_mechanism_is_random():
         ({"mix": "q-learning:rate=2"}, "rate should be from 0 to 1"),
         ({"mix": "q-learning:rat=0.1"}, "no parameter 'rat'; it has rate, discount"),
         ({"mix": "exp3:grid=many"}, "grid should be a whole number"),
+        ({"mix": "q-learning:low=-5:high=1e308"}, r"high should be a finite .*found 1e\+308"),
+        ({"mix": "exp3:low=-1e200"}, "low should be a finite number"),
+        ({"mix": f"exp3:high={10**400}"}, "high should be .* 400 digits"),
+        ({"mix": "exp3:high=inf"}, "high should be a finite number"),
+        ({"mix": "exp3:low=0.9:high=0.1"}, "should be in order"),
+        ({"mix": "exp3:rate=fast"}, r"rate should be from 0 to 1 \(found 'fast'\)"),
     ],
 )
 def test_bad_options_get_a_message(options, message):
