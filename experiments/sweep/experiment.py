@@ -1,5 +1,3 @@
-import hashlib
-import json
 import os
 from dataclasses import replace
 from functools import partial
@@ -58,11 +56,11 @@ def run_sweep(
             study["mix"] = [by_label(mix), [behaviour.fingerprint for behaviour in mixed]]
         if helpers := [own for given in jobs[0].given_classes() if (own := given.helpers())]:
             study[HELPERS] = helpers
-        fingerprint = hashlib.sha256(json.dumps(study).encode()).hexdigest()[:8]
-        path = Path(os.fspath(out).replace("{study}", fingerprint))
-        store = SweepFolder(path, study)
+        store = SweepFolder(Path(out), study)
+        path = store.path
     batch = run_jobs(jobs, settings, store)
 
+    mix_warnings = [text for row in batch.rows for text in row.pop("mix_warnings", [])]
     behaviours, dropped, faults = [], [], []
     for row in batch.rows:
         row |= {"hit_ratio": row["served"], "hit_ratio_stderr": row["served_stderr"]}  # if stored
@@ -78,6 +76,7 @@ def run_sweep(
     tables = {"results": results, "failures": failures}
     used: dict[str, Any] = {"draws": settings.draws, "effort": settings.effort}
     findings = [*fault_text(faults), *dropped_text(list(dict.fromkeys(dropped)))]
+    findings += list(dict.fromkeys(mix_warnings))[:3]
     findings += store.doubts() if store else []
     findings += describe(results, batch.failures, list(vary))
     if behaviours:

@@ -2,13 +2,16 @@
 
 import importlib
 import json
+import linecache
 import sys
+from types import ModuleType
 
 import pytest
 
 import cachebid
 from cachebid import InputError
-from cachebid.experiments.sweep.folder import HELPERS
+from cachebid.experiments.harness.mechanism_choice import choose
+from cachebid.experiments.sweep.folder import HELPERS, SweepFolder
 
 MINE = """
 from cachebid.mechanism import PostedPrice
@@ -96,6 +99,17 @@ def test_a_run_sees_what_its_caller_has_set_in_a_helper(folder, monkeypatch):
     assert result.table.profit[0] == pytest.approx(0.09, abs=0.002)
 
 
+def test_and_what_it_has_set_there_is_part_of_the_study(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "mine.py").write_text(MINE.format(*WAYS["a module"]))
+    sweep()
+    helpers = importlib.import_module("helpers")
+    assert sweep().summary["resumed"] == 1
+    helpers.PRICE = 0.9
+    with pytest.raises(InputError, match=r"another study .*helpers\.PRICE"):
+        sweep()
+
+
 def test_a_fault_in_a_helper_is_named(folder):
     (folder / "mine.py").write_text(MINE.format(*WAYS["through a package"]))
     (folder / "helpers.py").write_text("\nPRICE = 1 / 0")
@@ -111,3 +125,36 @@ def test_a_folder_that_recorded_no_helpers_resumes_with_a_warning(folder):
     (folder / "out/study.json").write_text(json.dumps(study))
     result = sweep()
     assert result.summary["resumed"] == 1 and "its points are stale" in result.findings[0]
+
+
+def test_a_folder_knows_its_path(tmp_path):
+    assert SweepFolder(tmp_path / "out", {}).path == tmp_path / "out"
+
+
+def test_the_texts_of_a_file_are_its_own_and_those_that_it_imports(folder):
+    (folder / "mine.py").write_text(MINE.format(*WAYS["through a package"]))
+    names = ["mine.py", "helpers.py", "shop/__init__.py", "shop/prices.py", "shop/deeper.py"]
+    texts = choose(f"{folder}/mine.py:M").given.texts()
+    assert texts == {name: (folder / name).read_text() for name in names}
+    assert choose("vcg").given.texts() == {}
+
+
+def test_the_texts_of_an_imported_class_are_its_modules(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "mine.py").write_text(MINE.format(*WAYS["through another module"]))
+    texts = choose(importlib.import_module("mine").M).given.texts()
+    names = ["mine.py", "middle.py", "helpers.py"]
+    assert texts == {name: (folder / name).read_text() for name in names}
+
+
+@pytest.mark.parametrize("place, name", [("study.py", "study.py"), ("<cell 1>", "M.py")])
+def test_the_text_of_a_class_in_a_script_or_a_notebook(folder, monkeypatch, place, name):
+    text, main = MINE.format("price = 0.5", ""), ModuleType("__main__")
+    if place == name:
+        main.__file__ = place = str(folder / name)
+        (folder / name).write_text(text)
+    else:
+        monkeypatch.setitem(linecache.cache, place, (0, None, text.splitlines(True), place))
+    monkeypatch.setitem(sys.modules, "__main__", main)
+    exec(compile(text, place, "exec"), vars(main))
+    assert choose(main.M).given.texts() == {name: text}
