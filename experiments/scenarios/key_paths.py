@@ -1,6 +1,5 @@
 """Dotted keys into a scenario."""
 
-import copy
 import re
 from typing import Any
 
@@ -8,6 +7,13 @@ from .error_messages import UnknownKeyError
 from .inputs.suggestions import suggestion
 
 _OF_EACH = ("prior", "belief", "count", "interests", "risk", "budget", "cost", "size")
+
+
+def copied(node: Any) -> Any:
+    """Its tables and lists only, since a deep copy of SciPy's `Normal` loses its parameters."""
+    if isinstance(node, dict):
+        return {key: copied(value) for key, value in node.items()}
+    return [copied(item) for item in node] if isinstance(node, list) else node
 
 
 def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
@@ -18,9 +24,7 @@ def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
         if isinstance(node, dict):
             slots: list[Any] = [part]
             if rest and part not in node:
-                node[part] = (
-                    copy.deepcopy(node["prior"]) if part == "belief" and "prior" in node else {}
-                )
+                node[part] = copied(node["prior"]) if part == "belief" and "prior" in node else {}
         elif isinstance(node, list):
             names = [str(item.get("name")) if isinstance(item, dict) else "" for item in node]
             if part in names:
@@ -40,7 +44,7 @@ def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
             if rest:
                 descend(node[slot], rest)
             else:
-                node[slot] = copy.deepcopy(value)
+                node[slot] = copied(value)
 
     parts = re.sub(r"\[([^\]]*)\]", r".\1", key).split(".")
     if parts[0] in ("users", "contents", "population") and parts[1:] and parts[0] not in data:

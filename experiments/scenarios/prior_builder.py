@@ -26,16 +26,28 @@ from .schema import (
 class PriorBuilder:
     def __init__(self, files: DataFiles) -> None:
         self._files = files
-        self._priors: dict[tuple[str, str | None], Prior] = {}
+        self._priors: dict[object, Prior] = {}
+        self.has_objects = False  # whether some prior was no table, and so cannot be written down
         self.fits: list[Fit] = []
 
     def build(self, table: PriorTable, place: Place, segment: str | None = None) -> Prior:
         """Equal tables give the same object, so that their users can share work."""
+        if not isinstance(table, dict):
+            return self._from_object(table, place)
         segment = segment if "segment" in table else None
         key = json.dumps(table, sort_keys=True, default=repr), segment
         if key not in self._priors:
             self._priors[key] = self._new_prior(table, place, segment)
         return self._priors[key]
+
+    def _from_object(self, given: Any, place: Place) -> Prior:
+        self.has_objects = True
+        if id(given) not in self._priors:
+            try:
+                self._priors[id(given)] = given if isinstance(given, Prior) else Continuous(given)
+            except InputError as error:
+                raise place.error(str(error)) from None
+        return self._priors[id(given)]
 
     def _new_prior(self, table: PriorTable, place: Place, segment: str | None) -> Prior:
         kind = table.get("kind")

@@ -1,6 +1,5 @@
 """A scenario: a market, with the description that it came from."""
 
-import copy
 import hashlib
 import json
 import os
@@ -22,7 +21,7 @@ from .error_messages import Place, UnknownKeyError
 from .fitting import Fit
 from .inputs import Requests, read_text
 from .inputs.suggestions import suggestion
-from .key_paths import set_key
+from .key_paths import copied, set_key
 from .market_builder import MarketBuilder
 from .prior_builder import PriorBuilder
 from .schema import ScenarioSpec
@@ -51,13 +50,14 @@ class Scenario:
     requests: Requests | None = field(default=None, repr=False)  # of its log, if it has one
     _folder: Path = field(default=Path(), repr=False)
     _paths: list[Path] = field(default_factory=list, repr=False)
+    _unwritten: dict[str, Any] | None = field(default=None, repr=False)  # keys that hold objects
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"delivery_cost.alpha": 0.2}`."""
-        if self.data is None:
+        data = copied(self.data or self._unwritten)
+        if data is None:
             return self._with_market_values(values)
-        data = copy.deepcopy(self.data)
         for key, value in values.items():
             set_key(data, key, value, self.name)
         return _from_data(data, self.name, "", self._folder, self._cache)
@@ -145,7 +145,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         )
     name, path = os.fspath(source), Path(source)
     if name in BUILT_IN and not os.path.isfile(path):
-        data = copy.deepcopy(BUILT_IN[name])
+        data = copied(BUILT_IN[name])
         return replace(_from_data(data, name, "", Path(), {}), has_source=True)
     if not path.suffix and not os.path.exists(path):
         raise InputError(f"{name}: no such file or built-in scenario; {suggestion(name, BUILT_IN)}")
@@ -158,13 +158,13 @@ def load_scenario(source: ScenarioLike) -> Scenario:
 
 
 def _from_mapping(source: Mapping[str, Any]) -> Scenario:
-    data = copy.deepcopy(dict(source))
+    data = copied(dict(source))
     if not callable(data.get("delivery_cost")):
         return _from_data(data, "scenario", "", Path(), {})
     cost = data.pop("delivery_cost")
     plain = _from_data(data, "scenario", "", Path(), {})
     market = plain.market.replace(delivery_cost=cost)
-    return replace(plain, market=market, data=None, _paths=[])
+    return replace(plain, market=market, data=None, _unwritten=None, _paths=[])
 
 
 def _from_data(
@@ -180,4 +180,6 @@ def _from_data(
     scenario = Scenario(
         name, market, optimises, data, files.notes, priors.fits, requests=builder.requests
     )
+    if priors.has_objects:
+        scenario = replace(scenario, data=None, _unwritten=data)
     return replace(scenario, _folder=folder, _paths=files.paths, _cache=cache)

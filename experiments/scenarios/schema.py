@@ -1,11 +1,13 @@
 """The keys of a scenario file, and what each may hold."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, WrapValidator, model_validator
 
-from cachebid.mechanism import CARA, CRRA, Preferences, Shock
+from cachebid.mechanism import CARA, CRRA, Preferences, Prior, Shock
 from cachebid.mechanism.market_checks import percentage
+from cachebid.mechanism.priors.scipy_forms import is_distribution
 
 from .inputs import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
 from .inputs.limits import MAX_CONTENTS, MAX_ROWS, MAX_USERS
@@ -15,9 +17,17 @@ Amount = Annotated[float, Field(ge=0, le=1e100)]
 Positive = Annotated[float, Field(ge=1e-100, le=1e100)]
 TypeValue = Annotated[float, Field(ge=-1e100, le=1e100)]
 Name = Annotated[str, Field(min_length=1)]
-# A prior's keys depend on its kind, so it is checked on its own, against one of PRIOR_SPECS.
-PriorTable = dict[str, Any]
 BY_SEGMENT = ("priors", "risks", "budgets")  # the keys of a population that name segments
+
+
+def _object_or_table(value: Any, as_table: Callable[[Any], Any]) -> Any:
+    is_object = isinstance(value, Prior) or is_distribution(value) or hasattr(value, "ppf")
+    return value if is_object else as_table(value)
+
+
+# A prior's keys depend on its kind, so it is checked on its own, against one of PRIOR_SPECS.
+# From Python, the prior itself or a SciPy distribution may stand for the table.
+PriorTable = Annotated[dict[str, Any], WrapValidator(_object_or_table)]
 
 
 def is_number(value: object) -> bool:
