@@ -1,7 +1,7 @@
 """A market from data that is already in Python."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,9 @@ from cachebid.mechanism.priors.scipy_forms import is_distribution
 
 from .fitting import fitted
 from .inputs import interests_from
+from .inputs.formats.workbooks import cell_text
+from .inputs.readers.frames import only_counts
+from .inputs.vocabulary import clean
 
 
 def market_from(
@@ -57,11 +60,30 @@ def market_from(
 
 def by_name(values: Any, names: Sequence[str], what: str) -> Any:
     """A dict, or a Series with labels, in the order of `names`. Anything else is left as it is."""
-    is_labelled = isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex)
-    if not (is_labelled or isinstance(values, Mapping)):
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if not isinstance(values, pd.Series | Mapping):
         return values
-    labelled = {str(label): value for label, value in values.items()}
+    labelled: dict[str, Any] = {}
+    for label, value in values.items():
+        for text in {str(label), clean(cell_text(label))}:  # pandas may hold the id 7 as 7.0
+            if text in labelled and labelled[text] != value:
+                raise InputError(f"{what}: the label {text!r} is there twice, with two values")
+            labelled[text] = value
+    if isinstance(values, pd.Series) and _is_positional(values.index, labelled.keys(), names):
+        if labelled.keys() == set(names) and [labelled[name] for name in names] != list(values):
+            raise InputError(
+                f"{what}: its index 0, 1, ... could be labels or positions, and they differ; pass "
+                ".to_dict() for labels, or .to_list() for the order of first appearance"
+            )
+        return values
     for name in names:
         if name not in labelled:
             raise InputError(f"{what}: its labels do not include {name!r}")
     return [labelled[name] for name in names]
+
+
+def _is_positional(index: pd.Index, labels: Set[str], names: Sequence[str]) -> bool:
+    """True of pandas' default index, and of a slice of it that names nothing."""
+    is_slice = isinstance(index, pd.RangeIndex) and index.name is None
+    return only_counts(index) or (is_slice and labels.isdisjoint(names))

@@ -1,6 +1,8 @@
 import openpyxl
 import pytest
 
+from cachebid.experiments.scenarios import inputs
+
 
 @pytest.fixture
 def save(tmp_path):
@@ -30,3 +32,21 @@ def save_workbook(tmp_path):
         return tmp_path / "book.xlsx"
 
     return save_workbook
+
+
+@pytest.fixture
+def interests(save):
+    def read(content, **options):
+        path = save(content)
+        return inputs.read_interests(inputs.InterestsSource(file=path.name, **options), path.parent)
+
+    return read
+
+
+@pytest.fixture
+def values(save):
+    def read(content, **options):
+        path = save(content) if isinstance(content, str | bytes) else content
+        return inputs.read_values(inputs.ValuesSource(file=path.name, **options), path.parent)
+
+    return read

@@ -9,27 +9,8 @@ import pytest
 
 import cachebid
 from cachebid import InputError
-from cachebid.experiments.scenarios import inputs
 
 VIEWS = "ann,Up\nbob,Up\ncy,Heat\n"
-
-
-@pytest.fixture
-def interests(save):
-    def read(content, **options):
-        path = save(content)
-        return inputs.read_interests(inputs.InterestsSource(file=path.name, **options), path.parent)
-
-    return read
-
-
-@pytest.fixture
-def values(save):
-    def read(content, **options):
-        path = save(content) if isinstance(content, str | bytes) else content
-        return inputs.read_values(inputs.ValuesSource(file=path.name, **options), path.parent)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -258,3 +239,11 @@ def test_a_whole_file_in_another_encoding_cannot(interests):
         interests(
             "user,film\nann,Up\nbob,Сталкер\ncy,Солярис\n".encode("cp1251"), skip_bad_rows=True
         )
+
+
+@pytest.mark.parametrize("other", ["/a.gif", "/é.gif"])
+def test_one_path_in_another_encoding_is_kept_with_a_warning(interests, other):
+    rows = "".join(f"{user},{other}\n" for user in range(12)).encode()
+    read = interests(rows + "12,/的茄.gif\n".encode("gbk"))
+    assert (len(read.users), read.contents) == (13, [other, "/%B5%C4%C7%D1.gif"])
+    assert "line 13 is not UTF-8" in read.reading.warnings[0]

@@ -1,6 +1,5 @@
 """From a path to its bytes, through any gzip, bzip2, xz, zip or tar around them."""
 
-import bz2
 import gzip
 import io
 import lzma
@@ -15,14 +14,17 @@ from typing import IO, Any, NamedTuple
 
 from cachebid.mechanism.errors import InputError
 
+from .. import limits
 from ..ledger import Ledger, shown
+from .binaries import ZIPPED_DOCUMENTS
+from .streams import open_bzip2, open_xz
 
 ZIP_MARK = b"PK\x03\x04"
 _MOST_LAYERS = 3
 _COMPRESSIONS: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes]], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),
-    "bzip2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), bz2.open),
-    "xz": ((b"\xfd7zXZ\0",), lzma.open),
+    "bzip2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), open_bzip2),
+    "xz": ((b"\xfd7zXZ\0",), open_xz),
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
@@ -141,8 +143,19 @@ def _only_in_tar(stream: IO[bytes], ledger: Ledger) -> Iterator[IO[bytes]]:
         if not (first and inner):
             raise _not_just_one([], ledger)
         yield inner
-        if stream.tell() >= first.offset_data + first.size and (second := next(files, None)):
-            raise _not_just_one([first.name, second.name], ledger)
+        if stream.tell() >= first.offset_data + first.size:
+            if second := next(files, None):
+                raise _not_just_one([first.name, second.name], ledger)
+            _read_past_the_tar(stream, first.offset_data + first.size, ledger)
+
+
+def _read_past_the_tar(stream: IO[bytes], data_end: int, ledger: Ledger) -> None:
+    """A tar has no checksum of its data, and the compression around it has one only at its end."""
+    while block := stream.read(2**20):
+        if b"ustar" in block:
+            raise ledger.error("another archive follows this one's end; unpack the file to read")
+        padding = stream.tell() - data_end
+        limits.require_at_most(padding, limits.MAX_FILE_BYTES, "bytes of padding", ledger.place)
 
 
 def _is_litter(name: str) -> bool:
@@ -155,7 +168,8 @@ def _is_litter(name: str) -> bool:
 def _not_just_one(names: list[str], ledger: Ledger) -> InputError:
     if not names:
         return ledger.error("this archive holds no file")
-    if "content.xml" in names:
-        return ledger.error("this is an OpenDocument file; save it as CSV or xlsx")
+    for member, kind in ZIPPED_DOCUMENTS.items():
+        if member in names:
+            return ledger.error(f"this is {kind}; save it as CSV or xlsx")
     listed = ", ".join(map(shown, names[:5])) + ", ..." * (len(names) > 5)
     return ledger.error(f"this archive holds several files ({listed}); unpack the one to read")

@@ -12,6 +12,7 @@ from .delimited import Delimited, head_text
 from .json_records import is_json, json_table
 from .parquet import PARQUET_MARK, parquet_table
 from .separators import find_separator
+from .stata import is_stata, stata_table
 from .text import TextFile, inspect_text
 from .workbooks import Sheet
 
@@ -26,6 +27,8 @@ def open_file(path: Path, ledger: Ledger) -> File:
         return Sheet(path, ledger)
     if start.startswith(PARQUET_MARK):
         return parquet_table(path, ledger)
+    if is_stata(start):
+        return stata_table(path, ledger)
     text = inspect_text(path, ledger, limits.MAX_FILE_BYTES)
     with text.open() as stream:
         opening = stream.read(4096)

@@ -1,53 +1,61 @@
 """A Parquet file as a table."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import compute
 
 from .. import limits
-from ..ledger import Ledger, shown
-from ..tables.layout import HEAD_ROWS, Layout, Row
-from ..tables.rows import TEXT, Chunk
+from ..ledger import Ledger
 from ..tables.table import Table
-from ..vocabulary import clean
 from .containers import seekable
+from .typed_columns import typed_table
 
 PARQUET_MARK = b"PAR1\x15"
-_CHUNK_CELLS = 2**20
+_UNNAMED_INDEX = "__index_level_0__"  # as pandas stores it
 
 
 def parquet_table(path: Path, ledger: Ledger) -> Table:
-    ledger.unit = "row"
     with _opened(path, ledger) as file:
         stored, groups = file.schema_arrow.names, range(file.metadata.num_row_groups)
         size = sum(file.metadata.row_group(group).total_byte_size for group in groups)
         limits.require_at_most(file.metadata.num_rows, limits.MAX_ROWS, "rows", ledger.place)
-        limits.require_at_most(len(stored), limits.MAX_COLUMNS, "columns", ledger.place)
         limits.require_at_most(size, limits.MAX_FILE_BYTES, "bytes, unpacked,", ledger.place)
-        if len(set(stored)) < len(stored):
-            raise ledger.error("two columns have the same name")
-        head = next(file.iter_batches(HEAD_ROWS), None)
-        columns = [_sample(column, ledger) for column in head.columns] if head else []
+        index, labels = _pandas_index(file)
+    columns = stored if labels is None else [*stored, str(index)]
 
-    def read_chunks(_: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
-        wanted, row = [stored[position] for position in positions], 1
+    def read_batches(wanted: list[str], height: int) -> Iterator[pa.RecordBatch]:
+        row = 0
         with _opened(path, ledger) as file:
-            for batch in file.iter_batches(max(_CHUNK_CELLS // len(wanted), 1), columns=wanted):
-                texts = [_as_text(batch[name], ledger) for name in wanted]
-                for name in (name for name, own in zip(wanted, texts, strict=True) if own is None):
-                    raise ledger.error(f"the column {shown(name)} holds neither text nor numbers")
-                yield Chunk(pa.table(texts, wanted), np.arange(row, row + len(batch)))
+            from_file = [name for name in wanted if labels is None or name != index]
+            for batch in file.iter_batches(height, columns=from_file or stored[:1]):
+                if labels is not None:
+                    own = labels[row : row + len(batch)]
+                    numbers = pa.array(np.arange(own.start, own.stop, own.step))
+                    batch = batch.append_column(index, numbers)
+                yield batch
                 row += len(batch)
 
-    # Pandas stores an index without a name in this way.
-    names = ["" if name.startswith("__index_level_") else clean(name) for name in stored]
-    sample = [Row(row, list(cells)) for row, cells in enumerate(zip(*columns, strict=True), 1)]
-    return Table(ledger, Layout(names, len(names), 1, sample), read_chunks)
+    names = ["" if name.startswith("__index_level_") else name for name in columns]
+    position = columns.index(index) if index in columns else None
+    return typed_table(columns, names, read_batches, ledger, position)
+
+
+def _pandas_index(file: Any) -> tuple[str | None, range | None]:
+    """Its column; and its labels if they are evenly spaced, which pandas keeps as metadata."""
+    with suppress(ValueError, LookupError, TypeError):  # no metadata, or several levels
+        (index,) = file.schema_arrow.pandas_metadata["index_columns"]
+        if isinstance(index, str):
+            return index, None
+        name = _UNNAMED_INDEX if index["name"] is None else str(index["name"])
+        labels, rows = range(index["start"], index["stop"], index["step"]), file.metadata.num_rows
+        only_counts_rows = index["name"] is None and labels == range(rows)
+        if len(labels) == rows and not only_counts_rows and name not in file.schema_arrow.names:
+            return name, labels
+    return None, None
 
 
 @contextmanager
@@ -56,24 +64,7 @@ def _opened(path: Path, ledger: Ledger) -> Iterator[Any]:
 
     with seekable(path, ledger, limits.MAX_WORKBOOK_BYTES) as stream:
         try:
-            with parquet.ParquetFile(stream) as file:
+            with parquet.ParquetFile(stream, page_checksum_verification=True) as file:
                 yield file
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise ledger.error(f"the Parquet file is damaged or cut short ({error})") from None
-
-
-def _as_text(column: pa.Array, ledger: Ledger) -> pa.Array | None:
-    """None for lists and the like."""
-    try:
-        texts = column.cast(TEXT).fill_null("")
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        return None
-    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        texts = compute.if_else(compute.equal(texts, "nan"), pa.scalar("", TEXT), texts)
-        return compute.replace_substring(texts, ".", ledger.source.decimal or ".")
-    return texts
-
-
-def _sample(column: pa.Array, ledger: Ledger) -> list[str]:
-    texts = _as_text(column, ledger)
-    return ["[...]"] * len(column) if texts is None else list(map(clean, texts.to_pylist()))

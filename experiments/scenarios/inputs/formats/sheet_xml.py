@@ -25,7 +25,12 @@ _FAILED_CELL = re.compile(
     rb"\s*(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v></[\w:]+>)?\s*</)" % _PLACE,
     re.DOTALL,
 )
+_FORMULA_RESULT = re.compile(
+    _PLACE + rb"[^<>/]*>\s*<(?:\w+:)?f\b(?:[^<>]*/>|[^<]*</[\w:]+>)\s*<(?:\w+:)?v>([^<]+)<"
+)
+_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _MAY_HAVE_FAILED = re.compile(rb"""t=["']e["']|[<:]f[ >]""")
+_Cell = tuple[bytes, bytes, bytes]  # its column, its row and what it shows
 _ROW_END = b"row>"
 _FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, LookupError)
 
@@ -51,12 +56,31 @@ def require_small_workbook(stream: IO[bytes], ledger: Ledger) -> None:
 def error_cells(stream: IO[bytes], sheet: str, ledger: Ledger) -> list[tuple[int, int, str]]:
     """The row and column, from 0, and the text of each error, or formula without a value."""
     with _archive(stream, ledger) as archive:
+        awaits_calculation = bool(_AWAITS_CALCULATION.search(archive.read("xl/workbook.xml")))
+        failed, results = [], []
+        for block in _blocks(archive, _member_of(archive, sheet)):
+            if _MAY_HAVE_FAILED.search(block):
+                failed += _FAILED_CELL.findall(block)
+                results += _FORMULA_RESULT.findall(block)
+        failed += _placeholders(results, awaits_calculation, ledger)
         return [
             (int(row) - 1, _column_number(column) - 1, text.decode() or UNCALCULATED)
-            for block in _blocks(archive, _member_of(archive, sheet))
-            if _MAY_HAVE_FAILED.search(block)
-            for column, row, text in _FAILED_CELL.findall(block)
+            for column, row, text in failed
         ]
+
+
+def _placeholders(results: list[_Cell], awaits_calculation: bool, ledger: Ledger) -> list[_Cell]:
+    """A library that cannot calculate stores 0 for each result, and leaves the rest to Excel."""
+    zeros = [(column, row, b"") for column, row, result in results if result in (b"0", b"0.0")]
+    are_all_zero = len(zeros) == len(results)
+    if are_all_zero and awaits_calculation:
+        return zeros
+    if zeros and (are_all_zero or awaits_calculation):
+        ledger.warnings.append(
+            f"the formula in cell {b''.join(zeros[0]).decode()} shows 0, and may never have been "
+            "calculated; recalculate the workbook in a spreadsheet program, and save it"
+        )
+    return []
 
 
 @contextmanager

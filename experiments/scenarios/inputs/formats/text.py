@@ -5,14 +5,16 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+from urllib.parse import quote_from_bytes
 
 from .. import limits
 from ..ledger import Ledger
 from ..sources import FileSource
 from ..tables.ragged import UNDECODED
+from .binaries import known_binary
 from .containers import unpacked
 
 BLOCK = 2**22
@@ -24,19 +26,19 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
-    b"7z\xbc\xaf": "a 7z archive",
-    b"PAR1\x15": "a Parquet file",
-    b"%PDF-": "a PDF document",
-    b"PK\x03\x04": "a workbook",
-}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
 _BOMB_RATIO = 100  # tables seldom pack tighter than 20 to 1
 _MOST_UNDECODED = 0.1  # of the lines; with more, the encoding is wrong and not the lines
-_MARKING = "cachebid-mark"
+_PATH = re.compile(r"""(?:^|(?<=[\s,;|"])|https?:)/[^\s,;|"]*""")
+_MARKING, _ESCAPING = "cachebid-mark", "cachebid-escape"
+
+
+def _percent_escaped(error: Any) -> tuple[str, int]:
+    return quote_from_bytes(error.object[error.start : error.end]), error.end
+
+
 codecs.register_error(_MARKING, lambda error: (UNDECODED, getattr(error, "end", 0)))
+codecs.register_error(_ESCAPING, _percent_escaped)
 
 
 class Lines:
@@ -76,18 +78,19 @@ class Lines:
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file that is known to decode, apart from any lines that the user wants left out."""
+    """A file that is known to decode, apart from a few lines that are left out or escaped."""
 
     path: Path
     encoding: str
     ledger: Ledger
+    errors: str = _MARKING  # what becomes of bytes that are not text
 
     @contextmanager
     def open(self) -> Iterator[IO[str]]:
         """The text, with `\\n` for every kind of line end and no byte-order mark."""
         encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
         with unpacked(self.path, self.ledger) as file:
-            text = io.TextIOWrapper(file.stream, encoding, _MARKING)
+            text = io.TextIOWrapper(file.stream, encoding, self.errors)
             yield text
             text.detach()  # or it would close what the archive has yet to finish with
 
@@ -118,10 +121,9 @@ def inspect_text(path: Path, ledger: Ledger, limit: int) -> TextFile:
     with unpacked(path, ledger) as file:
         start = file.start
         limits.require_at_most(path.stat().st_size, limit, "bytes", ledger.place)
-    for magic, kind in _OTHER_FORMATS.items():
-        if start.startswith(magic):
-            remedy = "; save it as CSV or xlsx" if ledger.has_options else ""
-            raise ledger.error(f"this is {kind}, not text{remedy}")
+    if binary := known_binary(start):
+        kind, remedy = binary
+        raise ledger.error(f"this is {kind}, not text" + f"; {remedy}" * ledger.has_options)
     declared = _marked_encoding(start) or ledger.source.encoding
     encoding = codecs.lookup(declared or "utf-8").name
     _require_not_binary(start, encoding, ledger)
@@ -136,33 +138,53 @@ def inspect_text(path: Path, ledger: Ledger, limit: int) -> TextFile:
     text = TextFile(path, encoding, ledger)
     if fault:
         _first_fault(path, "latin-1", limit, ledger)  # for the limits, past the fault
-        _require_skipping_to_help(text, fault)
+        text = _despite(fault, text)
     ledger.facts["encoding"] = encoding
     return text
 
 
-def _require_skipping_to_help(file: TextFile, fault: _Fault) -> None:
+def _despite(fault: _Fault, file: TextFile) -> TextFile:
+    """The file with its few undecodable lines left out or escaped; or else the error."""
     ledger, remedy = file.ledger, "Save the file as UTF-8"
     cause = f"0x{fault.culprit.hex()} is not text in the encoding {file.encoding}"
     if ledger.has_options:
+        are_few, can_escape = _judge_undecoded_lines(file)
+        if are_few and ledger.source.skip_bad_rows:
+            return file
+        if are_few and can_escape and file.encoding == "utf-8" and not ledger.source.encoding:
+            ledger.warnings.append(
+                f"line {fault.line} is not UTF-8, so each stray byte in the file is spelled as in "
+                f"a URL, such as {quote_from_bytes(fault.culprit)}; to read them as letters, set "
+                f"{ledger.option('encoding')}"
+            )
+            return replace(file, errors=_ESCAPING)
         remedy += f", or set {ledger.option('encoding')}{_suggestion(fault.block)}"
-        if _has_few_undecoded_lines(file):
-            if ledger.source.skip_bad_rows:
-                return
+        if are_few:
             remedy += f". To leave out such lines, set {ledger.option('skip_bad_rows', True)}"
     raise ledger.error(f"{cause}. {remedy}", fault.line)
 
 
-def _has_few_undecoded_lines(file: TextFile) -> bool:
+def _judge_undecoded_lines(file: TextFile) -> tuple[bool, bool]:
+    """Whether they are few, and whether to escape their bytes would keep every id whole.
+
+    It would if the rest is ASCII, so that no line has the same name in UTF-8; or if the bytes are
+    in paths, which a server too tells apart by their bytes.
+    """
     undecoded = lines = 0
+    rest_is_ascii = are_in_paths = True
     try:
         with file.lines() as stream:
             while block := stream.read(BLOCK):
-                undecoded += len(re.findall(f"{UNDECODED}.*", block))
                 lines += block.count("\n")
+                for line in [] if block.isascii() else block.split("\n"):
+                    if UNDECODED in line:
+                        undecoded += 1
+                        are_in_paths = are_in_paths and UNDECODED not in _PATH.sub("", line)
+                    else:
+                        rest_is_ascii = rest_is_ascii and line.isascii()
     except UnicodeError:  # a codec that fails as a whole
-        return False
-    return undecoded <= max(_MOST_UNDECODED * lines, 1)
+        return False, False
+    return undecoded <= max(_MOST_UNDECODED * lines, 1), rest_is_ascii or are_in_paths
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -182,7 +204,8 @@ def _require_not_binary(start: bytes, encoding: str, ledger: Ledger) -> None:
     except UnicodeError:
         raise ledger.error(f"cannot be read in the encoding {encoding}") from None
     if len(_CONTROL.findall(text)) > max(1, len(text) / 20):
-        raise ledger.error("this is a binary file, not text")
+        remedy = "; save it as CSV, xlsx or Parquet" * ledger.has_options
+        raise ledger.error(f"this is a binary file, not text{remedy}")
 
 
 def _first_fault(path: Path, encoding: str, limit: int, ledger: Ledger) -> _Fault | None:

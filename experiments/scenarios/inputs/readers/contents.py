@@ -58,6 +58,7 @@ def _columns(table: Table, source: ContentsSource) -> dict[str, int]:
         raise table.unsettled("no column is named like a cost or a size", "cost", "size")
     if "name" not in found:
         spare = [position for position in table.live if position not in found.values()]
+        spare = table.or_index(spare, 1)
         named = [position for position in spare if stem(table.name(position)) == "name"]
         name = named[0] if named else table.named_like("content", "name", found.values())
         if name is None and (not spare or (table.layout.names and len(spare) > 1)):

@@ -87,7 +87,20 @@ def _with_index(frame: pd.DataFrame, source: InterestsSource) -> pd.DataFrame:
     return frame
 
 
+def only_counts(labels: pd.Index) -> bool:
+    """Whether these are the labels that pandas gives by default. Any other range holds ids."""
+    is_range = isinstance(labels, pd.RangeIndex) and labels.name is None
+    return is_range and labels.equals(pd.RangeIndex(len(labels)))
+
+
 def _as_table(frame: pd.DataFrame, ledger: Ledger) -> Table:
+    names = None if only_counts(frame.columns) else [clean(cell_text(own)) for own in frame.columns]
+    index = None
+    is_numbered = pd.api.types.is_integer_dtype(frame.index)
+    if is_numbered and not frame.index.equals(pd.RangeIndex(len(frame))):
+        index, names = frame.shape[1], names and [*names, ""]
+        frame = pd.concat([frame, frame.index.to_series()], axis=1)
+
     def read_chunks(_: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
         step = max(1, _CHUNK_CELLS // len(positions))
         for start in range(0, len(frame), step):
@@ -97,9 +110,7 @@ def _as_table(frame: pd.DataFrame, ledger: Ledger) -> Table:
     limits.require_at_most(frame.shape[1], limits.MAX_COLUMNS, "columns", ledger.place)
     head = _texts(frame.iloc[:HEAD_ROWS], ledger)
     sample = [Row(line, list(map(clean, row))) for line, row in enumerate(head, start=1)]
-    is_unnamed = isinstance(frame.columns, pd.RangeIndex)
-    names = None if is_unnamed else [clean(cell_text(name)) for name in frame.columns]
-    return Table(ledger, Layout(names, frame.shape[1], 1, sample), read_chunks)
+    return Table(ledger, Layout(names, frame.shape[1], 1, sample, index), read_chunks)
 
 
 def _texts(frame: pd.DataFrame, ledger: Ledger) -> np.ndarray:

@@ -72,7 +72,7 @@ def pair_columns(
         others = set(NAMES["rating"] + NAMES["count"] + NAMES["other"]) - {"id", "name"}
         spare = [at for at in spare if table.name(at) and stem(table.name(at)) not in others]
     if missing:
-        spare = _times_last(table, spare, len(missing))
+        spare = table.or_index(_times_last(table, spare, len(missing)), len(missing))
     if len(spare) < len(missing) or (table.layout.names and 0 < len(missing) < len(spare)):
         wide = (
             f"for a matrix with a column for each content, {table.ledger.option('format', 'wide')}"

@@ -24,6 +24,7 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
     found = table.by_role(asked)
     missing = [role for role in asked if role not in found]
     spare = [position for position in table.live if position not in found.values()]
+    spare = table.or_index(spare, len(missing))
     if missing and len(spare) != len(missing):
         cause = f"cannot tell which column is the {' and which the '.join(missing)}"
         raise table.unsettled(cause, *missing)

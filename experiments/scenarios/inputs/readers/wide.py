@@ -118,6 +118,11 @@ def _user_column(table: Table, source: InterestsSource) -> int | None:
     cells = table.sample(first)
     holds_marks = all(map(is_flag, cells))
     is_labelled = table.layout.names and (not table.name(first) or stem(table.name(first)))
+    index = table.layout.index
+    takes_numbers = source.format == "wide" or source.weighted or index in table.live
+    holds_weights = takes_numbers and table.is_numeric(first) and not is_labelled
+    if index is not None and (holds_marks or holds_weights):
+        return index
     if holds_marks and not is_labelled:
         last = table.live[-1]
         is_text = not any(is_flag(cell) or is_number(cell) for cell in table.sample(last))

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..ledger import Ledger, shown
-from ..vocabulary import FLAGS, MISSING
+from ..vocabulary import FLAGS, MISSING, UNCALCULATED
 from .rows import Cells, Rows
 
 _CURRENCY = (
@@ -79,6 +79,7 @@ def reject_unreadable(rows: Rows, cells: Cells, numbers: np.ndarray, what: str) 
     if mark := rows.ledger.source.decimal:
         misfits = np.isnan(numbers) & cells.where(is_number)
         rows.reject(misfits, cells, what, f"does not fit {rows.ledger.option('decimal', mark)}")
+    rows.reject(cells.equals(UNCALCULATED), cells, what, "is a formula that was never calculated")
     rows.reject(~np.isfinite(numbers), cells, what, "is not a finite number")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .. import limits
 from ..ledger import Ledger, shown
-from ..vocabulary import MISSING, NAMES, STAYS_OUT, clean, name_key, stem
+from ..vocabulary import MISSING, NAMES, SHEET_ERRORS, STAYS_OUT, clean, name_key, stem
 from .amounts import is_flag, is_number
 from .subheaders import COLUMNS_EXAMINED, is_question_numbers, is_subheader, may_be_subheader
 from .totals import is_total, may_be_total
@@ -36,6 +36,7 @@ class Layout:
     width: int
     first_line: int  # of the data
     sample: list[Row]  # the first rows of data
+    index: int | None = None  # the column that holds a pandas index
 
 
 def find_layout(head: Sequence[Row], wanted: Sequence[str], ledger: Ledger) -> Layout:
@@ -223,7 +224,7 @@ def _first_full(rows: list[Row]) -> Row:
 
 
 def _is_datum(cell: str) -> bool:
-    return is_number(cell) or cell.casefold() in STAYS_OUT
+    return is_number(cell) or cell in SHEET_ERRORS or cell.casefold() in STAYS_OUT
 
 
 def _has_digit(cell: str) -> bool:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from cachebid.mechanism.errors import InputError
 
 from ..ledger import Ledger, plural, shown
-from ..vocabulary import MISSING, NAMES, clean, name_key, stem
+from ..vocabulary import MISSING, NAMES, SHEET_ERRORS, clean, name_key, stem
 from .amounts import is_number
 from .coding import gather
 from .layout import Layout
@@ -33,10 +33,21 @@ class Table:
     def live(self) -> list[int]:
         """The columns that have a name or hold something; trailing separators leave others."""
         return [
-            position
-            for position in range(self.layout.width)
-            if self.name(position) or any(self.sample(position))
+            at
+            for at in range(self.layout.width)
+            if self.name(at) or (any(self.sample(at)) and not self._may_count_rows(at))
         ]
+
+    def _may_count_rows(self, position: int) -> bool:
+        """An unnamed index of numbers may be no more than what filtering left behind."""
+        return position == self.layout.index and self.is_numeric(position)
+
+    def or_index(self, spare: list[int], needed: int) -> list[int]:
+        """These columns; after an unnamed pandas index, if they are too few without it."""
+        index = self.layout.index
+        if len(spare) >= needed or index is None or index in spare or self.name(index):
+            return spare
+        return [index, *spare]
 
     def name(self, position: int) -> str:
         return self.layout.names[position] if self.layout.names else ""
@@ -52,7 +63,8 @@ class Table:
 
     def is_numeric(self, position: int) -> bool:
         cells = [cell for cell in self.sample(position) if cell.casefold() not in MISSING]
-        return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+        numbers = sum(is_number(cell) or cell in SHEET_ERRORS for cell in cells)
+        return bool(cells) and 2 * numbers >= len(cells)
 
     def find(self, column: str | int, option: str) -> int:
         """The position of the column that the user asked for with `option`."""
