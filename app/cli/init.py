@@ -66,6 +66,9 @@ def init(
     sent: Annotated[str | None, _option(_INTERESTS, "A log's bytes.", "COLUMN", "--bytes")] = None,
     method: Annotated[str | None, _option(_INTERESTS, "A log's HTTP methods.", "COLUMN")] = None,
     time: Annotated[str | None, _option(_INTERESTS, "A log's times.", "COLUMN")] = None,
+    site: Annotated[
+        str | None, _option(_INTERESTS, "A log's virtual hosts; or true, or false.", "COLUMN")
+    ] = None,
     rating: Annotated[str | None, _option(_INTERESTS, "Ratings.", "COLUMN")] = None,
     min_rating: Annotated[
         float | None, _option(_INTERESTS, "The least rating that is an interest.", "NUMBER")
@@ -103,6 +106,7 @@ def init(
     reading = {
         "user": _name_or_position(user),
         "content": _name_or_position(content),
+        "site": _flag_or_line(site),
         "encoding": interests_encoding,
         "separator": interests_separator,
         "decimal": interests_decimal,

@@ -168,6 +168,11 @@ def logs_of(
             f"{os.fspath(test)}: only one of the two logs has sizes; to count every content as one "
             "size, set content_size"
         )
+    if later.requests and later.requests.has_sites != scenario.requests.has_sites:
+        raise InputError(
+            f"{os.fspath(test)}: only one of the two logs has several sites; in `log`, set "
+            "site = true to tell them apart in both, or site = false to take them as one"
+        )
     return [scenario, later]
 
 

@@ -240,12 +240,15 @@ def _rounded(amount: float) -> float:
 
 def _pinned(read: Interests | RequestLog) -> dict[str, str | int]:
     """The guesses to write down, so that they can be seen and changed."""
-    reading = read.reading
-    if reading.form in ("long table", "table of requests"):
-        return dict(reading.columns)
-    if isinstance(read, RequestLog):
-        return {}
-    return {"format": "log" if reading.form == "access log" else "wide"}
+    form, columns = read.reading.form, read.reading.columns
+    if form == "wide matrix":
+        return {"format": "wide"}
+    is_log = isinstance(read, RequestLog)
+    pinned: dict[str, str | int] = {} if is_log or form == "long table" else {"format": "log"}
+    if form in ("long table", "table of requests"):
+        options = (LogSource if is_log else InterestsSource).model_fields
+        return pinned | {role: column for role, column in columns.items() if role in options}
+    return pinned | ({"site": True} if "site" in columns else {})
 
 
 def _settings(source: FileSource, scenario: Path, **pinned: str | int) -> dict[str, Any]:

@@ -27,8 +27,14 @@ def _flag_or_line(value: object) -> bool | int:
     raise ValueError("should be true, false, or the header's line number from 1")
 
 
+def _flag_or_column(value: object) -> bool | str | int:
+    return value if isinstance(value, bool) else _name_or_position(value)
+
+
 Column = Annotated[str | int, PlainValidator(_name_or_position)]
 Header = Annotated[bool | int, PlainValidator(_flag_or_line)]
+
+Site = Annotated[bool | str | int, PlainValidator(_flag_or_column)]
 
 
 class Spec(BaseModel):
@@ -85,10 +91,11 @@ class InterestsSource(FileSource):
     count: Column | None = None
     min_count: int | None = Field(default=None, ge=1)
     weighted: bool = False
+    site: Site | None = None
 
 
 class LogSource(FileSource):
-    """A request log: common or combined format, or a table with a row for each request."""
+    """A request log: as a server or a proxy writes it, or a table with a row for each request."""
 
     user: Column | None = None
     content: Column | None = None
@@ -96,6 +103,7 @@ class LogSource(FileSource):
     method: Column | None = None
     status: Column | None = None
     bytes: Column | None = None
+    site: Site | None = None
 
 
 class ValuesSource(FileSource):

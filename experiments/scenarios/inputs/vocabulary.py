@@ -10,7 +10,7 @@ _NAMES = {
     "remotehost host device who benutzer nutzer kunde teilnehmer utilisateur usuario utente",
     "content": "content movie item film video title track song asset object product book show "
     "program programme episode game article artist url uri path page file resource iid cid sku "
-    "what inhalt titel contenu contenido",
+    "isbn asin what inhalt titel contenu contenido",
     "rating": "rating score stars bewertung",
     "count": "count plays playcount views requests hits downloads clicks anzahl",
     "value": "value valuation wtp willingnesstopay bid price amount report fee payment paid spend "
@@ -23,6 +23,10 @@ _NAMES = {
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
 _ALL_NAMES = {name for names in NAMES.values() for name in names}
+# A unit in brackets, or a type as in `user_id:token`.
+_REMARK = re.compile(r"[(\[].*|:(token|float|int|integer|string|str)\w*$")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*")
+_KINDS_OF_ID = ("id", "name", "code", "key", "no", "number")
 
 YES = frozenset({"1", "1.0", "1,0", "x", "y", "yes", "true", "✓", "✔"})
 NO = frozenset({"", "0", "0.0", "0,0", "n", "no", "false", "-"})
@@ -48,7 +52,18 @@ def name_key(name: str) -> str:
 
 def stem(name: str) -> str | None:
     """The known word in a column name: `movie` in `Movie ID`, `bid` in `max_bid`."""
-    key = name_key(re.sub(r"[(\[].*", "", name))
+    key = name_key(_REMARK.sub("", name))
     bare = re.sub(r"(ids?|name|usd|eur|gbp|[kmgt]b|bytes)$", "", key)
     guesses = (key, bare, key.removesuffix("s"), name_key(name.rpartition("_")[2]))
     return next((word for word in guesses if word in _ALL_NAMES), None)
+
+
+def words(name: str) -> list[str]:
+    """Of a column name, whether spaces, punctuation or capitals divide them."""
+    return [word.casefold() for word in _WORD.findall(_REMARK.sub("", name))]
+
+
+def last_word(name: str) -> str | None:
+    """A weaker sign than `stem`: `rating` in `Book-Rating`, and `item` in `Shop Item Code`."""
+    telling = [word for word in words(name) if word not in _KINDS_OF_ID]
+    return stem(telling[-1]) if telling else None

@@ -36,7 +36,7 @@ def save_workbook(tmp_path):
 
 @pytest.fixture
 def interests(save):
-    def read(content, **options):
+    def read(content, /, **options):
         path = save(content)
         return inputs.read_interests(inputs.InterestsSource(file=path.name, **options), path.parent)
 

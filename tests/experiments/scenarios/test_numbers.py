@@ -62,8 +62,8 @@ def test_ambiguous_number_names_the_option_that_settles_it(read, text, with_poin
 
 
 def test_points_that_may_mark_thousands_are_pointed_out(read):
-    assert "thousands" in read("bid\n950\n1.200\n").reading.warnings[0]
-    assert not read("bid\n9.5\n1.200\n").reading.warnings
+    assert "thousands" in read("price\n950\n1.200\n").reading.warnings[0]
+    assert not read("price\n9.5\n1.200\n").reading.warnings
 
 
 @pytest.mark.parametrize(

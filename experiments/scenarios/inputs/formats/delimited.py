@@ -66,7 +66,7 @@ class Delimited:
         with self._file.lines() as stream:
             stream.skip(line - 1)
             while block := stream.read(BLOCK_CHARACTERS):
-                cells = self._parse_regular(block, layout.width, positions)
+                cells = parse_regular(block, self._separator, layout.width, positions)
                 if cells is not None:
                     yield Chunk(cells, np.arange(line, line + len(cells)))
                     line += len(cells)
@@ -75,31 +75,6 @@ class Delimited:
                 yield rectangle(
                     rows, lines, layout.width, positions, ledger, ends_file=stream.at_end
                 )
-
-    def _parse_regular(self, block: str, width: int, positions: Sequence[int]) -> pa.Table | None:
-        """The fast way, for a block in which every line is one full row; any other gives None.
-
-        Arrow does not number lines, so it gets only blocks whose rows can be numbered by counting.
-        """
-        block, mark = single_character(block, self._separator)
-        if len(positions) > _MOST_ARROW_COLUMNS or not _looks_regular(block, mark, width):
-            return None
-        names, data = [str(position) for position in range(width)], block.encode(errors="replace")
-        wanted = [names[position] for position in positions]
-        try:
-            cells = arrow_csv.read_csv(
-                pa.BufferReader(data),
-                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data)),
-                arrow_csv.ParseOptions(delimiter=mark),
-                arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, TEXT),
-                    include_columns=wanted,
-                    check_utf8=False,
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        return cells if len(cells) == _count(data, "\n") else None
 
     @_long_fields()
     def _parse(
@@ -135,6 +110,34 @@ class Delimited:
                 cause += f" within the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
             raise self._file.ledger.error(cause, first_line + done) from None
         return rows, lines, first_line + done
+
+
+def parse_regular(
+    block: str, separator: str, width: int, positions: Sequence[int]
+) -> pa.Table | None:
+    """The fast way, for a block in which every line is one full row; any other gives None.
+
+    Arrow does not number lines, so it gets only blocks whose rows can be numbered by counting.
+    """
+    block, mark = single_character(block, separator)
+    if len(positions) > _MOST_ARROW_COLUMNS or not _looks_regular(block, mark, width):
+        return None
+    names, data = [str(position) for position in range(width)], block.encode(errors="replace")
+    wanted = [names[position] for position in positions]
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data)),
+            arrow_csv.ParseOptions(delimiter=mark),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, TEXT),
+                include_columns=wanted,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return cells if len(cells) == _count(data, "\n") else None
 
 
 def _looks_regular(block: str, mark: str, width: int) -> bool:

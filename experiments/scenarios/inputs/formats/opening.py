@@ -14,6 +14,7 @@ from .parquet import PARQUET_MARK, parquet_table
 from .separators import find_separator
 from .stata import is_stata, stata_table
 from .text import TextFile, inspect_text
+from .w3c import is_w3c, w3c_table
 from .workbooks import Sheet
 
 #: A `Table` is from a format that names its own columns.
@@ -34,7 +35,9 @@ def open_file(path: Path, ledger: Ledger) -> File:
         opening = stream.read(4096)
     if opening.lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise ledger.error("this is HTML or XML, not a table; save it as CSV or xlsx")
-    return json_table(text) if is_json(opening) and ledger.source.separator is None else text
+    if is_json(opening) and ledger.source.separator is None:
+        return json_table(text)
+    return w3c_table(text) if is_w3c(opening) else text
 
 
 def find_table(

@@ -1,20 +1,24 @@
 """Read who is interested in what, from a long table, a wide matrix or an access log."""
 
-from collections.abc import Collection
 from pathlib import Path
 
+from ..formats.log_lines import LineFormat, line_format
 from ..formats.opening import find_table, open_file
 from ..formats.text import TextFile
 from ..ledger import Ledger
-from ..sources import InterestsSource, LogSource
+from ..logs.access_logs import served_requests
+from ..logs.log_columns import as_a_log, log_columns
+from ..logs.request_tables import is_servers_log, served_rows
+from ..logs.sites import put_sites_before_paths, site_column
+from ..sources import InterestsSource
 from ..tables.amounts import parse_numbers, reject_unreadable, usable_numbers
-from ..tables.dates import holds_dates, holds_stamps
+from ..tables.pair_columns import pair_columns
 from ..tables.table import Table
-from ..vocabulary import NAMES, stem
-from .access_logs import is_access_log, read_access_log
-from .log_columns import as_a_log, log_columns
+from ..vocabulary import NAMES, last_word, stem
 from .pairs import Interests, interests_of_rows
 from .wide import is_wide, read_wide
+
+_NOT_IN_A_LOG = ("rating", "min_rating", "count")
 
 
 def read_interests(source: InterestsSource, base: Path) -> Interests:
@@ -23,21 +27,58 @@ def read_interests(source: InterestsSource, base: Path) -> Interests:
     ledger = Ledger(str(path), source)
     file = open_file(path, ledger)
     if source.format in ("log", None) and isinstance(file, TextFile):
-        if source.format == "log" or is_access_log(file):
-            return read_access_log(file, source)
-    elif source.format == "log":
-        raise ledger.error(f"this is not an access log; remove {ledger.option('format')}")
+        form = line_format(file, is_surely_a_log=source.format == "log")
+        if form:
+            return _interests_of_lines(file, form, source)
     columns = [source.user, source.content, source.rating, source.count]
-    return interests_of_table(find_table(file, ledger, columns, least_columns=2), source)
+    table = find_table(file, ledger, columns, least_columns=2)
+    if source.format == "log" and not (is_servers_log(table) or "status" in log_columns(table, [])):
+        raise ledger.error(
+            "this is not in common or combined log format, nor any other log of requests; remove "
+            + ledger.option("format"),
+            ledger.facts.get("header_line") or table.layout.first_line,
+        )
+    return interests_of_table(table, source)
+
+
+def _interests_of_lines(file: TextFile, form: LineFormat, source: InterestsSource) -> Interests:
+    """A user is interested in what it fetched with success."""
+    rows = served_requests(file, form, source, unknown=_NOT_IN_A_LOG)
+    file.ledger.notes.append(f"the bytes are ignored; {as_a_log(file.ledger)}")
+    return interests_of_rows(rows, form.form, source.min_count, is_weighted=source.weighted)
+
+
+def _interests_of_requests(table: Table, source: InterestsSource) -> Interests:
+    ledger, form = table.ledger, table.log_form or "table of requests"
+    for option in (own for own in _NOT_IN_A_LOG if getattr(source, own) is not None):
+        raise ledger.error(f"a log has no such field; remove {ledger.option(option)}")
+    rows = served_rows(table, source)
+    if "bytes" in log_columns(table, []):
+        ledger.notes.append(f"the bytes are ignored; {as_a_log(ledger)}")
+    return interests_of_rows(rows, form, source.min_count, is_weighted=source.weighted)
+
+
+def _is_log(table: Table, source: InterestsSource) -> bool:
+    """A summary of a log, whose ratings or counts are wanted, is a long table."""
+    if source.format is not None:
+        return source.format == "log"
+    has_counts = any(stem(table.name(at)) in NAMES["count"] for at in table.live)
+    wants_counts = has_counts and (source.weighted or source.min_count is not None)
+    is_summary = wants_counts or any(getattr(source, own) is not None for own in _NOT_IN_A_LOG)
+    return not is_summary and is_servers_log(table)
 
 
 def interests_of_table(table: Table, source: InterestsSource) -> Interests:
     if source.format == "wide" or (source.format is None and is_wide(table, source)):
         return read_wide(table, source)
+    if _is_log(table, source):
+        return _interests_of_requests(table, source)
     positions = pair_columns(table, source)
+    positions |= site_column(table, source, positions)
     positions |= _threshold_columns(table, source, list(positions.values()))
     rows = table.rows(positions)
     rows.drop_blank("user", "content")
+    put_sites_before_paths(rows)
     if source.min_rating is not None:
         ratings = usable_numbers(rows, rows.columns["rating"], "rating")
         rows.drop(ratings < source.min_rating, f"rated below {source.min_rating:g}")
@@ -56,59 +97,6 @@ def interests_of_table(table: Table, source: InterestsSource) -> Interests:
     return interests_of_rows(rows, "long table", source.min_count, counts, is_weighted=True)
 
 
-def pair_columns(
-    table: Table, source: InterestsSource | LogSource, unfit: Collection[int] = ()
-) -> dict[str, int]:
-    """The user and content columns: as given, or by their names, or by their order.
-
-    The `unfit` columns are never guessed.
-    """
-    asked = {"user": source.user, "content": source.content}
-    found = table.by_role(asked, unfit)
-    missing = [role for role in asked if role not in found]
-    spare = [position for position in table.live if position not in (*found.values(), *unfit)]
-    if table.layout.names and missing:
-        # A column called "rating" or "date" is neither; one without a name is a row number.
-        others = set(NAMES["rating"] + NAMES["count"] + NAMES["other"]) - {"id", "name"}
-        spare = [at for at in spare if table.name(at) and stem(table.name(at)) not in others]
-    if missing:
-        spare = table.or_index(_times_last(table, spare, len(missing)), len(missing))
-    if len(spare) < len(missing) or (table.layout.names and 0 < len(missing) < len(spare)):
-        wide = (
-            f"for a matrix with a column for each content, {table.ledger.option('format', 'wide')}"
-        )
-        is_log = isinstance(source, LogSource)
-        raise table.unsettled(
-            f"cannot tell which column is the {' and which the '.join(missing)}",
-            *missing,
-            otherwise=wide if len(spare) > 1 and not is_log else "",
-        )
-    found |= dict(zip(missing, spare, strict=False))
-    if missing:
-        guesses = " and ".join(f"{table.label(found[role])!r} for the {role}" for role in missing)
-        options = " and ".join(map(table.ledger.option, missing))
-        remarks = table.ledger.warnings if len(spare) > len(missing) else table.ledger.notes
-        remarks.append(f"took column {guesses}; to change that, set {options}")
-    for role in asked:
-        if not asked[role] and holds_dates(table.sample(found[role])):
-            table.ledger.warnings.append(
-                f"the {role}s in column {table.label(found[role])!r} look like dates or times; if "
-                f"that is the wrong column, set {table.ledger.option(role)}"
-            )
-    return {role: found[role] for role in asked}
-
-
-def _times_last(table: Table, spare: list[int], needed: int) -> list[int]:
-    """Under a header they are left out, if that leaves enough columns."""
-    others = [at for at in spare if not holds_dates(table.sample(at))]
-    # A stamp may be a long id, so it gives way only to a column of names.
-    if any(not table.is_numeric(at) for at in others[needed:]):
-        others = [at for at in others if not holds_stamps(table.sample(at), in_order=at == 0)]
-    if table.layout.names and len(others) >= needed:
-        return others
-    return others + [at for at in spare if at not in others]
-
-
 def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) -> dict[str, int]:
     """The rating and count columns, where a threshold needs them."""
     positions = {}
@@ -116,6 +104,8 @@ def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) 
     if source.min_rating is not None:
         if rating is None:
             rating = table.named_like("rating", "rating", taken)
+        if rating is None:
+            rating = table.named_like("rating", "rating", taken, last_word)
         if rating is None and not table.layout.names:
             rating = next((at for at in table.live if at not in taken), None)
         if rating is None:
@@ -135,7 +125,7 @@ def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) 
 def _point_out_ignored_traffic(
     table: Table, source: InterestsSource, taken: list[int], thresholds: dict[str, int]
 ) -> None:
-    """Counts, statuses and bytes, each of which would change the market."""
+    """Counts, statuses, methods and bytes, each of which would change the market."""
     ledger, used = table.ledger, [*taken, *thresholds.values()]
     counts = [at for at in table.live if at not in taken and stem(table.name(at)) in NAMES["count"]]
     if counts and not source.weighted:
@@ -144,7 +134,7 @@ def _point_out_ignored_traffic(
             f"{table.label(counts[0])!r}; to weigh them, set {ledger.option('weighted', True)}"
         )
     found = log_columns(table, used)
-    for role, plural in (("status", "statuses"), ("bytes", "bytes")):
+    for role, plural in (("status", "statuses"), ("method", "methods"), ("bytes", "bytes")):
         if role in found:
             ledger.warnings.append(
                 f"the {plural} in column {table.label(found[role])!r} are ignored; "
@@ -155,7 +145,7 @@ def _point_out_ignored_traffic(
 def _point_out_unused_columns(table: Table, taken: list[int]) -> None:
     ledger = table.ledger
     for position in sorted(set(table.live) - set(taken)):
-        word = stem(table.name(position))
+        word = stem(table.name(position)) or last_word(table.name(position))
         role = next((role for role in ("rating", "count") if word in NAMES[role]), None)
         if set(table.sample(position)) == {"0", "1"}:
             ledger.warnings.append(

@@ -1,5 +1,6 @@
 """Read samples of what users would pay."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,11 @@ from ..tables.amounts import is_number, usable_numbers
 from ..tables.dates import holds_stamps
 from ..tables.table import Table
 from ..tables.totals import drop_totals
-from ..vocabulary import NAMES, stem
+from ..vocabulary import NAMES, stem, words
+
+_BIDS = re.compile(
+    r"(max|high(est)?|open(ing)?|winning|final)?(bids?|gebote?)(price|amount|value)?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,12 @@ def read_values(source: ValuesSource, base: Path) -> Values:
         column = table.find(source.column, "column")
     else:
         column = _obvious_column(table, list(segment.values()))
+    if any(map(_BIDS.fullmatch, words(table.name(column)))):
+        ledger.warnings.append(
+            f"column {table.label(column)!r} seems to hold bids, but is read as values. Bidders "
+            "who pay their own bids offer less than their values, so profits would come out too "
+            "low; bids equal values only under a truthful rule, such as second price"
+        )
     others = [at for at in table.live if at != column and at not in segment.values()]
     rows = table.rows({"value": column, **segment}, label=others[0] if others else None)
     values = usable_numbers(rows, rows.columns["value"], "value")

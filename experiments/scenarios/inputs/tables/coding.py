@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
@@ -52,11 +51,8 @@ class Coder:
         order, renumbered = np.argsort(first_rows[all_codes]), np.empty_like(first_rows)
         renumbered[all_codes[order]] = np.arange(order.size)
         codes, written = renumbered[codes], pa.concat_arrays(self._known).take(order)
-        texts = written.to_numpy(False).tolist()
-        if _are_clean(written):
-            return Cells(codes, texts, position)
-        merged, distinct = pd.factorize(np.array(list(map(clean, texts)), dtype=object))
-        return Cells(merged.astype(np.int32)[codes], distinct.tolist(), position)
+        cells = Cells(codes, written.to_numpy(False).tolist(), position)
+        return cells if _are_clean(written) else cells.mapped(clean)
 
     def _code_waiting(self) -> None:
         by_bucket = []

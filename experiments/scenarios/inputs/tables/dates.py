@@ -40,10 +40,11 @@ _CLEAR_FORMS = (
     "%d/%b/%Y:%H:%M:%S %z",
     "ISO8601",
     "%d/%b/%Y:%H:%M:%S",
+    "%d/%b/%Y:%H:%M:%S.%f",
     "%d.%m.%Y %H:%M:%S",
     "%d-%b-%Y %H:%M:%S",
     "%d %b %Y %H:%M:%S",
-    "%b %d, %Y %H:%M:%S",
+    "%b %d %Y %H:%M:%S",
 )
 
 
@@ -66,7 +67,7 @@ def seconds_of(texts: Sequence[str]) -> np.ndarray:
 
     A form such as 01/02/2024 is not read, since it could be January or February.
     """
-    written = pd.Series(texts, dtype=object).str.strip("[]")
+    written = pd.Series(texts, dtype=object).str.strip("[]").str.replace(", ", " ")
     seconds = pd.to_numeric(written, errors="coerce").to_numpy(float, copy=True)
     seconds[np.isinf(seconds)] = np.nan
     while (is_finer := np.abs(seconds) > 1e11).any():  # milli-, micro- or nanoseconds

@@ -60,12 +60,28 @@ class Cells:
             return np.zeros(self.codes.shape, dtype=bool)
         return self.where(texts.__contains__)
 
+    def mapped(self, change: Callable[[str], str]) -> "Cells":
+        """With each text changed. Texts that become equal share a code."""
+        return _merged(self.codes, list(map(change, self.texts)), self.position)
+
+    def paired(self, other: "Cells", join: Callable[[str, str], str]) -> "Cells":
+        """The texts of two columns, joined row by row."""
+        codes, pairs = pd.factorize(self.codes.astype(np.int64) * len(other.texts) + other.codes)
+        ours, theirs = (part.tolist() for part in np.divmod(pairs, max(len(other.texts), 1)))
+        texts = [join(self.texts[a], other.texts[b]) for a, b in zip(ours, theirs, strict=True)]
+        return _merged(codes, texts, other.position)
+
     def select(self, rows: np.ndarray) -> "Cells":
         """The chosen rows, with their texts in order of first appearance."""
         if rows.all():
             return self
         codes, used = pd.factorize(self.codes[rows])
         return Cells(codes.astype(np.int32), [self.texts[code] for code in used.tolist()])
+
+
+def _merged(codes: np.ndarray, texts: list[str], position: int | None) -> Cells:
+    merged, distinct = pd.factorize(np.array(texts, dtype=object))
+    return Cells(merged.astype(np.int32)[codes], distinct.tolist(), position)
 
 
 class Rows:

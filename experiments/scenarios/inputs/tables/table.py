@@ -1,5 +1,6 @@
 """A table from any kind of file, and the choice of its columns."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -19,6 +20,9 @@ from .rows import Chunk, Rows
 from .totals import label_kinds
 
 _NAMES_LISTED = 12
+_BLANKS = frozenset({"", "-"})
+# For each role that no row can do without, the option that chooses its column.
+_OPTIONS = {"user": "user", "content": "content", "name": "name", "value": "column"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Table:
     ledger: Ledger
     layout: Layout
     read_chunks: Callable[[Layout, Sequence[int]], Iterator[Chunk]]
+    log_form: str | None = None  # what the account calls it, if its format is only for logs
 
     @cached_property
     def live(self) -> list[int]:
@@ -61,10 +66,20 @@ class Table:
     def sample(self, position: int) -> list[str]:
         return [row.cell(position) for row in self.layout.sample]
 
+    def filled(self, position: int) -> list[str]:
+        return [cell for cell in self.sample(position) if cell.casefold() not in MISSING]
+
+    def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
+        cells = self.filled(position)
+        return 2 * sum(bool(holds(cell)) for cell in cells) >= max(len(cells), 1)
+
     def is_numeric(self, position: int) -> bool:
-        cells = [cell for cell in self.sample(position) if cell.casefold() not in MISSING]
-        numbers = sum(is_number(cell) or cell in SHEET_ERRORS for cell in cells)
-        return bool(cells) and 2 * numbers >= len(cells)
+        return self.mostly(position, lambda cell: is_number(cell) or cell in SHEET_ERRORS)
+
+    def matching(self, columns: Sequence[int], patterns: Sequence[str]) -> list[int]:
+        """Those whose names, without case or punctuation, fit a pattern; in the patterns' order."""
+        keys = {at: name_key(self.name(at)) for at in columns}
+        return [at for pattern in patterns for at in columns if re.fullmatch(pattern, keys[at])]
 
     def find(self, column: str | int, option: str) -> int:
         """The position of the column that the user asked for with `option`."""
@@ -85,9 +100,15 @@ class Table:
         hint = f" (is it {shown(near[0])}?)" if near else ""
         raise self.unsettled(f"there is no column {shown(column)}{hint}", option)
 
-    def named_like(self, role: str, option: str, taken: Collection[int] = ()) -> int | None:
+    def named_like(
+        self,
+        role: str,
+        option: str,
+        taken: Collection[int] = (),
+        word_of: Callable[[str], str | None] = stem,
+    ) -> int | None:
         """The column whose name best suits a role, if any does."""
-        stems = {place: stem(self.name(place)) for place in self.live if place not in taken}
+        stems = {place: word_of(self.name(place)) for place in self.live if place not in taken}
         for word in NAMES[role]:
             matches = [place for place, found in stems.items() if found == word]
             ids = [place for place in matches if name_key(self.name(place)).endswith("id")]
@@ -98,10 +119,14 @@ class Table:
         return None
 
     def by_role(
-        self, asked: dict[str, str | int | None], unfit: Collection[int] = ()
+        self,
+        asked: dict[str, str | int | None],
+        unfit: Collection[int] = (),
+        known: dict[str, int] | None = None,
     ) -> dict[str, int]:
-        """The columns that were asked for, and for the other roles those with a telling name."""
-        found = {role: self.find(column, role) for role, column in asked.items() if column}
+        """The columns that were asked for, or else are `known`, or else have a telling name."""
+        found = dict(known or {})
+        found |= {role: self.find(column, role) for role, column in asked.items() if column}
         for role in (role for role in asked if role not in found):
             if (position := self.named_like(role, role, {*found.values(), *unfit})) is not None:
                 found[role] = position
@@ -138,6 +163,10 @@ class Table:
         rows = gather(
             chunks if label is None else map(_with_label_kinds, chunks), wanted, self.ledger
         )
+        for role in (role for role in positions if role in _OPTIONS):
+            if rows.lines.size and _BLANKS.issuperset(rows.columns[role].texts):
+                cause = f"column {self.label(positions[role])!r}, taken for the {role}, is empty"
+                raise self.unsettled(cause, _OPTIONS[role])
         if self.layout.names:
             same = [rows.columns[role].equals(self.name(at)) for role, at in positions.items()]
             if any(map(self.name, positions.values())):

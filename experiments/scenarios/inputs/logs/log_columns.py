@@ -2,31 +2,37 @@
 
 import re
 from collections.abc import Callable, Collection
-from http import HTTPMethod
 
 from ..ledger import Ledger
 from ..tables.dates import holds_dates
 from ..tables.table import Table
-from ..vocabulary import MISSING, name_key
+from ..vocabulary import name_key
+from .server_fields import is_method, request_line_column
 
 SERVED = ("200", "203", "206", "304")
 NOT_A_GET, NOT_SERVED = "not a GET request", "answered with an error or a redirect"
 
+_CLOCK, _ZONE = re.compile(r"\d\d?:\d\d(:[\d.]+)?"), re.compile(r"[-+]\d{4}\]?")
 _STATUS = re.compile(r"(?:\w+/)?(\d[\d.eE+]{2,12})(?: \D.*)?")  # also TCP_HIT/200 and 200 OK
 _UNITS = {"k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 _UNIT = re.compile(r"(?:([kmg]i?)b|(?:([kmg])(?:ilo|ega|iga))bytes)$")
 # For each role, patterns for a header without its punctuation, from the most telling to the least.
 _HEADERS = {
-    "status": (r"(http|sc|response|edgeresponse)?status(code)?", r"(http|response|reply)?code"),
-    "method": (r"(http|cs|request|clientrequest)?(method|verb)",),
+    "status": (
+        r"(http|sc|(http|edge)?response|httprequest|downstream|elb)?status(code)?",
+        r"(http|response|reply)?code",
+    ),
+    "method": (r"(http|cs|(http|client)?request)?(method|verb)",),
     "bytes": (
         r"(body|sc|response|resp|reply|edgeresponse|sent|num|total)?bytes(sent|out|served)?",
         r"(body|response|reply|object|file|content)?size(in)?(bytes|[kmg]i?b)?|contentlength",
+        r"httprequestresponsesize|downstreamcontentsize|httpresponse(body)?bytes|sccontentlen",
+        r"responsebodylen",
         r"(response)?length|[kmg]i?b|(kilo|mega|giga)bytes",
     ),
     "time": (
         r"(request|event|edgestart)?(timestamp|datetime)|ts",
-        r"time(local|iso8601|utc)?|when",
+        r"time(local|iso8601|utc|micros)?|when|msec",
     ),
 }
 
@@ -51,19 +57,36 @@ def log_columns(table: Table, taken: Collection[int]) -> dict[str, int]:
     """By role, those that their headers or their cells give away."""
     free, found = [at for at in table.live if at not in taken], {}
     for role, patterns in _HEADERS.items():
-        keys = {at: name_key(table.name(at)) for at in free}
-        named = [at for pattern in patterns for at in free if re.fullmatch(pattern, keys[at])]
-        fitting = [at for at in named if role not in _CELLS or _mostly(table, at, _CELLS[role])]
+        fitting = table.matching(free, patterns)
+        fitting = [at for at in fitting if role not in _CELLS or table.mostly(at, _CELLS[role])]
         fitting += [at for at in free if _speaks_for_itself(table, at, role)]
         if fitting:
             found[role] = fitting[0]
             free.remove(fitting[0])
+    # With no header to say, the common format's order does: the request, its status, its bytes.
+    if not table.layout.names and request_line_column(table) == found.get("status", -1) - 1:
+        after = found["status"] + 1
+        found |= {"bytes": after} if after in free and table.is_numeric(after) else {}
     return found
+
+
+def time_parts(table: Table, positions: dict[str, int]) -> dict[str, int]:
+    """The date and the zone, where a log keeps them apart from the time."""
+    if (time := positions.get("time")) is None:
+        return {}
+    free = [at for at in table.live if at not in positions.values()]
+    clocks = [at for at in (time, time + 1) if table.mostly(at, _CLOCK.fullmatch)]
+    dates = [at for at in (*free, time) if at not in clocks and holds_dates(table.filled(at))]
+    if clocks and dates and clocks[0] in (time, *free):
+        return {"time": clocks[0], "date": min(dates, key=lambda at: abs(at - clocks[0]))}
+    return (
+        {"zone": time + 1} if time + 1 in free and table.mostly(time + 1, _ZONE.fullmatch) else {}
+    )
 
 
 def blank_columns(table: Table) -> list[int]:
     """Such as a log's logins, which are mostly a dash."""
-    return [at for at in table.live if 2 * len(_filled(table, at)) < len(table.sample(at))]
+    return [at for at in table.live if 2 * len(table.filled(at)) < len(table.sample(at))]
 
 
 def as_a_log(ledger: Ledger) -> str:
@@ -73,31 +96,18 @@ def as_a_log(ledger: Ledger) -> str:
     return "to use them, save it as a file, and read that with log = { file }"
 
 
-def _is_method(text: str) -> bool:
-    return text.upper() in HTTPMethod.__members__
-
-
-_CELLS: dict[str, Callable[[str], object]] = {"status": status_code, "method": _is_method}
-
-
-def _filled(table: Table, position: int) -> list[str]:
-    return [cell for cell in table.sample(position) if cell.casefold() not in MISSING]
-
-
-def _mostly(table: Table, position: int, holds: Callable[[str], object]) -> bool:
-    cells = _filled(table, position)
-    return 2 * sum(bool(holds(cell)) for cell in cells) >= max(len(cells), 1)
+_CELLS: dict[str, Callable[[str], object]] = {"status": status_code, "method": is_method}
 
 
 def _speaks_for_itself(table: Table, position: int, role: str) -> bool:
-    cells = _filled(table, position)
+    cells = table.filled(position)
     if role == "status":
         is_size = any(
             re.fullmatch(own, name_key(table.name(position))) for own in _HEADERS["bytes"]
         )
-        return not is_size and _mostly(table, position, _is_usual_status)
+        return not is_size and table.mostly(position, _is_usual_status)
     if role == "method":
-        return _mostly(table, position, _is_method)
+        return table.mostly(position, is_method)
     return role == "time" and holds_dates(cells)
 
 

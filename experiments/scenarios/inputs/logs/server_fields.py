@@ -1,0 +1,90 @@
+"""A log's clients and paths, by the names that servers give them and by what they look like."""
+
+import re
+from collections.abc import Callable, Collection
+from http import HTTPMethod
+
+from ..tables.rows import Cells
+from ..tables.table import Table
+from ..vocabulary import NAMES, name_key, stem
+
+REQUEST_LINE = re.compile(r"([A-Z]+) ((?:/|\w+://).*?|\S+(?= HTTP/))(?: HTTP/[\d.]+)?")
+
+_PATH = re.compile(r"/.*|https?://.+")
+IP_ADDRESS = re.compile(r"(\d+\.){3}\d+(:\d+)?|\[?(?=.*::|(.*:){7})[\da-fA-F:.]+(\]:\d+)?")
+_IP_AND_PORT = re.compile(r"^(?:((?:\d+\.){3}\d+)|\[([\da-fA-F:.]+)\]):\d+$")
+# Patterns for headers without their punctuation, from the most telling to the least: those of W3C,
+# nginx, Caddy, Traefik, Cloudflare, Google Cloud, Elastic and Zeek.
+_HEADERS = {
+    "client": (
+        r"cip|(request)?clientip",
+        r"((http)?request)?remoteip|clienthost|sourceip|idorigh",
+        r"(request)?(remote|client)(addr|address|host)|cdns",
+    ),
+    "path": (r"csuristem", r"csur[il]|(client|http)?request(ur[il]|path)", r"url(original|path)"),
+    "query": (r"csuriquery|querystring",),
+    "site": (
+        r"xhostheader",
+        r"(cs|http|(client)?request)host|urldomain|authority",
+        r"v(irtual)?host|servername|s?site(name)?|domain",
+    ),
+}
+_OF_THE_SERVER = re.compile(r"sip$|.*(server|upstream|origin|target|dest|backend).*")
+# A header with one of these words says less than a server's own name for the field.
+_WEAK_WORDS = {
+    *("uid", "ip", "clientip", "ipaddress", "remoteaddr", "remotehost", "host", "device"),
+    *("url", "uri", "path", "page", "file", "resource"),
+}
+
+
+def named(table: Table, field: str) -> list[int]:
+    """The columns that have a server's name for it, and are not empty."""
+    return [at for at in table.matching(table.live, _HEADERS[field]) if table.filled(at)]
+
+
+def request_line_column(table: Table) -> int | None:
+    return next(iter(_holding(table, _is_request_line)), None)
+
+
+def servers_pair(table: Table, taken: Collection[int]) -> dict[str, int]:
+    """The clients and the paths; but a full column such as `user` or `video` goes before them."""
+    addresses = _holding(table, IP_ADDRESS.fullmatch)
+    clients = [at for at in addresses if not _OF_THE_SERVER.match(name_key(table.name(at)))]
+    paths = _holding(table, _is_request_line) + named(table, "path")
+    paths += [] if table.layout.names else _holding(table, _PATH.fullmatch)
+    found = {}
+    for role, fitting in (("user", named(table, "client") + clients), ("content", paths)):
+        fitting = [at for at in fitting if at not in taken]
+        if fitting and not any(_is_better(table, at, role) for at in table.live if at not in taken):
+            found[role] = fitting[0]
+    return found
+
+
+def without_ports(clients: Cells) -> Cells:
+    """A client has a new port for each connection."""
+    if not any(_IP_AND_PORT.match(text) for text in clients.texts if ":" in text):
+        return clients
+    return clients.mapped(lambda text: _IP_AND_PORT.sub(r"\1\2", text))
+
+
+def is_method(text: str) -> bool:
+    return text.upper() in HTTPMethod.__members__
+
+
+def is_local(text: str) -> bool:
+    """A path with no site before it, alone or in a request line."""
+    return (line[2] if (line := REQUEST_LINE.fullmatch(text)) else text).startswith("/")
+
+
+def _is_request_line(text: str) -> bool:
+    return bool((line := REQUEST_LINE.fullmatch(text)) and is_method(line[1]))
+
+
+def _is_better(table: Table, position: int, role: str) -> bool:
+    word = stem(table.name(position))
+    is_telling = word in NAMES[role] and word not in _WEAK_WORDS
+    return is_telling and len(table.filled(position)) == len(table.layout.sample)
+
+
+def _holding(table: Table, holds: Callable[[str], object]) -> list[int]:
+    return [at for at in table.live if table.mostly(at, holds)]
