@@ -168,6 +168,9 @@ FORMS = WITH_SITES | {
     "request lines with a header": lines(
         "{ip},{iso},{method} {url},{status},{size}", "ip,time,request,status,size\n"
     ),
+    "methods as typed": lines(
+        "{ip},{iso},{method}.,{url},{status},{size}", "client_ip,time,verb,uri,status,size\n"
+    ),
     "an order of one's own": lines('31 [{when}] {ip} "{line}" {status} {size}'),
 }
 
@@ -286,6 +289,12 @@ def test_the_fields_of_a_w3c_log_may_change(save, monkeypatch, block):
     }
 
 
+def test_joined_w3c_logs_keep_their_lines(save):
+    log = log_of(save("".join(FORMS["cloudfront"]([request]) for request in REQUESTS)))
+    assert log.matrix.toarray().tolist() == [[2, 1], [1, 0]]
+    assert [group.lines for group in log.reading.skipped] == [(1, 2, 4, 5, 7), (9,), (12,)]
+
+
 def test_its_fields_can_be_named(interests):
     assert interests(CHANGING, user="c-ip", content="cs-uri-stem").matrix.nnz == 3
     assert interests(CHANGING, user="cs-username").users == ["bob"]
@@ -315,6 +324,8 @@ DOCKER = json.dumps({"log": f"{ANN} - - " + COMMON.format(**REQUESTS[0].fields),
     [
         (f"{DOCKER}\n" * 2, "line 1: .* in no format that is known"),
         ("#Fields: date time c-ip cs-uri-stem\n2024-03-01 /a\n", "line 2: no line has the fields"),
+        ("s_ip,cs_uri_stem\n10.0.0.1,/a\n", "cannot tell which column is the user"),
+        (FORMS["request lines"](REQUESTS).replace("200,900", "ok,big"), "line 1: the status 'ok'"),
         (IIS, "no rows of data"),
     ],
 )

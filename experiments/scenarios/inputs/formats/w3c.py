@@ -7,6 +7,8 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +31,16 @@ _STANDARD_FIELD = re.compile(r"(?i)(c|s|cs|sc|x)[-(].*|date|time|ts")
 _SEPARATORS = "\t ,;"
 
 
-class _Entries(NamedTuple):
-    """Lines with no directive between them."""
+class _Heading(NamedTuple):
+    """What the directives so far have said."""
 
     fields: tuple[str, ...]
-    date: str  # of the last `#Date:`, for entries that have only a time
-    first_line: int
+    date: str  # for entries that have only a time
+
+
+class _Entries(NamedTuple):
+    heading: _Heading
+    lines: np.ndarray
     text: str
 
 
@@ -48,20 +54,20 @@ def w3c_table(file: TextFile) -> Table:
     ledger, scrap = file.ledger, Ledger(file.ledger.place, file.ledger.source)
     heads: dict[tuple[str, ...], list[_Entries]] = {}
     for entries in _entries(file, scrap):
-        head = heads.setdefault(entries.fields, [])
-        if (lacking := HEAD_ROWS - sum(own.text.count("\n") for own in head)) > 0:
-            lines = entries.text[:-1].split("\n", lacking)[:lacking]
-            head.append(entries._replace(text="\n".join(lines) + "\n"))
+        head = heads.setdefault(entries.heading.fields, [])
+        if (lacking := HEAD_ROWS - sum(own.lines.size for own in head)) > 0:
+            text = "\n".join(entries.text[:-1].split("\n", lacking)[:lacking]) + "\n"
+            head.append(_Entries(entries.heading, entries.lines[:lacking], text))
     names = list(dict.fromkeys(name for fields in heads for name in fields))
     limits.require_at_most(len(names), limits.MAX_COLUMNS, "columns", ledger.place)
     firsts = [entries for head in heads.values() for entries in head]
-    if "time" in names and "date" not in names and any(entries.date for entries in firsts):
+    if "time" in names and "date" not in names and any(own.heading.date for own in firsts):
         names.append("date")
     sample: list[Row] = []
     for chunk in (_chunk(entries, names, scrap).as_objects() for entries in firsts):
         sample += map(Row, chunk.lines.tolist(), chunk.cells.tolist())
     if firsts and not sample:
-        raise ledger.error("no line has the fields that #Fields lists", firsts[0].first_line)
+        raise ledger.error("no line has the fields that #Fields lists", firsts[0].lines[0])
 
     def read_chunks(_: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
         wanted = [names[position] for position in positions]
@@ -76,26 +82,48 @@ def _names(directive: str) -> tuple[str, ...]:
 
 
 def _entries(file: TextFile, ledger: Ledger) -> Iterator[_Entries]:
-    fields: tuple[str, ...] = ()
-    date, line = "", 1
+    """Hourly files that were joined repeat their directives, which then divide nothing."""
+    heading = _Heading((), "")
     with file.lines() as stream:
+        first_line = 1
         while block := stream.read(BLOCK_CHARACTERS):
-            # Entries and directives take turns here, and each line's end comes before it.
-            for turn, part in enumerate(_DIRECTIVE.split(f"\n{block[:-1]}")):
-                count = 1 if turn % 2 else part.count("\n")
-                if turn % 2:
-                    ledger.skip("a directive", [line])
-                    fields = _names(found[1]) if (found := _FIELDS.match(part)) else fields
-                    date = found[1] if (found := _DATE.match(part)) else date
-                elif not fields:
-                    ledger.skip("above the first #Fields", range(line, line + count))
-                elif count:
-                    yield _Entries(fields, date, line, f"{part[1:]}\n")
-                line += count
+            parts = list(_between_directives(block, first_line, heading, ledger))
+            heading, first_line = parts[-1].heading, first_line + block.count("\n")
+            for same, group in groupby(parts, key=lambda part: part.heading):
+                _, numbers, texts = zip(*group, strict=True)
+                lines = np.concatenate(numbers)
+                if not same.fields:
+                    ledger.skip("above the first #Fields", lines)
+                elif lines.size:
+                    yield _Entries(same, lines, "".join(texts))
+
+
+def _between_directives(
+    block: str, line: int, heading: _Heading, ledger: Ledger
+) -> Iterator[_Entries]:
+    directives = []
+    # The split gives entries and directives in turn, with each line's end in front of it.
+    for turn, part in enumerate(_DIRECTIVE.split(f"\n{block[:-1]}")):
+        if turn % 2:
+            directives.append(line)
+            heading, line = _after(part, heading), line + 1
+        else:
+            count = part.count("\n")
+            yield _Entries(heading, np.arange(line, line + count), part and f"{part[1:]}\n")
+            line += count
+    ledger.skip("a directive", directives)
+
+
+@lru_cache(maxsize=16)
+def _after(directive: str, heading: _Heading) -> _Heading:
+    if fields := _FIELDS.match(directive):
+        return heading._replace(fields=_names(fields[1]))
+    date = _DATE.match(directive)
+    return heading._replace(date=date[1]) if date else heading
 
 
 def _chunk(entries: _Entries, wanted: list[str], ledger: Ledger) -> Chunk:
-    fields, text = entries.fields, entries.text
+    (fields, date), lines, text = entries
     present = [name for name in wanted if name in fields]
     positions = [fields.index(name) for name in present]
     first = text[: text.index("\n")]
@@ -105,21 +133,21 @@ def _chunk(entries: _Entries, wanted: list[str], ledger: Ledger) -> Chunk:
         rows, lines = _line_by_line(entries, ledger)
         columns = [pa.array([row[at] for row in rows], TEXT) for at in positions]
     else:
-        columns, lines = cells.columns, np.arange(len(cells)) + entries.first_line
+        columns = cells.columns
     found = dict(zip(present, columns, strict=True))
     for name in set(wanted) - set(present):
-        found[name] = pa.repeat(pa.scalar(entries.date if name == "date" else "", TEXT), len(lines))
+        found[name] = pa.repeat(pa.scalar(date if name == "date" else "", TEXT), len(lines))
     return Chunk(pa.table([found[name] for name in wanted], wanted), lines)
 
 
 def _line_by_line(entries: _Entries, ledger: Ledger) -> tuple[list[list[str]], np.ndarray]:
     rows, lines = [], []
-    for line, text in enumerate(entries.text[:-1].split("\n"), entries.first_line):
+    for line, text in zip(entries.lines.tolist(), entries.text[:-1].split("\n"), strict=True):
         if UNDECODED in text:
             ledger.skip("not text in the file's encoding", [line])
         elif not text.strip(_SEPARATORS):
             ledger.skip("empty", [line])
-        elif row := _fields_of(text, len(entries.fields)):
+        elif row := _fields_of(text, len(entries.heading.fields)):
             rows.append(row)
             lines.append(line)
         else:
@@ -141,4 +169,4 @@ def _split(line: str, mark: str) -> list[str]:
     if '"' in line:
         with suppress(csv.Error):
             return next(csv.reader([line], delimiter=mark, skipinitialspace=True, strict=True))
-    return line.split() if mark == " " else line.split(mark)
+    return re.split(" +", line) if mark == " " else line.split(mark)

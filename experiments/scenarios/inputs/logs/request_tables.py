@@ -6,7 +6,7 @@ from ..sources import InterestsSource, LogSource
 from ..tables.pair_columns import pair_columns
 from ..tables.rows import Rows
 from ..tables.table import Table
-from ..vocabulary import MISSING, NAMES, stem
+from ..vocabulary import MISSING, NAMES, name_key, stem
 from .log_columns import (
     NOT_A_GET,
     NOT_SERVED,
@@ -16,7 +16,14 @@ from .log_columns import (
     status_code,
     time_parts,
 )
-from .server_fields import REQUEST_LINE, named, request_line_column, servers_pair, without_ports
+from .server_fields import (
+    REQUEST_LINE,
+    named,
+    of_the_server,
+    request_line_column,
+    servers_pair,
+    without_ports,
+)
 from .sites import put_sites_before_paths, site_column
 
 OPTIONAL_COLUMNS = ("time", "method", "status", "bytes")
@@ -39,7 +46,7 @@ def served_rows(table: Table, source: InterestsSource | LogSource) -> Rows:
         rows.drop(rows.columns[role].equals("-"), f"no {role}")
     _split_request_lines(rows)
     if methods := rows.columns.get("method"):
-        rows.drop(methods.where(lambda text: text.partition(" ")[0].upper() != "GET"), NOT_A_GET)
+        rows.drop(methods.where(lambda text: name_key(text.partition(" ")[0]) != "get"), NOT_A_GET)
     rows.drop_blank("content")
     if statuses := rows.columns.get("status"):
         rows.drop(statuses.where(lambda text: text.casefold() in MISSING), "no status")
@@ -64,7 +71,7 @@ def _positions(table: Table, source: InterestsSource | LogSource) -> dict[str, i
     given = {role: table.find(column, role) for role, column in asked.items() if column}
     optional = log_columns(table, given.values())
     optional |= {role: given[role] for role in OPTIONAL_COLUMNS if role in given}
-    unfit = {*optional.values(), *blank_columns(table), *named(table, "site")}
+    unfit = {*optional.values(), *blank_columns(table), *of_the_server(table)}
     known = servers_pair(table, {*optional.values(), *given.values()})
     positions = pair_columns(table, source, unfit, known) | optional
     requests = request_line_column(table)

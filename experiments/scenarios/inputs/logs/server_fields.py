@@ -29,7 +29,7 @@ _HEADERS = {
         r"v(irtual)?host|servername|s?site(name)?|domain",
     ),
 }
-_OF_THE_SERVER = re.compile(r"sip$|.*(server|upstream|origin|target|dest|backend).*")
+_SERVERS_ADDRESS = r"sip|idresph|(server|upstream|origin|target|dest|backend).*|.*serverip"
 # A header with one of these words says less than a server's own name for the field.
 _WEAK_WORDS = {
     *("uid", "ip", "clientip", "ipaddress", "remoteaddr", "remotehost", "host", "device"),
@@ -42,14 +42,20 @@ def named(table: Table, field: str) -> list[int]:
     return [at for at in table.matching(table.live, _HEADERS[field]) if table.filled(at)]
 
 
+def of_the_server(table: Table) -> list[int]:
+    """Its own names and addresses, which are never a user's."""
+    addresses = table.matching(table.live, [_SERVERS_ADDRESS])
+    return named(table, "site") + [at for at in addresses if table.mostly(at, IP_ADDRESS.fullmatch)]
+
+
 def request_line_column(table: Table) -> int | None:
     return next(iter(_holding(table, _is_request_line)), None)
 
 
 def servers_pair(table: Table, taken: Collection[int]) -> dict[str, int]:
     """The clients and the paths; but a full column such as `user` or `video` goes before them."""
-    addresses = _holding(table, IP_ADDRESS.fullmatch)
-    clients = [at for at in addresses if not _OF_THE_SERVER.match(name_key(table.name(at)))]
+    servers = of_the_server(table)
+    clients = [at for at in _holding(table, IP_ADDRESS.fullmatch) if at not in servers]
     paths = _holding(table, _is_request_line) + named(table, "path")
     paths += [] if table.layout.names else _holding(table, _PATH.fullmatch)
     found = {}
@@ -68,7 +74,7 @@ def without_ports(clients: Cells) -> Cells:
 
 
 def is_method(text: str) -> bool:
-    return text.upper() in HTTPMethod.__members__
+    return name_key(text).upper() in HTTPMethod.__members__
 
 
 def is_local(text: str) -> bool:

@@ -151,6 +151,7 @@ def _guessed_header(rows: list[Row], ledger: Ledger) -> Row | None:
         if (row.line >= first.line or _known_names(row) >= 2)
         and not any(_is_datum(row.cell(column)) for column in numeric)
         and any(row.cell(column).casefold() not in MISSING for column in numeric)
+        and not any(" HTTP/" in cell for cell in row.cells)  # a request is data
     ]
     return max(reversed(candidates), key=lambda row: (row.filled, _known_names(row)), default=None)
 
