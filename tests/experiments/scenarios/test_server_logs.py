@@ -139,6 +139,10 @@ WITH_SITES = {
         | {"ClientRequestURI": "url", "EdgeResponseBytes": "size", "EdgeResponseStatus": "status"}
         | {"EdgeStartTimestamp": "iso", "RayID": "port"}
     ),
+    "json of one's own": records(
+        {"t": "iso", "ip": "ip", "user_id": None, "host": "site", "method": "method"}
+        | {"path": "url", "status": "status", "bytes": "size"}
+    ),
     "zeek": lines(
         "{epoch}.000000\tC{port}\t{ip}\t10.0.0.1\t{method}\t{site}\t{url}\t{size}\t{status}",
         "#separator \\x09\n#fields\tts\tuid\tid.orig_h\tid.resp_h\tmethod\thost\turi\t"
@@ -171,6 +175,7 @@ FORMS = WITH_SITES | {
     "methods as typed": lines(
         "{ip},{iso},{method}.,{url},{status},{size}", "client_ip,time,verb,uri,status,size\n"
     ),
+    "seconds": lines("{epoch}.000,{ip},{line},{status},{size}"),
     "an order of one's own": lines('31 [{when}] {ip} "{line}" {status} {size}'),
 }
 
@@ -243,6 +248,11 @@ def test_sites_in_a_plain_table(interests, header, count):
 def test_a_host_that_comes_first_may_be_the_client(interests):
     read = interests("host,user,path\npc1.example,ann,/x\npc2.example,bob,/x\n")
     assert read.contents == ["/x"] and '--site "host"' in read.reading.warnings[0]
+
+
+def test_so_may_a_column_without_a_name(interests):
+    read = interests(lines("{ip},{site},{method},{path}")(TWO_SITES))
+    assert read.contents == ["/index.html"] and "--site 2" in read.reading.warnings[0]
 
 
 def test_a_proxy_keeps_whole_urls(interests):

@@ -56,12 +56,19 @@ def test_or_the_contents(save, index):
 
 
 @pytest.mark.parametrize("rows", [slice(1, None), [1, 3, 2]])
-def test_what_filtering_left_of_an_index_is_no_column(save, interests, values, rows):
+def test_what_filtering_left_of_an_index_is_no_column(interests, values, rows):
     frame = pd.DataFrame({"fan": list("abcd"), "flick": list("wxyz"), "price": [1, 2, 3, 4]})
     frame = frame.iloc[rows]
     assert interests(frame[["fan", "flick"]].to_parquet()).users == frame.fan.tolist()
     assert values(frame[["price"]].to_parquet()).values.tolist() == frame.price.tolist()
-    assert inputs.read_reports(save(frame[["price"]].to_parquet())).tolist() == frame.price.tolist()
+
+
+def test_an_index_holds_neither_values_nor_reports(save, values):
+    frame = pd.DataFrame({"x": [5, 6, 8]}, pd.RangeIndex(1, 4, name="obs"))
+    assert values(frame.to_parquet()).values.tolist() == [5, 6, 8]
+    assert inputs.read_reports(save(frame.to_parquet())).tolist() == [5, 6, 8]
+    with pytest.raises(InputError, match="labels of its index would be ignored"):
+        inputs.read_reports(save(frame.iloc[::-1].to_parquet()))
 
 
 IDS = [uuid.UUID(int=2**127 + 1), uuid.UUID(bytes=b"sixteen letters!")]
@@ -187,6 +194,12 @@ def test_formulas_that_were_never_calculated_are_refused(
 def test_a_doubtful_zero_is_named(values, with_results, results, settings, cell):
     read = values(with_results(PRICES, results, settings))
     assert read.values.tolist() == [2, 3.5, *results] and f"cell {cell}" in read.reading.warnings[0]
+
+
+def test_so_is_one_in_a_matrix(interests, save_workbook):
+    path = save_workbook(Marks=[["user", "Up", "Heat"], ["ann", 1, "=1"], ["bob", "=1", 1]])
+    with pytest.raises(InputError, match="cell C2"):
+        interests(path.read_bytes())
 
 
 def test_a_calculated_zero_is_a_value(values, with_results):

@@ -48,7 +48,7 @@ class LineFormat:
 _COMMON = LineFormat(
     "access log",
     "common or combined log",
-    rf"{_TAG}(?:(?P<site>{_HOST}) (?!- ))??(?P<address>[^\s,]++)(?:, ?[^\s,]++)*+ "
+    rf"{_TAG}(?:(?P<site>{_HOST}) (?!- ))?(?P<address>[^\s,]++)(?:, ?[^\s,]++)*+ "
     rf"(?:-|(?=[\w-]++\.)(?P<site_2>{_HOST})|\S++) (?P<login>\S++) {_TIME} {_REQUEST} {_STATUS}"
     r" *+(?P<bytes>\S*+)",
 )

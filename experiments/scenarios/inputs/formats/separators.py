@@ -19,7 +19,8 @@ _STAND_IN = "\x1f"
 def single_character(text: str, separator: str) -> tuple[str, str]:
     """The text and a one-character ASCII separator for it, which is what C parsers take."""
     if separator == " ":
-        return re.sub(r"(?m)^ +| +$", "", text), separator
+        is_padded = "\n " in text or " \n" in text or " " in (text[:1], text[-1:])
+        return (re.sub(r"(?m)^ +| +$", "", text) if is_padded else text), separator
     if len(separator) == 1 and separator.isascii():
         return text, separator
     return (text.replace(separator, _STAND_IN) if separator else text), _STAND_IN

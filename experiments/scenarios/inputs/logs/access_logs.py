@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
@@ -66,7 +67,8 @@ def _requests(
     pattern = form.compiled([*wanted, "method", "path", "query"])
     with file.lines() as stream:
         while block := stream.read(BLOCK_CHARACTERS):
-            matches = np.array(pattern.findall(block), dtype=object)
+            texts = chain.from_iterable(pattern.findall(block))
+            matches = np.fromiter(texts, object).reshape(-1, pattern.groups)
             lines = np.arange(line, line + len(matches))
             line += len(matches)
             if UNDECODED in block:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 
 from ..ledger import Ledger
-from ..tables.dates import holds_dates
+from ..tables.dates import holds_dates, holds_stamps
 from ..tables.table import Table
 from ..vocabulary import name_key
 from .server_fields import is_method, request_line_column
@@ -63,11 +63,20 @@ def log_columns(table: Table, taken: Collection[int]) -> dict[str, int]:
         if fitting:
             found[role] = fitting[0]
             free.remove(fitting[0])
-    # With no header to say, the common format's order does: the request, its status, its bytes.
-    if not table.layout.names and request_line_column(table) == found.get("status", -1) - 1:
-        after = found["status"] + 1
-        found |= {"bytes": after} if after in free and table.is_numeric(after) else {}
-    return found
+    return found if table.layout.names else _without_a_header(table, found, free) | found
+
+
+def _without_a_header(table: Table, found: dict[str, int], free: list[int]) -> dict[str, int]:
+    """Beside methods, long numbers are times; and bytes follow a request line and its status."""
+    more, requests = {}, request_line_column(table)
+    stamps = [at for at in free if holds_stamps(table.sample(at))]
+    if stamps and ("method" in found or requests is not None):
+        more["time"] = stamps[0]
+    if requests is not None and found.get("status") == requests + 1:
+        after = requests + 2
+        if after in free and after not in stamps and table.is_numeric(after):
+            more["bytes"] = after
+    return more
 
 
 def time_parts(table: Table, positions: dict[str, int]) -> dict[str, int]:

@@ -18,6 +18,9 @@ from .log_columns import (
 )
 from .server_fields import (
     REQUEST_LINE,
+    holding,
+    is_address,
+    is_local,
     named,
     of_the_server,
     request_line_column,
@@ -33,8 +36,10 @@ def is_servers_log(table: Table) -> bool:
     """Whether a server wrote it, so that its rows are requests even in a file of interests."""
     if table.log_form or named(table, "path") or request_line_column(table) is not None:
         return True
-    has_clients = not table.layout.names or bool(named(table, "client"))
-    return has_clients and {"method", "status"} <= log_columns(table, []).keys()
+    has_clients = not table.layout.names or named(table, "client") or holding(table, is_address)
+    if not (has_clients and "method" in (found := log_columns(table, []))):
+        return False
+    return "status" in found or bool(holding(table, is_local))
 
 
 def served_rows(table: Table, source: InterestsSource | LogSource) -> Rows:

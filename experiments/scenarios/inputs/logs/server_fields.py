@@ -11,7 +11,7 @@ from ..vocabulary import NAMES, name_key, stem
 REQUEST_LINE = re.compile(r"([A-Z]+) ((?:/|\w+://).*?|\S+(?= HTTP/))(?: HTTP/[\d.]+)?")
 
 _PATH = re.compile(r"/.*|https?://.+")
-IP_ADDRESS = re.compile(r"(\d+\.){3}\d+(:\d+)?|\[?(?=.*::|(.*:){7})[\da-fA-F:.]+(\]:\d+)?")
+_IP_ADDRESS = re.compile(r"(\d+\.){3}\d+(:\d+)?|\[?(?=.*::|(.*:){7})[\da-fA-F:.]+(\]:\d+)?")
 _IP_AND_PORT = re.compile(r"^(?:((?:\d+\.){3}\d+)|\[([\da-fA-F:.]+)\]):\d+$")
 # Patterns for headers without their punctuation, from the most telling to the least: those of W3C,
 # nginx, Caddy, Traefik, Cloudflare, Google Cloud, Elastic and Zeek.
@@ -45,19 +45,19 @@ def named(table: Table, field: str) -> list[int]:
 def of_the_server(table: Table) -> list[int]:
     """Its own names and addresses, which are never a user's."""
     addresses = table.matching(table.live, [_SERVERS_ADDRESS])
-    return named(table, "site") + [at for at in addresses if table.mostly(at, IP_ADDRESS.fullmatch)]
+    return named(table, "site") + [at for at in addresses if table.mostly(at, is_address)]
 
 
 def request_line_column(table: Table) -> int | None:
-    return next(iter(_holding(table, _is_request_line)), None)
+    return next(iter(holding(table, _is_request_line)), None)
 
 
 def servers_pair(table: Table, taken: Collection[int]) -> dict[str, int]:
     """The clients and the paths; but a full column such as `user` or `video` goes before them."""
     servers = of_the_server(table)
-    clients = [at for at in _holding(table, IP_ADDRESS.fullmatch) if at not in servers]
-    paths = _holding(table, _is_request_line) + named(table, "path")
-    paths += [] if table.layout.names else _holding(table, _PATH.fullmatch)
+    clients = [at for at in holding(table, is_address) if at not in servers]
+    paths = holding(table, _is_request_line) + named(table, "path")
+    paths += [] if table.layout.names else holding(table, _PATH.fullmatch)
     found = {}
     for role, fitting in (("user", named(table, "client") + clients), ("content", paths)):
         fitting = [at for at in fitting if at not in taken]
@@ -71,6 +71,10 @@ def without_ports(clients: Cells) -> Cells:
     if not any(_IP_AND_PORT.match(text) for text in clients.texts if ":" in text):
         return clients
     return clients.mapped(lambda text: _IP_AND_PORT.sub(r"\1\2", text))
+
+
+def is_address(text: str) -> bool:
+    return bool(_IP_ADDRESS.fullmatch(text))
 
 
 def is_method(text: str) -> bool:
@@ -92,5 +96,5 @@ def _is_better(table: Table, position: int, role: str) -> bool:
     return is_telling and len(table.filled(position)) == len(table.layout.sample)
 
 
-def _holding(table: Table, holds: Callable[[str], object]) -> list[int]:
+def holding(table: Table, holds: Callable[[str], object]) -> list[int]:
     return [at for at in table.live if table.mostly(at, holds)]

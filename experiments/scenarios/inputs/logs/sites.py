@@ -7,8 +7,9 @@ import numpy as np
 from ..sources import InterestsSource, LogSource
 from ..tables.rows import Rows
 from ..tables.table import Table
-from .server_fields import IP_ADDRESS, is_local, named
+from .server_fields import holding, is_address, is_local, named
 
+_HOST_NAME = re.compile(r"([\w-]+\.)+[a-zA-Z]{2,}(:\d+)?")
 _USUAL_ENDING = re.compile(r"\.?(:80|:443)?$")
 
 
@@ -20,28 +21,24 @@ def site_column(
         return {"site": table.find(source.site, "site")}
     if source.site is False or not table.mostly(positions["content"], is_local):
         return {}
-    fitting = [at for at in named(table, "site") if at not in positions.values()]
-    fitting = fitting or _hosts_of_sites(table, positions)
-    fitting.sort(key=lambda at: len(set(table.filled(at))) < 2)
-    return {"site": fitting[0]} if fitting else {}
-
-
-def _hosts_of_sites(table: Table, positions: dict[str, int]) -> list[int]:
-    """In nginx, `host` is the site. In the common format it is the client, and comes first."""
     free = [at for at in table.live if at not in positions.values()]
-    hosts = [
-        at for at in table.matching(free, ["host"]) if not table.mostly(at, IP_ADDRESS.fullmatch)
-    ]
-    has_addresses = any(table.mostly(at, IP_ADDRESS.fullmatch) for at in table.live)
-    if has_addresses or hosts[:1] != table.live[:1]:
-        return hosts
-    if len(set(table.filled(hosts[0]))) > 1:
-        label = table.label(hosts[0])
+    varying = [at for at in free if len(set(table.filled(at))) > 1]
+    fitting = [at for at in named(table, "site") + _hosts_of_sites(table) if at in free]
+    if fitting:
+        return {"site": next((at for at in fitting if at in varying), fitting[0])}
+    unsure = [at for at in varying if table.mostly(at, _HOST_NAME.fullmatch)]
+    for label in map(table.label, unsure[:1]):
         table.ledger.warnings.append(
-            f"column {label!r} was taken for the clients' machines; if it names sites, set "
+            f"column {label!r} may name sites, whose paths were not kept apart; if it does, set "
             f"{table.ledger.option('site', label)}"
         )
-    return []
+    return {}
+
+
+def _hosts_of_sites(table: Table) -> list[int]:
+    """In nginx, `host` is the site. In the common format it is the client, and comes first."""
+    hosts = [at for at in table.matching(table.live, ["host"]) if not table.mostly(at, is_address)]
+    return hosts if hosts[:1] != table.live[:1] or holding(table, is_address) else []
 
 
 def put_sites_before_paths(rows: Rows) -> None:

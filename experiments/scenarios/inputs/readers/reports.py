@@ -11,6 +11,7 @@ from ..ledger import Ledger, shown
 from ..sources import FileSource
 from ..tables.amounts import is_number, parse_numbers
 from ..tables.rows import Cells, Chunk, Rows
+from ..tables.table import Table
 from ..vocabulary import STAYS_OUT, clean
 
 
@@ -19,7 +20,8 @@ def read_reports(path: Path) -> np.ndarray:
     ledger = Ledger(str(path), FileSource(file=str(path)))
     table = find_table(open_file(Path(path), ledger), ledger, [], least_columns=1)
     # A gap in a row would shift the later reports to other users, so it is read, and refused.
-    columns = range(table.live[0], table.live[-1] + 1)
+    live = _without_index(table)
+    columns = range(live[0], live[-1] + 1)
     texts: list[str] = []
     lines: list[int] = []
     for chunk in map(Chunk.as_objects, table.read_chunks(table.layout, columns)):
@@ -47,3 +49,17 @@ def read_reports(path: Path) -> np.ndarray:
         )
     ledger.close("reports", len(reports))
     return reports
+
+
+def _without_index(table: Table) -> list[int]:
+    """Reports go by their order, so a pandas index may only count them."""
+    index = table.layout.index
+    if index is None or table.live == [index]:
+        return table.live
+    labels = pd.to_numeric(pd.Series(table.sample(index)), errors="coerce")
+    if not labels.is_monotonic_increasing:
+        raise table.ledger.error(
+            "reports go by the order of the users, so the labels of its index would be ignored; "
+            "put the rows in that order, and save them with index=False"
+        )
+    return [position for position in table.live if position != index]

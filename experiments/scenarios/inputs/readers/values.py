@@ -85,6 +85,6 @@ def _is_label(table: Table, position: int) -> bool:
     """An id, a date or a row number is made of digits, but is not an amount."""
     name = table.name(position)
     is_row_number = bool(table.layout.names) and not name
-    if is_row_number or holds_stamps(table.sample(position)):
+    if is_row_number or position == table.layout.index or holds_stamps(table.sample(position)):
         return True
     return stem(name) in NAMES["user"] + NAMES["content"] + NAMES["other"]

@@ -10,7 +10,7 @@ from ..tables.amounts import is_flag, is_number, parse_numbers
 from ..tables.coding import Coder
 from ..tables.rows import Cells, Chunk, Rows, as_column
 from ..tables.table import Table
-from ..vocabulary import MISSING, NAMES, NO, YES, clean, stem
+from ..vocabulary import MISSING, NAMES, NO, SHEET_ERRORS, YES, clean, stem
 from .margins import is_total_column, may_be_margin, total_rows
 from .near_equal import warn_of_near_equal
 from .pairs import Interests, ones_at, sums_at
@@ -29,7 +29,7 @@ def is_wide(table: Table, source: InterestsSource) -> bool:
     if len(columns) < 2 or any(stem(table.name(at)) == "content" for at in columns):
         return False
     rows = [row for row in table.layout.sample if user is None or not may_be_margin(row.cell(user))]
-    cells = [row.cell(at) for at in columns for row in rows]
+    cells = [row.cell(at) for at in columns for row in rows if row.cell(at) not in SHEET_ERRORS]
     # Without a header, "x" or "y" is as likely to be a content as a tick.
     flags = [is_flag(cell) and bool(table.layout.names or not cell.isalpha()) for cell in cells]
     has_roles = any(stem(table.name(at)) in NAMES["content"] + NAMES["count"] for at in columns)
@@ -40,7 +40,7 @@ def is_wide(table: Table, source: InterestsSource) -> bool:
             for flag, cell in zip(flags, cells, strict=True)
         ]
     if any(stem(table.name(at)) in NAMES["content"] for at in columns):
-        return len(columns) > 3 and all(flags)
+        return len(columns) > 3 and bool(flags) and all(flags)
     return sum(flags) >= 0.8 * len(flags) > 0
 
 
