@@ -50,8 +50,12 @@ _CLEAR_FORMS = (
 
 def holds_dates(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    dates = sum(len(cell) < 60 and bool(_WRITTEN.fullmatch(cell)) for cell in filled)
-    return dates > 0.8 * len(filled)
+    others = 0
+    for cell in filled:
+        others += len(cell) >= 60 or not _WRITTEN.fullmatch(cell)
+        if 5 * others >= len(filled):
+            return False
+    return bool(filled)
 
 
 def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:

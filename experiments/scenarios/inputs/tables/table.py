@@ -1,8 +1,9 @@
 """A table from any kind of file, and the choice of its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
@@ -33,6 +34,7 @@ class Table:
     layout: Layout
     read_chunks: Callable[[Layout, Sequence[int]], Iterator[Chunk]]
     log_form: str | None = None  # what the account calls it, if its format is only for logs
+    _filled: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def live(self) -> list[int]:
@@ -67,11 +69,19 @@ class Table:
         return [row.cell(position) for row in self.layout.sample]
 
     def filled(self, position: int) -> list[str]:
-        return [cell for cell in self.sample(position) if cell.casefold() not in MISSING]
+        if position not in self._filled:
+            cells = self.sample(position)
+            self._filled[position] = [cell for cell in cells if cell.casefold() not in MISSING]
+        return self._filled[position]
 
     def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
-        cells = self.filled(position)
-        return 2 * sum(bool(holds(cell)) for cell in cells) >= max(len(cells), 1)
+        """Whether it holds for at least half of the filled cells in the sample."""
+        cells, misfits = self.filled(position), 0
+        for cell, count in Counter(cells).items():
+            misfits += 0 if holds(cell) else count
+            if 2 * misfits > len(cells):
+                return False
+        return bool(cells)
 
     def is_numeric(self, position: int) -> bool:
         return self.mostly(position, lambda cell: is_number(cell) or cell in SHEET_ERRORS)
