@@ -12,7 +12,9 @@ from .delimited import Delimited, head_text
 from .json_records import is_json, json_table
 from .parquet import PARQUET_MARK, parquet_table
 from .separators import find_separator
+from .stata import is_stata, stata_table
 from .text import TextFile, inspect_text
+from .w3c import is_w3c, w3c_table
 from .workbooks import Sheet
 
 #: A `Table` is from a format that names its own columns.
@@ -26,12 +28,16 @@ def open_file(path: Path, ledger: Ledger) -> File:
         return Sheet(path, ledger)
     if start.startswith(PARQUET_MARK):
         return parquet_table(path, ledger)
+    if is_stata(start):
+        return stata_table(path, ledger)
     text = inspect_text(path, ledger, limits.MAX_FILE_BYTES)
     with text.open() as stream:
         opening = stream.read(4096)
     if opening.lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise ledger.error("this is HTML or XML, not a table; save it as CSV or xlsx")
-    return json_table(text) if is_json(opening) and ledger.source.separator is None else text
+    if is_json(opening) and ledger.source.separator is None:
+        return json_table(text)
+    return w3c_table(text) if is_w3c(opening) else text
 
 
 def find_table(

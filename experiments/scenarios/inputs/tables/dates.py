@@ -40,17 +40,22 @@ _CLEAR_FORMS = (
     "%d/%b/%Y:%H:%M:%S %z",
     "ISO8601",
     "%d/%b/%Y:%H:%M:%S",
+    "%d/%b/%Y:%H:%M:%S.%f",
     "%d.%m.%Y %H:%M:%S",
     "%d-%b-%Y %H:%M:%S",
     "%d %b %Y %H:%M:%S",
-    "%b %d, %Y %H:%M:%S",
+    "%b %d %Y %H:%M:%S",
 )
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    dates = sum(len(cell) < 60 and bool(_WRITTEN.fullmatch(cell)) for cell in filled)
-    return dates > 0.8 * len(filled)
+    others = 0
+    for cell in filled:
+        others += len(cell) >= 60 or not _WRITTEN.fullmatch(cell)
+        if 5 * others >= len(filled):
+            return False
+    return bool(filled)
 
 
 def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
@@ -66,7 +71,7 @@ def seconds_of(texts: Sequence[str]) -> np.ndarray:
 
     A form such as 01/02/2024 is not read, since it could be January or February.
     """
-    written = pd.Series(texts, dtype=object).str.strip("[]")
+    written = pd.Series(texts, dtype=object).str.strip("[]").str.replace(", ", " ")
     seconds = pd.to_numeric(written, errors="coerce").to_numpy(float, copy=True)
     seconds[np.isinf(seconds)] = np.nan
     while (is_finer := np.abs(seconds) > 1e11).any():  # milli-, micro- or nanoseconds

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .. import limits
 from ..ledger import Ledger, shown
-from ..vocabulary import MISSING, NAMES, STAYS_OUT, clean, name_key, stem
+from ..vocabulary import MISSING, NAMES, SHEET_ERRORS, STAYS_OUT, clean, name_key, stem
 from .amounts import is_flag, is_number
 from .subheaders import COLUMNS_EXAMINED, is_question_numbers, is_subheader, may_be_subheader
 from .totals import is_total, may_be_total
@@ -36,6 +36,7 @@ class Layout:
     width: int
     first_line: int  # of the data
     sample: list[Row]  # the first rows of data
+    index: int | None = None  # the column that holds a pandas index
 
 
 def find_layout(head: Sequence[Row], wanted: Sequence[str], ledger: Ledger) -> Layout:
@@ -150,6 +151,7 @@ def _guessed_header(rows: list[Row], ledger: Ledger) -> Row | None:
         if (row.line >= first.line or _known_names(row) >= 2)
         and not any(_is_datum(row.cell(column)) for column in numeric)
         and any(row.cell(column).casefold() not in MISSING for column in numeric)
+        and not any(" HTTP/" in cell for cell in row.cells)  # a request is data
     ]
     return max(reversed(candidates), key=lambda row: (row.filled, _known_names(row)), default=None)
 
@@ -223,7 +225,7 @@ def _first_full(rows: list[Row]) -> Row:
 
 
 def _is_datum(cell: str) -> bool:
-    return is_number(cell) or cell.casefold() in STAYS_OUT
+    return is_number(cell) or cell in SHEET_ERRORS or cell.casefold() in STAYS_OUT
 
 
 def _has_digit(cell: str) -> bool:

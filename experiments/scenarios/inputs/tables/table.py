@@ -1,7 +1,9 @@
 """A table from any kind of file, and the choice of its columns."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
@@ -11,7 +13,7 @@ import pyarrow as pa
 from cachebid.mechanism.errors import InputError
 
 from ..ledger import Ledger, plural, shown
-from ..vocabulary import MISSING, NAMES, clean, name_key, stem
+from ..vocabulary import MISSING, NAMES, SHEET_ERRORS, clean, name_key, stem
 from .amounts import is_number
 from .coding import gather
 from .layout import Layout
@@ -19,6 +21,9 @@ from .rows import Chunk, Rows
 from .totals import label_kinds
 
 _NAMES_LISTED = 12
+_BLANKS = frozenset({"", "-"})
+# For each role that no row can do without, the option that chooses its column.
+_OPTIONS = {"user": "user", "content": "content", "name": "name", "value": "column"}
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,28 @@ class Table:
     ledger: Ledger
     layout: Layout
     read_chunks: Callable[[Layout, Sequence[int]], Iterator[Chunk]]
+    log_form: str | None = None  # what the account calls it, if its format is only for logs
+    _filled: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def live(self) -> list[int]:
         """The columns that have a name or hold something; trailing separators leave others."""
         return [
-            position
-            for position in range(self.layout.width)
-            if self.name(position) or any(self.sample(position))
+            at
+            for at in range(self.layout.width)
+            if self.name(at) or (any(self.sample(at)) and not self._may_count_rows(at))
         ]
+
+    def _may_count_rows(self, position: int) -> bool:
+        """An unnamed index of numbers may be no more than what filtering left behind."""
+        return position == self.layout.index and self.is_numeric(position)
+
+    def or_index(self, spare: list[int], needed: int) -> list[int]:
+        """These columns; after an unnamed pandas index, if they are too few without it."""
+        index = self.layout.index
+        if len(spare) >= needed or index is None or index in spare or self.name(index):
+            return spare
+        return [index, *spare]
 
     def name(self, position: int) -> str:
         return self.layout.names[position] if self.layout.names else ""
@@ -50,9 +68,28 @@ class Table:
     def sample(self, position: int) -> list[str]:
         return [row.cell(position) for row in self.layout.sample]
 
+    def filled(self, position: int) -> list[str]:
+        if position not in self._filled:
+            cells = self.sample(position)
+            self._filled[position] = [cell for cell in cells if cell.casefold() not in MISSING]
+        return self._filled[position]
+
+    def mostly(self, position: int, holds: Callable[[str], object]) -> bool:
+        """Whether it holds for at least half of the filled cells in the sample."""
+        cells, misfits = self.filled(position), 0
+        for cell, count in Counter(cells).items():
+            misfits += 0 if holds(cell) else count
+            if 2 * misfits > len(cells):
+                return False
+        return bool(cells)
+
     def is_numeric(self, position: int) -> bool:
-        cells = [cell for cell in self.sample(position) if cell.casefold() not in MISSING]
-        return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+        return self.mostly(position, lambda cell: is_number(cell) or cell in SHEET_ERRORS)
+
+    def matching(self, columns: Sequence[int], patterns: Sequence[str]) -> list[int]:
+        """Those whose names, without case or punctuation, fit a pattern; in the patterns' order."""
+        keys = {at: name_key(self.name(at)) for at in columns}
+        return [at for pattern in patterns for at in columns if re.fullmatch(pattern, keys[at])]
 
     def find(self, column: str | int, option: str) -> int:
         """The position of the column that the user asked for with `option`."""
@@ -73,9 +110,15 @@ class Table:
         hint = f" (is it {shown(near[0])}?)" if near else ""
         raise self.unsettled(f"there is no column {shown(column)}{hint}", option)
 
-    def named_like(self, role: str, option: str, taken: Collection[int] = ()) -> int | None:
+    def named_like(
+        self,
+        role: str,
+        option: str,
+        taken: Collection[int] = (),
+        word_of: Callable[[str], str | None] = stem,
+    ) -> int | None:
         """The column whose name best suits a role, if any does."""
-        stems = {place: stem(self.name(place)) for place in self.live if place not in taken}
+        stems = {place: word_of(self.name(place)) for place in self.live if place not in taken}
         for word in NAMES[role]:
             matches = [place for place, found in stems.items() if found == word]
             ids = [place for place in matches if name_key(self.name(place)).endswith("id")]
@@ -86,10 +129,14 @@ class Table:
         return None
 
     def by_role(
-        self, asked: dict[str, str | int | None], unfit: Collection[int] = ()
+        self,
+        asked: dict[str, str | int | None],
+        unfit: Collection[int] = (),
+        known: dict[str, int] | None = None,
     ) -> dict[str, int]:
-        """The columns that were asked for, and for the other roles those with a telling name."""
-        found = {role: self.find(column, role) for role, column in asked.items() if column}
+        """The columns that were asked for, or else are `known`, or else have a telling name."""
+        found = dict(known or {})
+        found |= {role: self.find(column, role) for role, column in asked.items() if column}
         for role in (role for role in asked if role not in found):
             if (position := self.named_like(role, role, {*found.values(), *unfit})) is not None:
                 found[role] = position
@@ -126,6 +173,10 @@ class Table:
         rows = gather(
             chunks if label is None else map(_with_label_kinds, chunks), wanted, self.ledger
         )
+        for role in (role for role in positions if role in _OPTIONS):
+            if rows.lines.size and _BLANKS.issuperset(rows.columns[role].texts):
+                cause = f"column {self.label(positions[role])!r}, taken for the {role}, is empty"
+                raise self.unsettled(cause, _OPTIONS[role])
         if self.layout.names:
             same = [rows.columns[role].equals(self.name(at)) for role, at in positions.items()]
             if any(map(self.name, positions.values())):
