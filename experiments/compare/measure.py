@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling.budget import affordable, work_per_draw
@@ -22,6 +21,8 @@ from ..harness.as_played import Play, draws_for, play, typical_user
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix
+from ..harness.optimum.peaks import best_value
+from ..harness.optimum.ranges import Range
 from ..harness.population import Population
 from ..harness.settings import Settings
 from ..scenarios.scenario import Scenario
@@ -176,21 +177,15 @@ def _best_welfare(
     The quality is the best for that, if the scenario leaves it open.
     """
 
-    def welfare(quality: float, count: int = draws) -> Estimate:
+    def welfare(quality: float, count: int = draws) -> Sums:
         with CachingModel(rule(scenario.market.replace(quality=quality)), seed=seed) as model:
-            return model.simulate(count).profit.estimate()
+            return model.simulate(count).profit
 
     if not scenario.optimises_quality:
-        return welfare(scenario.market.quality)
-    grid = np.geomspace(min(qualities) / 2, 32 * max(qualities), 13)
-    peak = int(np.argmax([welfare(quality, min(draws, 2048)).mean for quality in grid]))
-    bounds = (grid[max(peak - 1, 0)], grid[min(peak + 1, grid.size - 1)])
-    best = minimize_scalar(
-        lambda q: -welfare(q, min(draws, 8192)).mean,
-        bounds=bounds,
-        options={"xatol": grid[peak] / 500},
-    )
-    return max(map(welfare, {best.x, *qualities}), key=lambda estimate: estimate.mean)
+        return welfare(scenario.market.quality).estimate()
+    around = Range(min(qualities) / 4, 32 * max(qualities))
+    best = best_value(lambda quality, _: welfare(quality, min(draws, 8192)), around, scan=13)
+    return max(map(welfare, {best, *qualities}), key=lambda own: float(own.means)).estimate()
 
 
 def _utility_curve(model: CachingModel, user: int) -> pd.DataFrame:

@@ -1,31 +1,40 @@
 """The delivery quality θ at which a mechanism earns most, as played."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
-from cachebid.agents import CachingModel
+from cachebid.agents.progress import quiet
 from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.sampling.simulation import Simulation
+from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
 from cachebid.mechanism import InputError, Market, Mechanism
-from cachebid.mechanism.base import rewards_truth
 
 from ..scenarios.scenario import Scenario
 from .mechanism_choice import MechanismChoice
-from .results.output import columns
+from .optimum.measuring import goal_of, measure_point
+from .optimum.near_best import find_optimum
+from .optimum.peaks import SCAN, best_value
+from .optimum.ranges import Range
+from .optimum.surface import Stage, Surface, Trial, complete
+from .population import Population
 from .settings import Settings
 
 _DOUBLINGS = 2.0 ** np.arange(-40, 41)
+_SPAN = 1024  # of the qualities that are searched, up to the one that no user would pay for
 
 
 @dataclass(frozen=True)
 class BestQuality:
-    quality: Estimate
+    quality: Estimate  # whose 95% interval covers all of `near_best`
+    near_best: tuple[float, float]
+    is_at_a_bound: bool
     profit: Estimate
-    converged: bool  # whether users settled at that quality and beside it
+    converged: bool
+    caveats: list[str]
     curve: pd.DataFrame
 
 
@@ -44,53 +53,37 @@ def break_even_quality(market: Market, value: float) -> float | None:
 
 
 def best_quality(market: Market, choice: MechanismChoice, settings: Settings) -> BestQuality:
-    """The quality with the greatest expected profit as played. All see the same draws."""
-    ceiling = break_even_quality(market, float(market.priors.tops.max()))
-    if ceiling is None:
-        raise InputError(
-            'quality = "optimal" needs a delivery cost that starts below what users gain and ends '
-            "above it, such as alpha > 0 and power > 1; otherwise no quality is best"
-        )
-    count = settings.draws or affordable(5e6, work_per_draw(market), 2**15, 128)
-    tried: dict[float, Simulation] = {}
-    unsettled: set[float] = set()
-    strategic = False  # whether users have had to learn, which makes each quality costly
+    """With its errors. It is `optimize` over the quality, in this process."""
+    qualities = _qualities(market)
+    measurements: dict[tuple[float, Stage], dict[str, Any]] = {}
 
-    def profit_at(quality: float) -> float:
-        nonlocal strategic
-        if quality not in tried:
-            settings.progress(f"{choice.name}: trying quality {quality:.4g}")
-            mechanism = choice.build(market.replace(quality=quality))
-            with CachingModel(mechanism, seed=settings.seed) as model:
-                if not rewards_truth(mechanism):
-                    settlement = model.settle(effort=settings.effort)
-                    if not settlement.converged:
-                        unsettled.add(quality)
-                    strategic |= settlement.iterations > 0
-                tried[quality] = model.simulate(count)
-        return float(tried[quality].profit.means)
+    def measure(trials: list[Trial]) -> Iterator[Sums]:
+        for _, (quality,), stage in trials:
+            measurements[quality, stage] = _measure(market, choice, settings, quality, stage)
+            yield goal_of(measurements[quality, stage])
 
-    grid = ceiling * np.geomspace(1 / 256, 1, 17)
-    profit_at(float(grid[10]))
-    grid = grid[::2] if strategic else grid
-    peak = int(np.argmax([profit_at(quality) for quality in grid.tolist()]))
-    bounds = (grid[peak - 1] if peak else grid[0] / 16, grid[min(peak + 1, grid.size - 1)])
-    precision = (0.05 if strategic else 0.002) * grid[peak]
-    minimize_scalar(lambda q: -profit_at(float(q)), bounds=bounds, options={"xatol": precision})
-    best = max(tried, key=profit_at)
+    surface = Surface([qualities])
+    optimum = complete(lambda: find_optimum(surface, SCAN[1]), measure)
+    assert optimum, "a point that fails raises its error"
+    (best,), ((low, high),) = optimum.best, optimum.near_best
+    winner = measurements[best, "fresh"]
+    searched = {at: own["figures"] for (at, stage), own in measurements.items() if stage != "fresh"}
+    curve = [{"quality": quality, **figures} for quality, figures in sorted(searched.items())]
+    return BestQuality(
+        quality=Estimate(best, max(best - low, high - best) / T_95),
+        near_best=(low, high),
+        is_at_a_bound=best in (qualities.low, qualities.high),
+        profit=optimum.goal.estimate(),
+        converged=winner["figures"]["converged"],
+        caveats=winner["caveats"],
+        curve=pd.DataFrame(curve),
+    )
 
-    # The peak moves by the noise in the slope, divided by the curvature.
-    below, above = 0.9 * best, 1.1 * best
-    bend = 2 * profit_at(best) - profit_at(below) - profit_at(above)
-    slope_error = float((tried[above].profit - tried[below].profit).stderrs) / 2
-    stderr = 0.1 * best * slope_error / bend if bend > 0 else np.nan
-    rows = [
-        {"quality": quality, **columns(profit=own.profit, user_utility=own.user_utility)}
-        for quality, own in sorted(tried.items())
-    ]
-    quality = Estimate(best, float(np.hypot(stderr, precision / 2)))
-    converged = not unsettled & {below, best, above}
-    return BestQuality(quality, tried[best].profit.estimate(), converged, pd.DataFrame(rows))
+
+def chosen_quality(market: Market, choice: MechanismChoice, settings: Settings) -> float:
+    """The same quality as `best_quality` finds by default, without the work of its errors."""
+    measure = partial(_measure, market, choice, replace(settings, draws=None))
+    return best_value(lambda *own: goal_of(measure(*own)), _qualities(market), SCAN[1])
 
 
 def build_mechanism(scenario: Scenario, choice: MechanismChoice, settings: Settings) -> Mechanism:
@@ -98,8 +91,28 @@ def build_mechanism(scenario: Scenario, choice: MechanismChoice, settings: Setti
     market = scenario.market
     if scenario.optimises_quality:
         try:
-            best = best_quality(market, choice, replace(settings, draws=None))
+            market = market.replace(quality=chosen_quality(market, choice, settings))
         except InputError as error:
             raise type(error)(f"{scenario.name}: {error}") from error
-        market = market.replace(quality=best.quality.mean)
     return choice.build(market)
+
+
+def _qualities(market: Market) -> Range:
+    ceiling = break_even_quality(market, float(market.priors.tops.max()))
+    if ceiling is None:
+        raise InputError(
+            'quality = "optimal" needs a delivery cost that starts below what users gain and ends '
+            "above it, such as alpha > 0 and power > 1; otherwise no quality is best"
+        )
+    return Range(ceiling / _SPAN, ceiling)
+
+
+def _measure(
+    market: Market, choice: MechanismChoice, settings: Settings, quality: float, stage: Stage
+) -> dict[str, Any]:
+    settings.progress(f"{choice.name}: trying quality {quality:.4g}")
+    draws = settings.draws or affordable(5e6, work_per_draw(market), 2**15, 128)
+    mechanism = choice.build(market.replace(quality=quality))
+    population = Population(mechanism.market, {}, settings.seed)
+    own = replace(settings, draws=draws, progress=quiet)
+    return measure_point(choice.name, mechanism, population, "profit", own, stage)

@@ -10,6 +10,7 @@ from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, Mechan
 from cachebid.mechanism.rules import THE_SIX
 
 from ..scenarios.inputs.suggestions import suggestion
+from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown, with_parameters
 
@@ -126,7 +127,3 @@ def choose_all(mechanisms: MechanismLike | Iterable[MechanismLike] | None) -> li
     if len({choice.name for choice in choices}) < len(choices):
         raise InputError("two different mechanisms have the same name")
     return choices
-
-
-def split_words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]

@@ -27,7 +27,8 @@ def study_quality(
         "quality": pd.DataFrame(rows.values()),
         "profit-by-quality": pd.concat(curves, ignore_index=True),
     }
-    summary = {"theorem_2": limit, "mechanisms": rows}
+    entries = {name: rows[name] | {"near_best": best.near_best} for name, best in found.items()}
+    summary = {"theorem_2": limit, "mechanisms": entries}
     return Output(_findings(found, limit), summary, tables, {"draws": settings.draws})
 
 
@@ -37,10 +38,14 @@ def _findings(found: dict[str, BestQuality], limit: LimitQuality) -> list[str]:
         if best.profit.mean > 0:
             where, profit = interval(best.quality), interval(best.profit)
             findings.append(f"{name} earns most at quality {where}: {profit}.")
+            if best.is_at_a_bound:
+                findings.append(
+                    f"That is the end of the qualities tried under {name}; `cachebid optimize "
+                    "--over quality=LOW:HIGH` tries others."
+                )
         else:
             findings.append(f"{name} earns nothing at any quality tried.")
-        if not best.converged:
-            findings.append(f"Play under {name} did NOT converge near that quality.")
+        findings += best.caveats
     if limit.quality is None:
         return [*findings, f"Theorem 2 does not apply: {'; '.join(limit.failures)}."]
     theorem = f"Theorem 2 gives {amount(limit.quality)} for optimal, as the limit for many users."

@@ -11,7 +11,7 @@ from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Flags
 
 from ..harness.guards import where_defined
-from ..harness.mechanism_choice import split_words
+from ..harness.lists import split_words
 from ..harness.own_code.given import GivenClass
 from ..harness.parameters import FROM_A_FILE, as_partial, read_parameters, with_parameters
 from ..scenarios.inputs.suggestions import suggestion

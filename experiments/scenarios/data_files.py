@@ -1,5 +1,6 @@
 """The files that a scenario names, each read once."""
 
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,11 @@ from cachebid.mechanism import InputError
 from .error_messages import Place
 
 Value = TypeVar("Value")
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class DataFiles:

@@ -16,7 +16,7 @@ from cachebid.mechanism import InputError, Market, PowerCost
 from cachebid.mechanism.arrays import Floats
 
 from .built_in import BUILT_IN
-from .data_files import DataFiles
+from .data_files import DataFiles, checksum
 from .error_messages import Place, UnknownKeyError
 from .fitting import Fit
 from .inputs import Requests, read_text
@@ -95,13 +95,24 @@ class Scenario:
         }
 
     @cached_property
+    def data_files(self) -> dict[Path, tuple[Path, str]]:
+        """Each file that it names: its path from the scenario's folder, and its checksum."""
+        folder = self._folder
+        return {
+            path: (
+                path.relative_to(folder) if path.is_relative_to(folder) else path,
+                checksum(path),
+            )
+            for path in dict.fromkeys(self._paths)
+        }
+
+    @cached_property
     def fingerprint(self) -> str:
         """Changes whenever the keys, a file that they name, or a Python market's numbers do."""
         keys = json.dumps([self.data, self.optimises_quality], sort_keys=True)
         digest = hashlib.sha256(keys.encode())
-        for path in dict.fromkeys(self._paths):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        for _, own in self.data_files.values():
+            digest.update(bytes.fromhex(own))
         if self.data is None:
             market, ranks = self.market, (np.arange(64) + 0.5) / 64
             costs = [market.delivery_cost(quality) for quality in (0.5, 1.0, 2.0)]

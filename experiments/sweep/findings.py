@@ -16,6 +16,11 @@ _MOST_FAILURES = 10
 
 def describe(results: pd.DataFrame, failures: list[Row], keys: list[str]) -> list[str]:
     findings = _of_results(results, keys) if len(results) else []
+    return findings + describe_failures(failures, keys)
+
+
+def describe_failures(failures: list[Row], keys: list[str]) -> list[str]:
+    findings = []
     for failure in failures[:_MOST_FAILURES]:
         place = f"{_point(failure, keys)}, {failure['mechanism']}"
         findings.append(f"FAILED at {place}: {failure['error']}")
@@ -81,4 +86,4 @@ def _span(values: pd.Series) -> str:
 
 
 def _point(row: Any, keys: list[str]) -> str:
-    return ", ".join(f"{key} = {row[key]}" for key in keys)
+    return ", ".join(f"{key} = {row[key]}" for key in keys if key in row)

@@ -147,6 +147,9 @@ PROFITS = {
     "evolve": lambda own: profit(cachebid.evolve(own, "optimal", **BRIEF, **FEW)),
     "parallel_env": environment_profit,
     "sweep": lambda own: profit(cachebid.sweep(own, "quality=1", "optimal", workers=1, **FEW)),
+    "optimize": lambda own: profit(
+        cachebid.optimize(own, "quality=1:2:1", "optimal", workers=1, **FEW)
+    ),
     "quality": lambda own: profit(cachebid.quality(own, "optimal", **FEW)),
     "sample_size": lambda own: profit(
         cachebid.sample_size(own, "optimal", samples=[5], repeats=2, workers=1, **FEW)
@@ -221,6 +224,9 @@ AS_PLAYED = {
     ),
     "learning": lambda own, rule: profit(cachebid.learning(own, rule, start="truthful", **MANY)),
     "sweep": lambda own, rule: profit(cachebid.sweep(own, "quality=1", rule, workers=1, **MANY)),
+    "optimize": lambda own, rule: profit(
+        cachebid.optimize(own, "storage_price=0:1:1", rule, workers=1, **MANY)
+    ),
     "quality": at_the_best_quality,
     "sample_size": lambda own, rule: profit(
         cachebid.sample_size(own, rule, samples=[5], repeats=2, workers=1, **MANY)
@@ -243,7 +249,9 @@ BY_ROUND = {
 @pytest.mark.parametrize(
     "command",
     [
-        pytest.param(own, marks=[pytest.mark.slow] * (own in ("quality", "sample_size")))
+        pytest.param(
+            own, marks=[pytest.mark.slow] * (own in ("quality", "sample_size", "optimize"))
+        )
         for own in AS_PLAYED
     ],
 )

@@ -39,6 +39,7 @@ class Record:
         """One object of JSON's types; with its tables, the stored form."""
         head = {"format_version": FORMAT_VERSION, "kind": self.kind, "findings": self.findings}
         stored = head | self.summary | {key: self.provenance.get(key) for key in _PROVENANCE}
+        stored |= {key: self.provenance[key] for key in _OPTIONAL if key in self.provenance}
         if with_tables:
             stored["tables"] = {name: _stored_table(table) for name, table in self.tables.items()}
         return stored
@@ -56,13 +57,15 @@ class Record:
             tables = {name: _loaded_table(columns) for name, columns in stored["tables"].items()}
             summary = {key: value for key, value in stored.items() if key not in _RESERVED}
             provenance = {key: stored[key] for key in _PROVENANCE}
+            provenance |= {key: stored[key] for key in _OPTIONAL if key in stored}
             return cls(stored["kind"], stored["findings"], summary, tables, provenance)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{place}: this result is incomplete or damaged ({error!r})") from None
 
 
 _PROVENANCE = ("scenario", "seed", "settings", "versions", "command")
-_RESERVED = ("format_version", "kind", "findings", "tables", *_PROVENANCE)
+_OPTIONAL = ("inputs",)  # the user's own code, and the data files that it needs
+_RESERVED = ("format_version", "kind", "findings", "tables", *_PROVENANCE, *_OPTIONAL)
 
 
 @cache

@@ -21,6 +21,11 @@ def amount(value: float, digits: int = 4) -> str:
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
 
 
+def setting_text(value: object) -> str:
+    """A key's value, with every digit that it was given."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def with_interval(mean: float, stderr: float, replicates: int = REPLICATES) -> str:
     """`mean ± half the 95% interval`, to the precision that the interval supports."""
     half = student(replicates) * stderr

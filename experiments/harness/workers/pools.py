@@ -32,7 +32,8 @@ class Processes:
             return
         settings = self._settings
         most = settings.workers or thread_count()
-        if settings.scheduler is None and min(most, len(jobs)) == 1:
+        is_for_one = settings.scheduler is None and min(most, len(jobs)) == 1
+        if is_for_one and self._workers is None:
             for position, job in enumerate(jobs):  # labelled points are many and brief
                 yield position, solve_here(job, quiet if job.labels else progress)
             return

@@ -1,0 +1,79 @@
+"""One point of a search, as users would play it."""
+
+from typing import Any
+
+import numpy as np
+
+from cachebid.agents import CachingModel
+from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling.seeds import repeat_seed
+from cachebid.mechanism import Mechanism
+from cachebid.mechanism.base import rewards_truth
+from cachebid.mechanism.trials import ClearWatch
+
+from ..as_played import settle
+from ..population import Population
+from ..results.output import columns
+from ..results.settlement_wording import assumed, limits, shortfall
+from ..results.warnings import dropped_text, fault_text
+from ..settings import Settings
+from .surface import Stage
+
+#: Each goal, and its name in a `Simulation`.
+GOALS = {"profit": "profit", "welfare": "welfare", "hit_ratio": "served"}
+_BRISK = 0.1  # of the effort, for a first try
+
+
+def measure_point(
+    name: str,
+    mechanism: Mechanism,
+    population: Population,
+    goal: str,
+    settings: Settings,
+    stage: Stage,
+) -> dict[str, Any]:
+    """In JSON's types, since it is stored. `name` is the mechanism's.
+
+    Only on the fresh draws do the errors hold the solver's own, which doubles the work.
+    """
+    assert settings.draws, "differences are paired only if all points have the same draws"
+    caveats, is_settled, watch = population.warnings(), True, ClearWatch(mechanism)
+    seed = repeat_seed(settings.seed, 1) if stage == "fresh" else settings.seed
+    with population.steady_model(mechanism, seed=seed, tolerance=settings.tolerance) as model:
+        if rewards_truth(mechanism) and not population.is_mixed:
+            played = model.simulate(settings.draws)
+        else:
+            if stage == "fresh":
+                settlement, played = settle(model, population, settings.draws, settings)
+            else:
+                settlement = _settle(model, settings, is_brisk=stage == "scan")
+                played = model.simulate(settings.draws)
+            if not (is_settled := settlement.converged):
+                cause = shortfall(settlement, model.market)
+                caveats.append(f"Play under {name} did NOT converge at its best setting: {cause}")
+            caveats += limits(name, settlement, model.market) + assumed([(name, settlement)])
+        caveats += dropped_text([name] * model.provider.has_dropped) + fault_text([watch.fault()])
+    figures = {own: getattr(played, field) for own, field in GOALS.items()}
+    sums = figures[goal]
+    return {
+        "figures": columns(**figures, user_utility=played.user_utility) | {"converged": is_settled},
+        "caveats": caveats,
+        "replicates": [sums.totals.tolist(), sums.counts.tolist(), float(sums.solver_error)],
+    }
+
+
+def _settle(model: CachingModel, settings: Settings, is_brisk: bool) -> Settlement:
+    """With effort to spare, the solver polishes play far below the tolerance. A scan need not."""
+    if is_brisk:
+        starts = model.strategies()
+        settlement = model.settle(progress=settings.progress, effort=_BRISK * settings.effort)
+        if settlement.converged:
+            return settlement
+        model.adopt(starts)
+    return model.settle(progress=settings.progress, effort=settings.effort)
+
+
+def goal_of(measurement: dict[str, Any]) -> Sums:
+    totals, counts, solver_error = measurement["replicates"]
+    return Sums(np.array(totals), np.array(counts), solver_error)

@@ -1,0 +1,87 @@
+"""The ranges that `optimize` is given."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cachebid.mechanism import InputError
+
+from ..harness.optimum.peaks import SCAN
+from ..harness.optimum.ranges import Range
+from ..sweep.study import Study
+
+Ranges = dict[str, Range]
+_EXAMPLES = "such as mechanism.reserve=0:1 or capacity=1%:50%"
+
+
+def read_ranges(over: Mapping[str, Any] | str | Iterable[str]) -> Ranges:
+    """From a dict of (low, high) or (low, high, step), or from texts as on the command line."""
+    if isinstance(over, Mapping):
+        pairs = list(over.items())
+    else:
+        texts = over if isinstance(over, list | tuple) else [over]
+        pairs = [
+            (key.strip(), ends) for key, _, ends in (str(own).rpartition("=") for own in texts)
+        ]
+    if not 1 <= len(pairs) <= max(SCAN):
+        cause = f"name from 1 to {max(SCAN)} keys (found {len(pairs)})"
+        raise InputError(f"over: {cause}, {_EXAMPLES}")
+    ranges: Ranges = {}
+    for key, ends in pairs:
+        if not (key and isinstance(key, str)):
+            raise InputError(f"over: expected KEY=LOW:HIGH, {_EXAMPLES} (found {ends!r:.60})")
+        if key in ranges:
+            raise InputError(f"over: {key} is given twice")
+        ranges[key] = _range(key, ends)
+    return ranges
+
+
+def _range(key: str, given: Any) -> Range:
+    def refusal(cause: str) -> InputError:
+        return InputError(f"over: {key} {cause} (found {given!r:.60})")
+
+    try:
+        words = [
+            str(own).strip() for own in (given.split(":") if isinstance(given, str) else given)
+        ]
+        numbers = [float(word.removesuffix("%")) for word in words]
+    except (TypeError, ValueError):
+        numbers = []
+    if len(numbers) not in (2, 3) or not math.isfinite(numbers[1] - numbers[0]):
+        raise refusal("needs two finite numbers, as LOW:HIGH, or a step too, as LOW:HIGH:STEP")
+    low, high, *step = numbers
+    if not low < high:
+        raise refusal("needs its low end first, and a higher one after it")
+    if step and not 0 < step[0] <= high - low:
+        raise refusal("needs a step that is positive, and no longer than the range")
+    units = {word.endswith("%") for word, number in zip(words, numbers, strict=True) if number}
+    if len(units) > 1:
+        raise refusal("needs a % after each of its numbers, or after none")
+    if step:  # the last step that fits
+        high = float(f"{low + step[0] * math.floor((high - low) / step[0] + 1e-9):.12g}")
+    return Range(low, high, step[0] if step else None, "%" * units.pop())
+
+
+def as_text(own: Range) -> str:
+    """As on the command line."""
+    numbers = [own.low, own.high, *filter(None, [own.step])]
+    return ":".join(f"{number:.15g}{own.unit}" for number in numbers)
+
+
+def with_whole_steps(ranges: Ranges, study: Study) -> Ranges:
+    """A key that takes a whole number but not the one half above, such as a count, goes by ones."""
+    whole = {
+        key: replace(own, step=1.0)
+        for key, own in ranges.items()
+        if not (own.step or own.unit or own.low % 1 or own.high % 1)
+    }
+    middle = {key: own.as_given(own.value_at(0.5)) for key, own in (ranges | whole).items()}
+    if not whole or not study.can_build(middle):
+        return ranges
+
+    def takes_halves(key: str) -> bool:
+        half = 0.5 if middle[key] == ranges[key].low else -0.5
+        return study.can_build(middle | {key: float(middle[key]) + half})
+
+    return ranges | {key: own for key, own in whole.items() if not takes_halves(key)}
