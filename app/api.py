@@ -220,6 +220,36 @@ def sweep(
     return _perform(sweep, "sweep.experiment:run_sweep", locals())
 
 
+def optimize(
+    scenario: ScenarioLike,
+    over: Mapping[str, Sequence[float | str] | str] | str,
+    mechanisms: Mechanisms = "optimal",
+    *,
+    goal: str = "profit",
+    mix: MixLike = None,
+    scan: int | None = None,
+    tolerance: float | None = None,
+    effort: float = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    draws: int | None = None,
+    out: Folder = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best reserve, capacity or other setting.
+
+    `over` gives the ends of one to four keys that `sweep` takes, such as
+    `{"mechanism.reserve": (0, 1), "capacity": ("1%", "50%")}`; a third number is a step. The `goal`
+    is `profit`, `welfare` or `hit_ratio`, as played. The search begins with `scan` values of each
+    key. The winner is measured again on fresh draws, and `near_best` is the range of each key that
+    those cannot tell from it.
+
+    With `out`, it saves each point and resumes, as `sweep` does.
+    """
+    return _perform(optimize, "optimize.experiment:find_best_settings", locals())
+
+
 def replay(
     scenario: ScenarioLike = "edge",
     mechanisms: Mechanisms = None,

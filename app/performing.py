@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 
 from cachebid.experiments.harness.behaviours import choose_behaviours
-from cachebid.experiments.harness.mechanism_choice import choose, choose_all, split_words
+from cachebid.experiments.harness.lists import split_words
+from cachebid.experiments.harness.mechanism_choice import choose, choose_all
 from cachebid.experiments.harness.mixes import read_mix
 from cachebid.experiments.harness.results.assumptions import beyond_the_proof
 from cachebid.experiments.harness.results.output import Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
+from cachebid.experiments.optimize.over import read_ranges
 from cachebid.experiments.replay.policy_choice import choose_policies
 from cachebid.experiments.scenarios.from_tables import by_name
 from cachebid.experiments.scenarios.scenario import load_scenario
 from cachebid.experiments.sweep.variations import read_variations
 
+from .keeping import inputs_of
 from .repeating import repeating_command
 from .result import Interrupted, Result, prepare_folder
 
@@ -34,6 +37,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "mix": read_mix,
     "behaviours": choose_behaviours,
     "vary": read_variations,
+    "over": read_ranges,
     "start": lambda given: split_words(given) if isinstance(given, str) else list(given),
     "users": lambda given: split_words(given) if isinstance(given, str) else given,
     "samples": lambda given: None if given is None else np.ravel(given).tolist(),
@@ -64,6 +68,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     kind, scenario = function.__name__.replace("_", "-"), arguments.get("scenario")
     command = repeating_command(function, arguments)
     origin = provenance(scenario, settings.seed, output.settings, command, settings.worker_versions)
+    if inputs := inputs_of(function, arguments):
+        origin["inputs"] = inputs
     notes = [*(scenario.notes if scenario else []), *output.summary.get("notes", [])]
     summary: dict[str, Any] = output.summary | {"notes": notes}
     findings = output.findings

@@ -23,7 +23,7 @@ def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
         least = table.regret / 100  # finer digits of a regret would only be clutter
         table["regret_stderr"] = table.regret_stderr.clip(least.where(table.regret_stderr > 0, 0))
     for name in table.columns[~table.columns.str.fullmatch(left_out)]:
-        heading = name if "." in name else _HEADINGS.get(name, name.replace("_", " "))
+        heading = heading_of(name)
         if f"{name}_stderr" in table:
             pairs = table[[name, f"{name}_stderr"]].to_numpy(float).tolist()
             shown[heading] = [
@@ -32,6 +32,10 @@ def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
         elif not name.endswith("_stderr"):
             shown[heading] = [_cell(value) for value in table[name].tolist()]
     return pd.DataFrame(shown)
+
+
+def heading_of(column: str) -> str:
+    return column if "." in column else _HEADINGS.get(column, column.replace("_", " "))
 
 
 def _without_dust(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A result: its findings and tables, its figures, and its files."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,12 +16,16 @@ from cachebid.experiments.harness.results.storage import (
 from cachebid.experiments.sweep.folder import refuse_if_sweep
 from cachebid.mechanism import InputError
 
-from .tables import shown_tables
+from .keeping import kept_files
+from .latex import latex_table
+from .tables import shown_tables, table_for_a_paper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REPORT_FILE = "report.html"
+Labels = Mapping[str, str] | None
+
+REPORT_FILE, LATEX_FILE = "report.html", "table.tex"
 
 
 class Result(Record):
@@ -32,32 +37,52 @@ class Result(Record):
 
     folder: Path | None = None  # where it was last saved
 
-    def figures(self) -> "dict[str, Figure]":
-        """Every figure, by name."""
+    def figures(self, *, labels: Labels = None, width: float | None = None) -> "dict[str, Figure]":
+        """Every figure, by name. The arguments are those of `plot`."""
         from .figures import captions  # Matplotlib is slow to import
 
-        return {name: self.plot(name) for name in captions(self)}
+        return {name: self.plot(name, labels=labels, width=width) for name in captions(self)}
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """The main figure, or the one named."""
+    def plot(
+        self, name: str | None = None, *, labels: Labels = None, width: float | None = None
+    ) -> "Figure":
+        """The main figure, or the one named, in the style of Matplotlib's `rcParams`.
+
+        `labels` renames mechanisms, behaviours and keys, as in `{"vcg": "Second price"}`. With a
+        `width` in inches, such as 3.4 for a column, the panels are laid out anew to fit it.
+        """
         from .figures import draw
 
-        return draw(self, name)
+        return draw(self, name, width, _as_texts(labels))
+
+    def to_latex(
+        self,
+        name: str | None = None,
+        *,
+        labels: Labels = None,
+        columns: Sequence[str] | None = None,
+    ) -> str:
+        """The main table, or the one named, as a `tabular` that needs the package booktabs.
+
+        Each estimate has half of its 95% interval, and all text is escaped. `columns` picks some by
+        their headings. `labels` renames mechanisms, behaviours, keys and headings.
+        """
+        return latex_table(*table_for_a_paper(self, name, _as_texts(labels), columns))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Writes result.json, a CSV file per table, each figure as PNG and PDF, and report.html."""
+        """Writes result.json, the tables, the figures, report.html, and any code of your own."""
         prepare_folder(folder)
         return self._write(folder)
 
     def _write(self, place: str | os.PathLike[str]) -> Path:
-        from .figures import captions, encode
+        from .figures import captions, pictures
         from .report import render_report
 
-        folder, files, images = Path(place), record_files(self), {}
-        for name, figure in self.figures().items():
-            files[f"{name}.png"] = images[name] = encode(figure, "png")
-            files[f"{name}.pdf"] = encode(figure, "pdf")
-        files[REPORT_FILE] = render_report(self, images, captions(self))
+        folder, drawn = Path(place), pictures(self)
+        files = record_files(self) | kept_files(self) | {LATEX_FILE: self.to_latex()}
+        for name, (wide, narrow) in drawn.items():
+            files |= zip(_figure_files(name), (wide.png, wide.pdf, narrow.pdf), strict=True)
+        files[REPORT_FILE] = render_report(self, drawn, captions(self))
         write_together(folder, files, outdated=_files_of_earlier_result(folder))
         self.folder = folder
         return folder / REPORT_FILE
@@ -86,16 +111,28 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     return Result.from_dict(read_json(file), str(file))
 
 
+def _as_texts(labels: Labels) -> dict[str, str]:
+    if not isinstance(labels, Mapping | None):
+        example = '{"vcg": "Second price"}'
+        raise InputError(f"labels: should be a dict such as {example} (found {labels!r:.60})")
+    return {str(name): str(label) for name, label in (labels or {}).items()}
+
+
+def _figure_files(name: str) -> list[str]:
+    return [f"{name}.png", f"{name}.pdf", f"{name}-column.pdf"]
+
+
 def _files_of_earlier_result(folder: Path) -> list[str]:
-    """Its tables and figures, which would pass for the new result's."""
+    """Its tables, figures and copies, which would pass for the new result's."""
     from .figures import captions
 
     try:
         earlier = load_result(folder / RESULT_FILE)
-        figures = [f"{name}.{form}" for name in captions(earlier) for form in ("png", "pdf")]
+        files = [file for name in captions(earlier) for file in _figure_files(name)]
+        files += kept_files(earlier)
     except (InputError, StopIteration):  # there is none, or it is damaged
         return []
-    return figures + [f"{name}.csv" for name in earlier.tables if Path(name).name == name]
+    return files + [f"{name}.csv" for name in earlier.tables if Path(name).name == name]
 
 
 def prepare_folder(folder: str | os.PathLike[str] | None) -> None:

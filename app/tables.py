@@ -1,11 +1,16 @@
 """Which tables a result shows first, and what a reader needs to know of them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.wording import setting_text
+from cachebid.experiments.scenarios.inputs.suggestions import suggestion
+from cachebid.mechanism import InputError
 
 from . import comparison_tables
-from .readable import HITS, INTERVALS, readable
+from .readable import HITS, INTERVALS, heading_of, readable
 
 _SHARE_USED = "The share used is the part of what paying users were sold that they then requested."
 #: Columns that are in the files, but not in the main table as it is shown.
@@ -25,7 +30,61 @@ def shown_tables(record: Record, most_rows: int = 200) -> list[pd.DataFrame]:
     """The main one first."""
     if record.kind == "run":
         return comparison_tables.tables(record)
+    if record.kind == "optimize":
+        return [_best_settings(record)]
+    if has_gaining_search(record):  # the checks of one user alone would bury that
+        found = record.tables["other-deviations"]
+        return [readable(found[found.profitable], "profitable"), _main_table(record, most_rows)]
     return [_main_table(record, most_rows)]
+
+
+def has_gaining_search(record: Record) -> bool:
+    """Whether an audit found a coalition or a disguise that pays."""
+    searches = record.summary.get("coalitions", []) + record.summary.get("disguises", [])
+    return any(search["profitable"] for search in searches)
+
+
+def table_for_a_paper(
+    record: Record, name: str | None, labels: dict[str, str], columns: Sequence[str] | None
+) -> tuple[pd.DataFrame, str]:
+    """All of its rows as text, under the reader's `labels`; and what to know of them."""
+    if name is None:
+        shown, remark = shown_tables(record, len(record.table))[0], caption(record)
+    elif name in record.tables:
+        shown, remark = readable(record.tables[name]), INTERVALS
+    else:
+        raise InputError(f"there is no table {name!r}; {suggestion(name, record.tables)}")
+    if columns is not None:
+        shown = shown[[_heading_in(shown, own) for own in columns]]
+    renamed = {f"against {old}": f"against {new}" for old, new in labels.items()}
+    renamed |= {own: new for old, new in labels.items() for own in _spellings(old)}
+    cells = shown.map(lambda cell: labels.get(cell, cell))
+    return cells.rename(columns=renamed), remark
+
+
+def _spellings(column: str) -> list[str]:
+    """The headings that a column may be shown under."""
+    return [column, heading_of(column), f"{column} as played"]
+
+
+def _heading_in(shown: pd.DataFrame, column: str) -> str:
+    for heading in (own for own in _spellings(column) if own in shown):
+        return heading
+    raise InputError(f"columns: there is no column {column!r}; {suggestion(column, shown.columns)}")
+
+
+def _best_settings(record: Record) -> pd.DataFrame:
+    """Each best value has its near-best range behind it, and the goal is the first figure."""
+    table, text = record.table, readable(record.table)
+    shown = text[["mechanism"]].copy()
+    for key in record.summary["over"]:
+        found = table[[key, f"{key}_low", f"{key}_high"]].astype(object)
+        shown[heading_of(key)] = [
+            "{} ({} to {})".format(*map(setting_text, row)) if pd.notna(row[0]) else ""
+            for row in found.to_numpy()
+        ]
+    figures = dict.fromkeys([record.summary["goal"], "profit", "hit_ratio", "converged"])
+    return shown.join(text[list(map(heading_of, figures))])
 
 
 def _main_table(record: Record, most_rows: int) -> pd.DataFrame:
@@ -47,10 +106,13 @@ def caption(record: Record) -> str:
         return comparison_tables.caption(record)
     if record.kind == "audit":
         senses = (
-            "These checks are of one user on its own. Ex post is in every single auction; interim, "
+            "Each check is of one user on its own. Ex post is in every single auction; interim, "
             "on average over the others' types."
         )
-        return f"{senses} {INTERVALS}" if record.table.worst_stderr.any() else senses
+        has_errors = record.table.worst_stderr.any() or has_gaining_search(record)
+        return f"{senses} {INTERVALS}" if has_errors else senses
+    if record.kind == "optimize":
+        return f"In brackets is the range that cannot be told from the best. {INTERVALS}"
     if record.kind == "play":
         last = record.summary["last_rounds"]
         return f"Means over the last {last:,} rounds of each repeat. {HITS} {INTERVALS}"

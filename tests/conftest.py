@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _embed_plain_fonts(request, monkeypatch):
     """Cutting a TrueType font down to a figure's letters takes a third of the time of saving it."""
-    from cachebid.figures.style import SETTINGS  # after the threads are limited, above
+    from cachebid.figures.page import SETTINGS  # after the threads are limited, above
 
     if not request.node.get_closest_marker("true_type"):
         monkeypatch.setitem(SETTINGS, "pdf.fonttype", 3)
@@ -31,7 +31,7 @@ def _embed_plain_fonts(request, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Results are saved without their figures, which are slow to draw."""
-    monkeypatch.setattr("cachebid.result.Result.figures", lambda result: {})
+    monkeypatch.setattr("cachebid.figures.pictures", lambda result: {})
 
 
 @pytest.fixture

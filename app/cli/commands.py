@@ -18,9 +18,11 @@ from cachebid import api
 from .dashboard import dashboard
 from .exits import FaultFound, exit_code_of
 from .init import init
+from .jobs import CommandsByJob
 from .options import OPTIONS, PARSERS, RESULTS
 
 app = typer.Typer(
+    cls=CommandsByJob,
     help="Strategic users in an edge-caching market: compare mechanisms, audit them, settle play.",
     epilog="The exit code is 1 if an audit finds a fault, 2 for bad input and 3 for a crash.",
     add_completion=False,
@@ -113,7 +115,7 @@ def _default_folder(command: str, given: dict[str, Any]) -> Path | None:
         return None
     parts = [command.replace("_", "-"), Path(given.get("scenario", "")).stem]
     mechanism = re.sub(r"[^\w.=-]+", "-", given.get("mechanism", "").rpartition(".py:")[2])
-    parts += [mechanism, "{study}" * ("vary" in given)]
+    parts += [mechanism, "{study}" * ("vary" in given or "over" in given)]
     return RESULTS / "-".join(filter(None, parts))
 
 

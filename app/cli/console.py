@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..result import REPORT_FILE, Result
-from ..tables import caption, shown_tables
+from ..tables import caption, has_gaining_search, shown_tables
 
 _MOST_ROWS = 60
 _PLAIN_WIDTH = 100  # of prose, and of everything that goes to a pipe or a file
@@ -28,7 +28,7 @@ def show(result: Result, as_json: bool) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _PLAIN_WIDTH)
     tables, below = shown_tables(result, _MOST_ROWS), caption(result)
     width = min(console.width, _PLAIN_WIDTH)
-    findings_first = _searched_and_found(result)  # the checks of one user alone would bury that
+    findings_first = has_gaining_search(result)
     if findings_first:
         _print_prose([*result.findings, ""], width)
     for number, table in enumerate(table for table in tables if len(table)):
@@ -43,11 +43,6 @@ def show(result: Result, as_json: bool) -> None:
         print("\nReplay that auction, with the lie and without:", *replay.values(), sep="\n  ")
     if result.folder:
         print(f"\nSaved in {result.folder}; open {result.folder / REPORT_FILE}")
-
-
-def _searched_and_found(result: Result) -> bool:
-    searches = result.summary.get("coalitions", []) + result.summary.get("disguises", [])
-    return any(search["profitable"] for search in searches)
 
 
 def _print_prose(paragraphs: list[str], width: int) -> None:

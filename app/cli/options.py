@@ -29,6 +29,10 @@ _VARY = (
     "As in quality=1,2,3, mechanism.reserve=0:1:0.1, mix.truthful=0,0.5 or "
     "behaviour.noise=0.01,0.1. May repeat."
 )
+_OVER = (
+    "Any key that sweep takes, as in mechanism.reserve=0:1 or capacity=1%:50%. A third number is "
+    "a step. May repeat, up to four times."
+)
 _NOTION = "What sets the verdict: dominant (every auction) or bayesian (on average)."
 _TOLERANCE = "Regret that counts as settled; by default 0.1% of what each user has at stake."
 
@@ -81,6 +85,9 @@ OPTIONS: dict[str, Any] = {
     "relearn": _option(int, "K", "The provider refits its beliefs every K rounds."),
     "trembles": _option(float, "P", "The chance that another's report is random."),
     "vary": _option(list[str], "KEY=VALUES", _VARY),
+    "over": _option(list[str], "KEY=LOW:HIGH", _OVER),
+    "goal": _option(str, "NAME", "What to make greatest: profit, welfare or hit_ratio."),
+    "scan": _option(int, "N", "Values of each key to begin with; by default 21, for one key."),
     "family": _option(str, "NAME", "A scipy.stats distribution, such as lognorm, or empirical."),
     "samples": _option(str, "A,B", "The numbers of samples to learn from."),
     "repeats": _option(int, "N", "Independent repeats, whose spread gives the errors."),

@@ -11,24 +11,18 @@ from cachebid.agents.sampling.estimates import student
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import replicates_of
 
-from .style import (
-    GREY,
-    SERIES_COLOURS,
-    behaviour_label,
-    colour,
-    line_with_band,
-    literal,
-    panels,
-    shared_legend,
-)
+from .colours import GREY, SERIES_COLOURS, colour
+from .layout import panels, shared_legend
+from .lines import line_with_band, plain_ticks
+from .page import behaviour_label, label_of, literal, usual_label
 
 _MOST_ROWS = 6
 _PATHS = {"profit": "Profit", "mean_report": "Mean report", "hit_ratio": "Hit ratio"}
 
 
 def way_to_the_truth(record: Record) -> Figure:
-    """Each line on the left is one user's report for each of its values; on the dotted line, it
-    tells the truth. On the right is how far reports typically lie from it, as users revise."""
+    """Each line is one user's report for each of its values; on the dotted line, it tells the
+    truth. The fourth panel is how far reports typically lie from it, as users revise."""
     keys, path = ["mechanism", "start"], record.tables["path"]
     runs = list(record.tables["moments"].groupby(keys, sort=False))[:_MOST_ROWS]
     behaviours, names = list(record.tables["moments"].behaviour.unique()), list(path.mechanism)
@@ -40,13 +34,17 @@ def way_to_the_truth(record: Record) -> Figure:
         shades = dict(zip(behaviours, palette, strict=False))
         for axes, (moment, played) in zip(pictures, run.groupby("moment", sort=False), strict=True):
             _draw_strategies(axes, played, shades)
-            axes.set(title=f"{moment}: revision {played.revision.iloc[0]:,}", xlabel="True value")
+            axes.set(
+                title=f"{moment}: revision\N{NO-BREAK SPACE}{played.revision.iloc[0]:,}",
+                xlabel="True value",
+            )
             axes.sharey(pictures[0])
         pictures[0].set_ylabel(f"{literal(name, 24)}, {start} start\nReport")
         own = path[(path.mechanism == name) & (path.start == start)]
         marks = ".-" if len(own) < 9 else "-"
         distances.plot(own.revision, own.distance_from_truth, marks, color=shade)
         distances.set_xscale("symlog", linthresh=1, linscale=0.3)
+        plain_ticks(distances.xaxis)
         distances.set(title="gap from the truth", xlabel="Revision", xlim=(0, None), ylim=(0, None))
     return shared_legend(figure) if behaviours[1:] else figure
 
@@ -69,12 +67,12 @@ def utility_by_behaviour(record: Record) -> Figure:
     figure, all_axes = panels(len(groups), width=4, height=height, sharey=True)
     for axes, (name, own) in zip(all_axes, groups, strict=True):
         rows, halves = -np.arange(len(own)), student(replicates_of(own)) * own.utility_stderr
-        axes.barh(rows, own.utility, 0.6, xerr=halves, color=colour(name, list(table.mechanism)))
+        axes.barh(rows, own.utility, 0.6, xerr=halves, color=colour(name, table.mechanism))
         label = "if everyone told the truth"
         axes.plot(own.utility_if_truthful, rows, "|", color=GREY, markersize=20, mew=2, label=label)
         axes.use_sticky_edges = False  # or a mark at 0 hides behind the axis
         axes.set_yticks(rows, [behaviour_label(name, 24) for name in own.behaviour])
-        axes.set(title=literal(name), xlabel="Expected utility per user")
+        axes.set(title=literal(name), xlabel=usual_label("user_utility"))
         axes.grid(axis="y", visible=False)
     return shared_legend(figure)
 
@@ -101,7 +99,7 @@ def paths(record: Record) -> Figure:
     for axes, (key, label) in zip(all_axes, _PATHS.items(), strict=True):
         for name, own in table.groupby("mechanism", sort=False):
             line_with_band(axes, own, "round", key, color=colour(name, names), label=literal(name))
-        axes.set(xlabel="Round", ylabel=label)
+        axes.set(xlabel=label_of("round", "Round"), ylabel=label_of(key, label))
         axes.locator_params(axis="x", nbins=4)
     return shared_legend(figure, columns=3)
 
@@ -124,7 +122,6 @@ def _lines_by_behaviour(
             look = {"color": shade, "marker": marker, "label": behaviour_label(behaviour)}
             line_with_band(axes, own, along, key, **look)
         axes.set(title=literal(name), xlabel="Round" if along == "round" else literal(along, 40))
+        axes.set_ylabel(label_of(key, labels[key]))
         axes.locator_params(axis="x", nbins=4)
-    for axes, label in zip(all_axes[:: len(names)], labels.values(), strict=True):
-        axes.set_ylabel(label)
     return shared_legend(figure, columns=max(len(names), 2))

@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 from cachebid.agents.interim.curves import Curves
 from cachebid.experiments.harness.results.record import Record
 
+from .colours import colour
 from .equilibrium import draw_best_reports
-from .style import colour, literal, panels, shared_legend
+from .layout import panels, shared_legend
+from .page import literal
 
 _RULED_OUT = "0.6"
 

@@ -10,7 +10,10 @@ from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import amount
 
-from .style import GREY, colour, line_with_band, literal, marker, panels, shared_legend
+from .colours import GREY, colour, marker
+from .layout import panels, shared_legend
+from .lines import line_with_band
+from .page import label_of, literal, row_label, usual_label, verbatim
 
 _OUTLINE: Any = {"facecolor": "none", "linestyle": "--"}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}  # so no line crosses a label
@@ -28,12 +31,12 @@ def profit_and_welfare(record: Record) -> Figure:
         halves = T_95 * table[f"{name}_stderr"]
         bars = axes.barh(rows, table[name], 0.62, xerr=halves, color=colours, capsize=2)
         axes.bar_label(bars, [amount(value) for value in table[name]], padding=4, bbox=_BACKING)
-        axes.set_xlabel(f"Expected {name} per round")
+        axes.set_xlabel(label_of(name, f"Expected {name} per round"))
         axes.grid(axis="y", visible=False)
         axes.use_sticky_edges = bool(table[name].min() >= 0)
-        axes.margins(x=0.16 if axes.use_sticky_edges else 0.24)
+        axes.margins(x=0.22 if axes.use_sticky_edges else 0.4)
     labels = [
-        literal(row.mechanism) + " †" * row.excludes + " (not converged)" * (not row.converged)
+        row_label(row.mechanism, " †" * row.excludes + " (not converged)" * (not row.converged))
         for row in table.itertuples()
     ]
     profit.set_yticks(rows, labels)
@@ -42,10 +45,9 @@ def profit_and_welfare(record: Record) -> Figure:
         Patch(color=GREY, label="as played"),
         Patch(edgecolor=GREY, label="if users were truthful", **_OUTLINE),
         welfare.axvline(ceiling, color=GREY, linestyle=":", label="first-best welfare"),
-        Patch(color="none", label="† turns users away"),
+        *[Patch(color="none", label=verbatim("† turns users away"))] * table.excludes.any().item(),
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=4)
-    return figure
+    return shared_legend(figure, keys=keys)
 
 
 def profit_by_hit_ratio(record: Record) -> Figure:
@@ -60,10 +62,9 @@ def profit_by_hit_ratio(record: Record) -> Figure:
         axes.errorbar(row.served, row.profit, **halves, fmt="none", color=shade)
         axes.plot(row.served, row.profit, form, color=shade, markersize=8, label=label)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.set(xlabel="Hit ratio", ylabel="Expected profit, as played")
+    axes.set(xlabel=usual_label("hit_ratio"), ylabel=usual_label("profit"))
     axes.margins(0.1)
-    figure.legend(loc="outside right center")
-    return figure
+    return shared_legend(figure, columns=4)
 
 
 def utility_by_report(record: Record) -> Figure:
@@ -78,7 +79,7 @@ def utility_by_report(record: Record) -> Figure:
         axes.plot(best.report, best.utility, "o", color="black", label="best of the reports tried")
         axes.set_title(literal(name))
         axes.set_xlabel(f"Report of {literal(curve.user.iloc[0])}, of type {amount(own_type)}")
-    all_axes[0].set_ylabel("Expected utility")
+        axes.set_ylabel(label_of("utility", "Expected utility"))
     return shared_legend(figure)
 
 
@@ -89,6 +90,7 @@ def payments(record: Record) -> Figure:
     figure, (axes,) = panels(width=7)
     axes.bar(range(len(shown)), shown.payment, color=colour(record.summary["mechanism"]))
     names = [literal(name, 12) for name in shown.user]
-    axes.set_xticks(range(len(shown)), names, rotation=90 * (len(shown) > 12))
+    is_crowded = max(map(len, names)) * len(names) > 9 * figure.get_figwidth()
+    axes.set_xticks(range(len(shown)), names, rotation=90 * is_crowded)
     axes.set(xlabel="User" if shown is table else "The users who pay most", ylabel="Payment")
     return figure

@@ -6,7 +6,10 @@ from matplotlib.figure import Figure
 
 from cachebid.experiments.harness.results.record import Record
 
-from .style import GREY, SERIES_COLOURS, behaviour_label, colour, literal, panels, shared_legend
+from .colours import GREY, SERIES_COLOURS, colour
+from .layout import panels, shared_legend
+from .lines import plain_ticks
+from .page import behaviour_label, literal
 
 _MOST_USERS, _MOST_STARTS, _MOST_PANELS = 10, 8, 12
 _LEARNING = {
@@ -37,13 +40,13 @@ def strategies(record: Record) -> Figure:
         title = f"{mechanism}, from the {start} start{sample}"
         if behaviours > 1:
             title += f"\nbehaviour: {behaviour_label(behaviour)}"
-            axes.legend(ncols=2, fontsize=8)
+            axes.legend(ncols=2, fontsize="small")
         axes.set(title=title, xlabel="Type", ylabel="Report")
     return figure if behaviours > 1 else shared_legend(figure)
 
 
 def learning(record: Record) -> Figure:
-    """How play changed while users revised. It has settled where the gain on the left is near
+    """How play changed while users revised. It has settled where the gain is near
     nothing, and the other two curves are level."""
     table = record.tables["learning"]
     figure, all_axes = panels(3, width=3.2)
@@ -52,12 +55,14 @@ def learning(record: Record) -> Figure:
         for start, own in table.groupby("start", sort=False):
             axes.plot(own.iteration + 1, own[name], label=f"from {start}")
         axes.set(xlabel="Iteration", ylabel=label, xscale="log" if len(table) else "linear")
+        plain_ticks(axes.xaxis)
     if table.empty:
         figure.suptitle("No user had a gain at the start, so none revised")
         return figure
     if (table.mean_gain > 0).any():
         all_axes[0].set_yscale("log", nonpositive="mask")
-    figure.suptitle("Learning, as each iteration's own small sample shows it", fontsize=10)
+        plain_ticks(all_axes[0].yaxis)
+    figure.suptitle("Learning, as each iteration's own small sample shows it", fontsize="medium")
     return shared_legend(figure)
 
 

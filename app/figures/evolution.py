@@ -9,16 +9,10 @@ from matplotlib.figure import Figure
 
 from cachebid.experiments.harness.results.record import Record
 
-from .style import (
-    GREY,
-    SERIES_COLOURS,
-    behaviour_label,
-    colour,
-    line_with_band,
-    literal,
-    panels,
-    shared_legend,
-)
+from .colours import GREY, SERIES_COLOURS, colour
+from .layout import panels, shared_legend
+from .lines import line_with_band
+from .page import behaviour_label, label_of, literal
 
 _CORNERS = np.array([[0.5, 3**0.5 / 2], [0, 0], [1, 0]])
 _DASHES = "-", "--", "-.", ":"  # so that behaviours with equal shares both show
@@ -30,19 +24,19 @@ def shares(record: Record) -> Figure:
     the repeats with its 95% band. A line that is still moving at its end has not come to rest."""
     table, profits = record.tables["shares"], record.tables["profit"]
     names = list(table.mechanism.unique())
-    figure, all_axes = panels(2 * len(names), len(names), max(3.2, 6.4 / len(names)), 2.5, "row")
+    figure, all_axes = panels(2 * len(names), len(names), max(3.2, 6.4 / len(names)), 2.7, "row")
     for name, upper, lower in zip(names, all_axes, all_axes[len(names) :], strict=False):
         lines = table[table.mechanism == name].groupby("behaviour", sort=False)
         looks = itertools.cycle(SERIES_COLOURS), itertools.cycle(_DASHES)
         for (behaviour, own), shade, dashes in zip(lines, *looks, strict=False):
             look = {"color": shade, "linestyle": dashes, "label": behaviour_label(behaviour)}
             line_with_band(upper, own, "generation", "share", **look)
-        upper.set(title=literal(name), ylim=(-0.03, 1.03))
+        upper.set(ylabel=label_of("share", "Share of the users"), ylim=(-0.03, 1.03))
         own = profits[profits.mechanism == name]
         line_with_band(lower, own, "generation", "profit", color=colour(name, names))
-        lower.set_xlabel("Generation")
-    all_axes[0].set_ylabel("Share of the users")
-    all_axes[len(names)].set_ylabel("Profit")
+        lower.set_ylabel(label_of("profit", "Profit"))
+        for axes in (upper, lower):
+            axes.set(title=literal(name), xlabel=label_of("generation", "Generation"))
     return shared_legend(figure, columns=4)
 
 

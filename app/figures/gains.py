@@ -11,14 +11,17 @@ from matplotlib.ticker import PercentFormatter
 from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.harness.results.record import Record
 
-from .style import GREY, colour, literal, marker, panels, shared_legend
+from .colours import GREY, colour, marker
+from .layout import panels, shared_legend
+from .lines import plain_ticks
+from .page import literal, row_label
 
 _MOST_SEGMENTS, _MOST_POINTS = 10, 500
 
 
 def gains_and_losses(record: Record) -> Figure:
-    """Who pays for a change of policy. On the left, users are lined up from the one who loses most
-    to the one who gains most, so a curve crosses 0 at the part who are worse off. On the right is
+    """Who pays for a change of policy. First, users are lined up from the one who loses most
+    to the one who gains most, so a curve crosses 0 at the part who are worse off. Then comes
     the mean gain, by segment if there are several."""
     baseline, names = record.summary["baseline"], list(record.table.mechanism)
     users, segments = (
@@ -51,7 +54,7 @@ def _lined_up(axes: Axes, users: pd.DataFrame, names: list[str]) -> None:
     typical = users.gain.abs().median()
     if 0 < 20 * typical < users.gain.abs().max():  # a few heavy users would flatten all the rest
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
-        axes.yaxis.set_major_formatter("{x:g}")
+        plain_ticks(axes.yaxis)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
@@ -68,7 +71,7 @@ def _by_segment(axes: Axes, segments: pd.DataFrame, names: list[str]) -> None:
         axes.errorbar(own.gain, rows, xerr=halves, fmt=marker(name), color=shade, markersize=5)
     axes.axvline(0, color=GREY, linewidth=0.8)
     if len(sizes) == 1:  # so each row is a mechanism
-        axes.set_yticks(offsets, map(literal, segments.mechanism))
+        axes.set_yticks(offsets, map(row_label, segments.mechanism))
         axes.set_ylim(0.4, -0.4)
         return
     labels = [literal(name, 18) + f" ({sizes[name]:,})" * int(sizes[name] > 1) for name in shown]

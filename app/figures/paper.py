@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.harness.results.record import Record
 
-from .style import SERIES_COLOURS, lines_by_mechanism, log_axis, panels, shared_legend
+from .colours import SERIES_COLOURS
+from .layout import panels, shared_legend
+from .lines import lines_by_mechanism, log_axis
+from .page import label_of, verbatim
 
 _AXES = {
     "mean-type": "Mean type (uniform, support 3)",
@@ -26,18 +29,18 @@ _AXES = {
 
 
 def _study(name: str, record: Record) -> Figure:
-    """How the optimal auction's profit (left) and its users' utility (right) move with the quantity
+    """How the optimal auction's profit and its users' utility move with the quantity
     on the axis. The table of claims sets the direction of each beside the paper's."""
     table = record.tables[name]
     figure, all_axes = panels(2, height=3)
     labels = {"profit": "Expected profit", "user_utility": "Expected utility per user"}
     for axes, (column, label) in zip(all_axes, labels.items(), strict=True):
         lines_by_mechanism(axes, table, table.columns[0], column)
-        axes.set(xlabel=_AXES[name], ylabel=label)
+        axes.set(xlabel=label_of(name, _AXES[name]), ylabel=label_of(column, label))
         axes.locator_params(axis="x", nbins=6)
     markets = int(table.markets.iloc[0])
     averaged = f" over {markets} random sets of interests" * (markets > 1)
-    figure.suptitle(f"optimal, with 95% bands{averaged}", fontsize=10)
+    figure.suptitle(verbatim(f"optimal, with 95% bands{averaged}"), fontsize="medium")
     return figure
 
 
@@ -71,7 +74,7 @@ def _market_size(record: Record) -> Figure:
     if len(unsettled := table[~table.converged]):
         places = unsettled.users, unsettled.profit
         axes.plot(*places, "ko", fillstyle="none", markersize=10, label="not converged")
-    axes.set_title("Types U[1, 4]; three contents wanted by 70%, 50% and 40%; 95% bands")
+    axes.set_title(verbatim("Types U[1, 4]; three contents wanted by 70%, 50% and 40%; 95% bands"))
     return shared_legend(figure, columns=3)
 
 

@@ -10,7 +10,10 @@ from matplotlib.ticker import NullLocator
 from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.harness.results.record import Record
 
-from .style import GREY, HOLLOW, colour, line_with_band, literal, marker, panels, shared_legend
+from .colours import GREY, colour, marker
+from .layout import panels, shared_legend
+from .lines import HOLLOW, line_with_band
+from .page import label_of, literal, row_label
 
 _FIGURES = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio", "backhaul": "Backhaul"}
 _DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), ":"
@@ -25,7 +28,7 @@ def hit_ratios(record: Record) -> Figure:
     height = 3.4 if has_curves else 1.2 + 0.28 * len(table)
     figure, all_axes = panels(len(_FIGURES), width=3.4, height=height, sharey=not has_curves)
     for axes, (key, label) in zip(all_axes, _FIGURES.items(), strict=True):
-        (_draw_curves if has_curves else _draw_bars)(axes, table, key, label)
+        (_draw_curves if has_curves else _draw_bars)(axes, table, key, label_of(key, label))
     return shared_legend(figure, columns=5) if has_curves else figure
 
 
@@ -41,7 +44,7 @@ def _draw_curves(axes: Axes, table: pd.DataFrame, key: str, label: str) -> None:
         ordered = own.sort_values("capacity_size")
         line_with_band(axes, ordered, "capacity_size", key, label=literal(name), **look)
     ticks = table.drop_duplicates("capacity")
-    axes.set(xscale="log", xlabel="Capacity", ylabel=label)
+    axes.set(xscale="log", xlabel=label_of("capacity", "Capacity"), ylabel=label)
     axes.set_xticks(ticks.capacity_size, [literal(own, 8) for own in ticks.capacity])
     axes.xaxis.set_minor_locator(NullLocator())
 
@@ -50,6 +53,6 @@ def _draw_bars(axes: Axes, table: pd.DataFrame, key: str, label: str) -> None:
     names, rows = list(table.policy[table.is_mechanism]), -table.index
     shades = [colour(name, names) if name in names else "#BBBBBB" for name in table.policy]
     axes.barh(rows, table[key], 0.7, xerr=T_95 * table[f"{key}_stderr"], color=shades)
-    axes.set_yticks(rows, [literal(name, 24) for name in table.policy])
+    axes.set_yticks(rows, [row_label(name, most=24) for name in table.policy])
     axes.set_xlabel(label)
     axes.grid(axis="y", visible=False)

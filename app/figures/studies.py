@@ -7,34 +7,34 @@ from matplotlib.figure import Figure
 from cachebid.agents.sampling.estimates import T_95
 from cachebid.experiments.harness.results.record import Record
 
-from .style import (
-    GREY,
-    HOLLOW,
-    colour,
-    lines_by_mechanism,
-    literal,
-    log_axis,
-    marker,
-    panels,
-    shared_legend,
-)
+from .colours import GREY, colour, marker
+from .heat_maps import heat_maps
+from .layout import panels, shared_legend
+from .lines import HOLLOW, lines_by_mechanism, log_axis
+from .page import label_of, literal, usual_label
 
 _MOST_PANELS = 12
 
 
 def sweep_profit(record: Record) -> Figure:
     """The highest line is the mechanism that earns most there. Bands are 95% intervals."""
-    return _sweep(record, "profit", "Expected profit, as played")
+    return _sweep(record, "profit", usual_label("profit"))
+
+
+def sweep_map(record: Record) -> Figure:
+    """Profit at each pair of values, on one scale for all mechanisms. A cross marks play that did
+    not converge. The figure above has the errors."""
+    return heat_maps(record.table, list(record.summary["vary"]), "profit", usual_label("profit"))
 
 
 def sweep_utility(record: Record) -> Figure:
     """What the average user keeps at the same points: its value less its payment."""
-    return _sweep(record, "user_utility", "Expected utility per user")
+    return _sweep(record, "user_utility", usual_label("user_utility"))
 
 
 def sweep_hit_ratio(record: Record) -> Figure:
     """The part of all users' interests that the cache serves, at the same points."""
-    return _sweep(record, "served", "Hit ratio")
+    return _sweep(record, "served", usual_label("hit_ratio"))
 
 
 def sweep_trade_off(record: Record) -> Figure:
@@ -46,7 +46,7 @@ def sweep_trade_off(record: Record) -> Figure:
         form, shade = marker(name) + "-" * is_path, colour(name, names)
         axes.errorbar(own.served, own.profit, **halves, fmt="none", color=shade)
         axes.plot(own.served, own.profit, form, color=shade, label=literal(name), **HOLLOW)
-    axes.set(xlabel="Hit ratio", ylabel="Expected profit, as played")
+    axes.set(xlabel=usual_label("hit_ratio"), ylabel=usual_label("profit"))
     return shared_legend(figure, columns=3)
 
 
@@ -64,12 +64,10 @@ def _sweep(record: Record, figure_name: str, label: str) -> Figure:
     width, height = 6.4 if count == 1 else 3.6, 3.8 if count <= 3 else 3
     figure, all_axes = panels(count, 3, width, height, sharey=True)
     for axes, (values, own) in zip(all_axes, groups, strict=False):
-        lines_by_mechanism(axes, own, along, figure_name)
+        lines_by_mechanism(axes, own, along, figure_name, among=record.table.mechanism)
         pairs = zip(others, values, strict=True)
         title = "\n".join(f"{literal(key)} = {literal(value, 20)}" for key, value in pairs)
-        axes.set(xlabel=literal(along, 48), title=title)
-    for axes in all_axes[::3]:
-        axes.set_ylabel(label)
+        axes.set(xlabel=literal(along, 48), ylabel=label, title=title)
     if len(groups) > count:
         figure.suptitle(f"The first {count} of {len(groups)} combinations")
     return shared_legend(figure, columns=3 * min(count, 3))
@@ -81,16 +79,16 @@ def quality(record: Record) -> Figure:
     figure, (axes,) = panels(width=6.4, height=3.8)
     table = record.tables["profit-by-quality"]
     near_peaks = table[table.quality <= 3 * record.table.quality.max()]
-    lines_by_mechanism(axes, near_peaks, "quality", "profit")
+    lines_by_mechanism(axes, near_peaks, "quality", "profit", among=record.table.mechanism)
     if (limit := record.summary["theorem_2"]["quality"]) is not None:
         axes.axvline(limit, color=GREY, linestyle=":", label="Theorem 2")
-    axes.set(xlabel="Delivery quality θ", ylabel="Expected profit, as played")
+    axes.set(xlabel=label_of("quality", "Delivery quality θ"), ylabel=usual_label("profit"))
     return shared_legend(figure, columns=4)
 
 
 def fits(record: Record) -> Figure:
-    """On the left, a good fit follows the grey samples. On the right is what the optimal auction
-    counts each value as; the values within a shaded stretch all count alike."""
+    """A good fit follows the grey samples. The virtual value is what the optimal auction counts
+    each value as; the values within a shaded stretch all count alike."""
     shown, curves, ironed = record.table.head(6), record.tables["curves"], record.tables["ironed"]
     figure, all_axes = panels(2 * len(shown), columns=2)
     for fit, left, right in zip(shown.itertuples(), all_axes[::2], all_axes[1::2], strict=True):
@@ -128,6 +126,6 @@ def sample_size(record: Record) -> Figure:
         axes.axhline(informed, color=colour(name, names), linestyle=":")
     axes.plot([], [], color=GREY, linestyle=":", label="knowing the distribution")
     log_axis(axes, table.samples)
-    axes.set_xlabel("Samples that each prior was learned from")
-    axes.set_ylabel("Expected profit on held-out values")
+    axes.set_xlabel(label_of("samples", "Samples that each prior was learned from"))
+    axes.set_ylabel(label_of("profit", "Expected profit on held-out values"))
     return shared_legend(figure, columns=2)

@@ -1,0 +1,48 @@
+"""Lines with their 95% bands."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import NullFormatter, NullLocator
+
+from cachebid.agents.sampling.estimates import student
+from cachebid.experiments.harness.results.wording import replicates_of
+
+from .colours import colour, marker
+from .page import literal
+
+#: Markers through which another line on the same points still shows.
+HOLLOW: Any = {"markerfacecolor": "none", "markersize": 6}
+
+
+def line_with_band(axes: Axes, table: pd.DataFrame, x: str, y: str, **look: Any) -> None:
+    mean = table[y].to_numpy(float)
+    half = student(replicates_of(table)) * table[f"{y}_stderr"].to_numpy(float)
+    (line,) = axes.plot(table[x], mean, **look)
+    axes.fill_between(table[x], mean - half, mean + half, color=line.get_color(), alpha=0.2, lw=0)
+
+
+def lines_by_mechanism(
+    axes: Axes, table: pd.DataFrame, x: str, y: str, among: pd.Series | None = None
+) -> None:
+    """`among` names all of the result's mechanisms, if the table may lack some."""
+    names = table.mechanism if among is None else among
+    for name, own in table.groupby("mechanism", sort=False):
+        look = {"color": colour(name, names), "marker": marker(name), "label": literal(name)}
+        line_with_band(axes, own, x, y, **look, **HOLLOW)
+
+
+def log_axis(axes: Axes, values: pd.Series) -> None:
+    axes.set_xscale("log")
+    ticks = np.unique(values)
+    axes.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def plain_ticks(axis: Axis) -> None:
+    """For a logarithmic axis, whose exponents would be too small to read."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
