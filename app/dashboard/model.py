@@ -7,7 +7,9 @@ from itertools import islice
 import numpy as np
 
 from cachebid.agents import CachingModel, Strategy
+from cachebid.agents.equilibrium.settlement import Settlement
 from cachebid.agents.equilibrium.solver import Solver
+from cachebid.agents.interim.game import largest_default_tolerance
 from cachebid.agents.progress import quiet
 from cachebid.agents.regret.check import check_regret
 from cachebid.agents.rounds.batches import map_batches
@@ -38,11 +40,15 @@ class Frame:
     profit: float
     expected_profit: Estimate
     regret: Estimate
-    is_calm: bool  # whether every user's regret is within its own tolerance
+    settlement: Settlement | None  # the solver's verdict, once learners have stopped revising
+
+    @property
+    def is_last(self) -> bool:
+        return self.round >= MOST_ROUNDS
 
 
 class LiveModel(CachingModel):
-    """SolaraViz's Reset builds it anew, with the parameters of the sidebar as keywords."""
+    """Its keywords are the parameters of the sidebar."""
 
     def __init__(
         self, setup: Setup, mechanism: str, behaviour: str, start: str, quality: float, users: int
@@ -56,38 +62,44 @@ class LiveModel(CachingModel):
         self.learns = self.users[0].learner is not None
         self._game = self.game(effort=_EFFORT)
         self._solver = Solver(self.players(effort=_EFFORT), quiet)
-        self._revisions, self._has_ended = self._solver.revisions(), False
+        self._revisions = self._solver.revisions()
+        self.tolerance = largest_default_tolerance(market)
         self._busy = threading.Lock()  # Play steps on a thread of its own
         self.running = True
         self.frames: list[Frame] = []
-        self._record(self._expected_profit(), *self._regret())
+        self._record(self._expected_profit(), self._regret(), None)
 
     def step(self) -> None:
         with self._busy:
             if not self.running:
                 return
             last = self.frames[-1]
-            # As in `settle`, nobody revises once there is nothing to gain.
-            revising = self.learns and not (last.is_calm or self._has_ended)
-            if revising:
-                self._revise(min(1 + self.round // 2, MOST_REVISIONS))
+            is_revising = self.learns and not last.settlement
+            settlement = self._revise() if is_revising else last.settlement
             super().step()
             self.running = self.round < MOST_ROUNDS
-            if revising:
-                self._record(self._expected_profit(), *self._regret())
+            if not is_revising:
+                self._record(last.expected_profit, last.regret, settlement)
+            elif settlement:
+                regret = Estimate(settlement.regret, settlement.regret_stderr)
+                self._record(self._expected_profit(), regret, settlement)
             else:
-                self._record(last.expected_profit, last.regret, last.is_calm)
+                self._record(self._expected_profit(), self._regret(), None)
 
     def __exit__(self, *_: object) -> None:
         with self._busy:
             self.running = False
             super().__exit__()
 
-    def _revise(self, times: int) -> None:
-        """So many revisions of the solver's own loop. Once that ends, users keep its last play."""
+    def _revise(self) -> Settlement | None:
+        """A few revisions of the solver's own loop; and its verdict, if that has ended."""
+        times = min(1 + self.round // 2, MOST_REVISIONS)
         done = list(islice(self._revisions, times))
-        self._has_ended = len(done) < times
-        self.adopt(self._solver.strategies if self._has_ended else done[-1].strategies())
+        if len(done) == times:
+            self.adopt(done[-1].strategies())
+            return None
+        self.adopt(self._solver.strategies)
+        return self._solver.settlement(self.tolerance)
 
     def _expected_profit(self) -> Estimate:
         draws = affordable(1e6, self._game.meter.per_draw, 4096, least=64)
@@ -97,12 +109,14 @@ class LiveModel(CachingModel):
     def _profit(self, rounds: Rounds) -> Sums:
         return Sums.of(self.market.profit(rounds.outcome), rounds.numbers.start)
 
-    def _regret(self) -> tuple[Estimate, bool]:
+    def _regret(self) -> Estimate:
         game, everyone = self._game, np.arange(self.market.n_users)
         regret = check_regret(game, self.strategies(), everyone, _WORK_OF_A_CHECK)
-        return Estimate(regret.worst.gain, regret.stderr), regret.rough.measured <= 1
+        return Estimate(regret.worst.gain, regret.stderr)
 
-    def _record(self, expected_profit: Estimate, regret: Estimate, is_calm: bool) -> None:
+    def _record(
+        self, expected_profit: Estimate, regret: Estimate, settlement: Settlement | None
+    ) -> None:
         types, reports, shares = np.array([(u.type, u.report, u.share) for u in self.users]).T
         self.frames.append(
             Frame(
@@ -115,6 +129,6 @@ class LiveModel(CachingModel):
                 self.provider.profit if self.round else np.nan,
                 expected_profit,
                 regret,
-                is_calm,
+                settlement,
             )
         )

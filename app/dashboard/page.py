@@ -6,6 +6,7 @@ The panels stay out of SolaraViz's own grid, where dragging a slider would drag 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import solara
 from mesa.visualization import SolaraViz
@@ -14,20 +15,21 @@ from reacton import ipywidgets
 
 from cachebid.agents import Truthful
 from cachebid.experiments.harness.as_played import typical_user
-from cachebid.experiments.harness.results.wording import amount, interval, listing
-from cachebid.mechanism import OptimalAuction
+from cachebid.experiments.harness.results.wording import amount
+from cachebid.mechanism import InputError, OptimalAuction
 from cachebid.mechanism.arrays import Floats
 
-from ..figures.style import colour
-from .model import Frame, LiveModel
+from ..figures.colours import colour
+from . import words
+from .model import LiveModel
 from .one_user import Curves, nearest
-from .pictures import curve_picture, market_picture
+from .pictures import CELL_COLOURS, curve_pictures, market_pictures
+from .run import Run
 from .setup import Setup
 
 #: The server puts its one setup here, since Solara finds the page by this module's name.
 setups: list[Setup] = []
 
-_OPENING_ROUNDS = 10
 _LABELS = {
     "mechanism": "Mechanism",
     "behaviour": "Behaviour (auto is the default learner)",
@@ -46,10 +48,20 @@ _STYLE = """
 .v-navigation-drawer .v-label { font-size: 14px; }
 .v-messages, .v-text-field__details { display: none !important; }
 .board { max-width: 1000px; margin-top: -32px; padding: 0 8px;
-         font-size: 14px; line-height: 20px; }
+         font-size: 14px; line-height: 20px; overflow-wrap: anywhere; }
 .board .v-sheet { row-gap: 2px !important; }
 .board img { display: block; width: 100%; max-width: none; margin: 0; }
-.board .key { font-size: 12px; line-height: 16px; opacity: 0.8; }
+.board .panels { display: grid; gap: 4px 0;
+                 grid-template-columns: repeat(auto-fit, minmax(290px, 1fr)); }
+.board .dials { display: flex; flex-wrap: wrap; align-items: center; gap: 0 20px;
+                padding-top: 8px; }
+.board .own-name { width: 170px; }
+.board .dial { flex: 1 1 280px; }
+.board .key { font-size: 12px; line-height: 16px; }
+.board .swatch { display: inline-block; border-left: 14px solid; margin-right: 12px;
+                 padding-left: 4px; }
+.board .fault { display: block; border-left: 4px solid #d32f2f; padding: 8px 12px;
+                white-space: pre-wrap; }
 .board .lead { font-weight: 600; }
 .board .v-label { min-width: 125px; font-size: 14px; color: inherit; }
 .board .marker { position: absolute; width: 12px; height: 12px; margin: -6px; border-radius: 50%;
@@ -57,13 +69,21 @@ _STYLE = """
 """
 
 
+class Picks(NamedTuple):
+    """The visitor's own choices. They are names and values, so that they outlast a Reset."""
+
+    user: solara.Reactive[str]
+    own_type: solara.Reactive[float | None]
+    report: solara.Reactive[float | None]
+
+
 @solara.component
 def Page() -> None:
     setup = setups[0]
-    opening = solara.use_memo(lambda: _opening_model(setup), [])
-    live: solara.Reactive[LiveModel] = solara.use_reactive(opening)
-    model = live.value
-    solara.use_effect(lambda: model.__exit__, [model])
+    opening = solara.use_memo(lambda: Run.opening(setup), [])
+    live: solara.Reactive[Run] = solara.use_reactive(opening)
+    run = live.value
+    solara.use_effect(lambda: run.close, [run])
     selects = {
         name: {"type": "Select", "label": _LABELS[name], "value": setup.opening[name], "values": of}
         for name, of in setup.options().items()
@@ -72,44 +92,52 @@ def Page() -> None:
     solara.Title(title)
     solara.Style(_STYLE)
     SolaraViz(live, components=[], model_params={"setup": setup, **selects}, name=title)
-    Board(model)
-
-
-def _opening_model(setup: Setup) -> LiveModel:
-    """Some rounds in, so that the first view already shows learning."""
-    model = LiveModel(setup, **setup.opening)
-    for _ in range(_OPENING_ROUNDS):
-        model.step()
-    return model
+    Stage(run)
 
 
 @solara.component
-def Board(model: LiveModel) -> None:
+def Stage(run: Run) -> None:
+    """The board, or else why there is none yet. A fault leaves the controls working."""
     update_counter.get()  # SolaraViz counts up after each step
-    market, frames = model.market, list(model.frames)
-    chosen, choose = solara.use_state("")
-    names = list(market.user_names)
-    user = names.index(chosen) if chosen in names else typical_user(market)
-    picture = solara.use_memo(
-        lambda: market_picture(market, frames, user, colour(model.mechanism_name)),
-        [model, len(frames), user],
-    )
-    with solara.Div(classes=["board"]), solara.Column():
-        solara.Text(_setting(model), classes=["lead", "setting"])
-        solara.Text(_standing(model, frames[-1]), classes=["standing"])
-        with solara.Div(classes=["market"]):
-            ipywidgets.Image(value=picture, format="png")
-        solara.Text(
-            "Cells: colour is served, pale is cached but unwanted, grey is wanted but not cached, "
-            "black is turned away. "
-            "Lines: strategies, yours in bold; dashed is the truth. Dots: rounds as played.",
-            classes=["key"],
-        )
-        OneUser(model, len(frames) - 1, user, choose)
+    solara.use_thread(run.start, [run], intrusive_cancel=False)
+    picks = Picks(solara.use_reactive(""), solara.use_reactive(None), solara.use_reactive(None))
+    error, _ = solara.use_exception()
+    if isinstance(error, InputError):
+        run.fail(error)
+    with solara.Div(classes=["board"]):
+        if run.fault:
+            solara.Text(run.fault, classes=["fault"])
+        elif run.model:
+            Board(run.model, picks)
+        else:
+            solara.Text("Starting again with these parameters …", classes=["lead", "busy"])
+            solara.ProgressLinear(True)
 
 
 @solara.component
-def OneUser(model: LiveModel, number: int, user: int, choose: Callable[[str], None]) -> None:
+def Board(model: LiveModel, picks: Picks) -> None:
+    update_counter.get()
+    market, frames, tint = model.market, list(model.frames), colour(model.mechanism_name)
+    names, chosen = list(market.user_names), picks.user.value
+    user = names.index(chosen) if chosen in names else typical_user(market)
+    pictures = solara.use_memo(
+        lambda: market_pictures(market, frames, user, tint), [model, len(frames), user]
+    )
+    with solara.Column():
+        solara.Text(words.setting(model), classes=["lead", "setting"])
+        solara.Text(words.standing(model, frames[-1]), classes=["standing"])
+        with solara.Div(classes=["market", "panels"]):
+            for picture in pictures:
+                ipywidgets.Image(value=picture, format="png")
+        with solara.Div(classes=["key"]):
+            for meaning, shade in CELL_COLOURS.items():
+                solara.Text(meaning, classes=["swatch"], style={"border-color": shade})
+            solara.Text("Lines: strategies, yours in bold. Dashed: the truth. Dots: as played.")
+        OneUser(model, len(frames) - 1, user, picks)
+
+
+@solara.component
+def OneUser(model: LiveModel, number: int, user: int, picks: Picks) -> None:
     market, seed, tint = model.market, model.setup.seed, colour(model.mechanism_name)
     strategies = model.frames[number].strategies
     curves = solara.use_memo(
@@ -124,30 +152,31 @@ def OneUser(model: LiveModel, number: int, user: int, choose: Callable[[str], No
         ),
         [model, user],
     )
-    # Values and not positions, so that they outlast a change of mechanism.
-    picked_type, pick_type = solara.use_state(float(curves.types[3 * curves.types.size // 4]))
-    picked_report, pick_report = solara.use_state(picked_type)
+    usual = float(curves.types[3 * curves.types.size // 4])
+    picked_type, picked_report = (usual if own.value is None else own.value for own in picks[1:])
     own_type = float(curves.types[nearest(curves.types, picked_type)])
     entry = nearest(curves.reports, picked_report)
-    picture = solara.use_memo(
-        lambda: curve_picture(curves, reference, own_type, tint),
+    pictures = solara.use_memo(
+        lambda: curve_pictures(curves, reference, own_type, tint),
         [model, list(map(id, strategies)), user, own_type],
     )
 
-    with solara.Row(gap="20px", style={"align-items": "center", "padding-top": "8px"}):
+    with solara.Div(classes=["dials"]):
         names = list(market.user_names)
-        with solara.Div(classes=["own-name"], style={"width": "170px"}):
-            solara.Select("Be one user", values=names, value=names[user], on_value=choose)
-        Dial("True value", "own-type", curves.types, own_type, pick_type)
-        Dial("Your report", "own-report", curves.reports, picked_report, pick_report)
+        with solara.Div(classes=["own-name"]):
+            solara.Select("Be one user", values=names, value=names[user], on_value=picks.user.set)
+        Dial("True value", "own-type", curves.types, own_type, picks.own_type.set)
+        Dial("Your report", "own-report", curves.reports, picked_report, picks.report.set)
     solara.Text(curves.verdict(own_type), classes=["lead", "verdict"])
-    solara.Text(_reading(curves, own_type, entry), classes=["reading"])
+    solara.Text(words.reading(curves, own_type, entry), classes=["reading"])
     # The markers lie over the picture, so that dragging the report redraws nothing.
-    with solara.Div(classes=["curves"], style={"position": "relative"}):
-        ipywidgets.Image(value=picture.png, format="png")
-        for left, bottom in picture.places[:, entry]:
+    with solara.Div(classes=["curves", "panels"]):
+        for picture in pictures:
+            left, bottom = picture.places[entry]
             place = {"left": f"{left:.2%}", "bottom": f"{bottom:.2%}", "background": tint}
-            solara.Div(classes=["marker"], style=place)
+            with solara.Div(style={"position": "relative"}):
+                ipywidgets.Image(value=picture.png, format="png")
+                solara.Div(classes=["marker"], style=place)
     beside = " Dotted blue: under optimal, with the others truthful." * (reference is not None)
     solara.Text(
         f"● your report, ▲ the best reports, dashed: your true value.{beside} "
@@ -160,7 +189,7 @@ def OneUser(model: LiveModel, number: int, user: int, choose: Callable[[str], No
 def Dial(label: str, name: str, stops: Floats, value: float, pick: Callable[[float], None]) -> None:
     """A slider over uneven stops."""
     position = nearest(stops, value)
-    with solara.Div(classes=[name], style={"flex": "1"}):
+    with solara.Div(classes=[name, "dial"]):
         solara.v.Slider(
             label=f"{label} {amount(stops[position])}",
             v_model=position,
@@ -174,40 +203,3 @@ def Dial(label: str, name: str, stops: Floats, value: float, pick: Callable[[flo
 def _pick_stop(stops: Floats, old: int, pick: Callable[[float], None], new: int) -> None:
     if new != old:
         pick(float(stops[min(new, stops.size - 1)]))
-
-
-def _setting(model: LiveModel) -> str:
-    users = f"{model.setup.describe(model.market.n_users)}, {model.behaviour.describe()}"
-    quality = amount(model.market.quality)
-    return f"{model.mechanism_name} at quality {quality}; {users}. Reset applies new parameters."
-
-
-def _standing(model: LiveModel, frame: Frame) -> str:
-    cached = [
-        f"{part:.0%} of " * (part < 1) + f"“{name}”"
-        for name, part in zip(model.market.content_names, frame.allocation.tolist(), strict=True)
-        if part > 0
-    ]
-    names = listing(cached or ["nothing"])
-    what = names if len(names) <= 40 else f"{len(cached)} of the contents"
-    played = f"Round {frame.round} cached {what}" if frame.round else "No round yet"
-    start = model.frames[0].expected_profit
-    change = f", from {interval(start)} at the start" * (frame.expected_profit != start)
-    state = ", so nobody revises" if frame.is_calm else ", so play has yet to settle"
-    return (
-        f"{played}. Expected profit {'for now ' * (model.learns and not frame.is_calm)}"
-        f"{interval(frame.expected_profit)}{change}. "
-        f"Regret {interval(frame.regret)}{state * model.learns}."
-    )
-
-
-def _reading(curves: Curves, own_type: float, entry: int) -> str:
-    measures = (curves.shares, curves.payments, curves.utilities(own_type))
-    share, payment, utility = (interval(sums[entry]) for sums in measures)
-    report = curves.reports[entry]
-    gain = interval(curves.gain(own_type, report))
-    versus = "the truth" if report == own_type else f"{gain} against the truth"
-    return (
-        f"Reporting {amount(report)}: share {share}, payment {payment}, "
-        f"utility {utility} ({versus})."
-    )

@@ -1,4 +1,7 @@
-"""The dashboard's pictures. They reuse their axes and have fixed margins, to keep a step quick."""
+"""The dashboard's pictures, one for each panel, so that a narrow page can stack them.
+
+They reuse their axes and have fixed margins, to keep a step quick.
+"""
 
 import io
 import threading
@@ -6,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,46 +23,60 @@ from cachebid.agents.sampling.ranks import midpoints, types_at
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 
-from ..figures.style import GREY, MECHANISM_COLOURS, SETTINGS, literal
+from ..figures.colours import GREY, MECHANISM_COLOURS
+from ..figures.page import SETTINGS, Page, drawing_on, literal
 from .model import Frame
 from .one_user import Curves
 
-_WIDTH, _DOTS_PER_INCH = 10.0, 120
+#: Of the cells of the interests, whatever the mechanism.
+CELL_COLOURS = {
+    "served": "#1B9E4B",
+    "cached but unwanted": "#DDF0E4",
+    "wanted but not cached": "#B5B5B5",
+    "turned away": "#000000",
+}
+_DOTS_PER_INCH = 130
 _MOST_CONTENTS, _MOST_NAMED_USERS, _MOST_STRATEGIES = 10, 12, 20
-_drawing = threading.Lock()  # all pages and threads draw on the same two figures
+_drawing = threading.Lock()  # all pages and threads draw on the same figures
 
-Box = tuple[float, float, float, float]  # left, bottom, width, height
-_MARKET_BOXES = (
-    (0.09, 0.17, 0.245, 0.74),
-    (0.395, 0.17, 0.245, 0.74),
-    (0.71, 0.6, 0.28, 0.31),
-    (0.71, 0.17, 0.28, 0.31),
-)
-_CURVE_BOXES = tuple((left, 0.215, 0.27, 0.655) for left in (0.055, 0.385, 0.72))
+
+class _Shape(NamedTuple):
+    name: str
+    height: float  # in inches
+    boxes: tuple[tuple[float, float, float, float], ...]  # left, bottom, width, height
+
+
+_WIDTH = 3.3  # inches
+_INTERESTS = _Shape("interests", 2.7, ((0.22, 0.18, 0.74, 0.73),))
+_REPORTS = _Shape("reports", 2.7, ((0.15, 0.18, 0.8, 0.73),))
+_HISTORY = _Shape("history", 2.7, ((0.15, 0.6, 0.8, 0.31), (0.15, 0.18, 0.8, 0.3)))
+_CURVES = [
+    _Shape(f"Your expected {name}", 1.9, ((0.15, 0.23, 0.8, 0.64),))
+    for name in ("share", "payment", "utility")
+]
 
 
 @dataclass(frozen=True)
 class CurvePicture:
     png: bytes
-    places: Floats  # [panels, reports, 2]: where each point lies, as fractions from the lower left
+    places: Floats  # [reports, 2]: where each point lies, as fractions from the lower left
 
 
-def market_picture(market: Market, frames: Sequence[Frame], user: int, colour: str) -> bytes:
-    with _blank(2.8, _MARKET_BOXES) as figure:
-        interests, reports, profit, regret = figure.axes
-        _draw_interests(interests, market, frames[-1], colour)
+def market_pictures(market: Market, frames: Sequence[Frame], user: int, colour: str) -> list[bytes]:
+    with _blank(_INTERESTS, _REPORTS, _HISTORY) as figures:
+        interests, reports, profit, regret = (axes for own in figures for axes in own.axes)
+        _draw_interests(interests, market, frames[-1])
         _draw_reports(reports, market, frames[-1], user, colour)
         _draw_history(profit, regret, frames, colour)
-        return _png(figure)
+        return list(map(_png, figures))
 
 
-def curve_picture(
+def curve_pictures(
     curves: Curves, reference: Curves | None, own_type: float, colour: str
-) -> CurvePicture:
+) -> list[CurvePicture]:
     """`reference` holds the curves under `optimal`, to set beside those of another mechanism."""
-    titles = ("Your expected share", "Your expected payment", "Your expected utility")
-    with _blank(2.0, _CURVE_BOXES) as figure:
-        panels = figure.axes
+    with _blank(*_CURVES) as figures:
+        panels = [figure.axes[0] for figure in figures]
         for own, tint in ((reference, MECHANISM_COLOURS["optimal"]), (curves, colour)):
             if own is None:
                 continue
@@ -68,27 +85,31 @@ def curve_picture(
                 _band(axes, own.reports, sums.means, sums.stderrs, tint, dotted=own is reference)
         best, means = curves.best_reports(own_type), [sums.means for sums in measures]
         panels[2].plot(best, np.full(best.size, means[2].max()), "^", color="black", markersize=5)
-        for axes, title in zip(panels, titles, strict=True):
+        for axes, shape in zip(panels, _CURVES, strict=True):
             axes.axvline(own_type, color=GREY, linestyle="--", linewidth=1)
-            axes.set(title=title, xlabel="your report")
+            axes.set(title=shape.name, xlabel="your report")
             axes.margins(y=0.1)
         panels[0].set_ylim(-0.08, 1.08 * max(panels[0].dataLim.y1, 1))
-        png = _png(figure)
-        places = [
-            (axes.transData - figure.transFigure).transform(np.column_stack([curves.reports, mean]))
-            for axes, mean in zip(panels, means, strict=True)
+        return [
+            _with_places(own, curves.reports, at) for own, at in zip(figures, means, strict=True)
         ]
-        return CurvePicture(png, np.array(places))
 
 
-def _draw_interests(axes: Axes, market: Market, frame: Frame, colour: str) -> None:
+def _with_places(figure: Figure, reports: Floats, means: Floats) -> CurvePicture:
+    png = _png(figure)  # which fixes the limits of the axes
+    to_fractions = figure.axes[0].transData - figure.transFigure
+    return CurvePicture(png, to_fractions.transform(np.column_stack([reports, means])))
+
+
+def _draw_interests(axes: Axes, market: Market, frame: Frame) -> None:
     shown = np.sort(np.lexsort((-market.audience_sizes, frame.allocation == 0))[:_MOST_CONTENTS])
     wants, cached = market.interests[:, shown].toarray().T > 0, frame.allocation[shown] > 0
     cells = np.zeros((*wants.shape, 4))
-    cells[cached] = to_rgba(colour, 0.15)
-    cells[wants] = to_rgba("#B5B5B5")
-    cells[wants & cached[:, None]] = to_rgba("black")
-    cells[wants & cached[:, None] & (frame.shares > 0)] = to_rgba(colour)
+    served, unwanted, not_cached, turned_away = map(to_rgba, CELL_COLOURS.values())
+    cells[cached] = unwanted
+    cells[wants] = not_cached
+    cells[wants & cached[:, None]] = turned_away
+    cells[wants & cached[:, None] & (frame.shares > 0)] = served
     edges = np.arange(market.n_users + 1) - 0.5, np.arange(shown.size + 1) - 0.5
     gap = 1.5 if market.n_users <= 20 else 0.5 if market.n_users <= 50 else 0
     axes.pcolormesh(*edges, cells, edgecolor="white", linewidth=gap)
@@ -105,9 +126,9 @@ def _draw_interests(axes: Axes, market: Market, frame: Frame, colour: str) -> No
     else:
         axes.set(xticks=[], xlabel=f"{market.n_users} users")
     if shown.size < market.n_contents:
-        axes.set_title(f"Who wants what: {shown.size} of {market.n_contents:,} contents")
+        axes.set_title(f"Who wants what: {shown.size} of {market.n_contents:,}")
     else:
-        axes.set_title("Who wants what, and what is cached")
+        axes.set_title("Who wants what")
 
 
 def _draw_reports(axes: Axes, market: Market, frame: Frame, user: int, colour: str) -> None:
@@ -137,7 +158,7 @@ def _draw_history(profit: Axes, regret: Axes, frames: Sequence[Frame], colour: s
 
     profit.plot(rounds, [frame.profit for frame in frames], "o", color="black", markersize=2)
     draw(profit, "Profit: expected, and each round's", [frame.expected_profit for frame in frames])
-    draw(regret, "Regret: the most that a user could gain", [frame.regret for frame in frames])
+    draw(regret, "Regret: the most a user could gain", [frame.regret for frame in frames])
     profit.tick_params(labelbottom=False)
     profit.update_datalim([(0, 0)])
     regret.set(xlabel="round", ylim=(0, 1.1 * regret.dataLim.y1 or 1))
@@ -152,25 +173,25 @@ def _band(
 
 
 @contextmanager
-def _blank(height: float, boxes: tuple[Box, ...]) -> Iterator[Figure]:
-    """Emptied but for its ticks, which take longer to make than all the rest."""
-    with _drawing, matplotlib.rc_context(SETTINGS | {"axes.titley": 1.0}):
-        figure = _figure(height, boxes)
-        for axes in figure.axes:
+def _blank(*shapes: _Shape) -> Iterator[list[Figure]]:
+    """Emptied but for their ticks, which take longer to make than all the rest."""
+    with _drawing, drawing_on(Page(), SETTINGS | {"axes.titley": 1.0}):
+        figures = list(map(_figure, shapes))
+        for axes in (axes for figure in figures for axes in figure.axes):
             for artist in (*axes.lines, *axes.collections):
                 artist.remove()
             axes.relim()
             axes.set_autoscale_on(True)
-        yield figure
+        yield figures
 
 
 @cache
-def _figure(height: float, boxes: tuple[Box, ...]) -> Figure:
-    figure = Figure(figsize=(_WIDTH, height), dpi=_DOTS_PER_INCH, facecolor="white")
+def _figure(shape: _Shape) -> Figure:
+    figure = Figure(figsize=(_WIDTH, shape.height), dpi=_DOTS_PER_INCH, facecolor="white")
     FigureCanvasAgg(figure)
-    for box in boxes:
+    for box in shape.boxes:
         axes = figure.add_axes(box)
-        axes.xaxis.set_label_coords(0.5, -0.25 / (height * box[3]))
+        axes.xaxis.set_label_coords(0.5, -0.25 / (shape.height * box[3]))
         axes.yaxis.set_label_coords(0, 0)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
-from cachebid.experiments.harness.best_quality import best_quality
+from cachebid.experiments.harness.best_quality import chosen_quality
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice, choose, choose_all
 from cachebid.experiments.harness.results.assumptions import departures
 from cachebid.experiments.harness.results.wording import listing
@@ -39,8 +39,8 @@ class Setup:
             )
         users, quality = min(scenario.market.n_users, MOST_OPENING_USERS), scenario.market.quality
         if scenario.optimises_quality:
-            best = best_quality(resized(scenario.market, users), choose("optimal"), settings)
-            quality = _rounded(best.quality.mean)
+            market = resized(scenario.market, users)
+            quality = _rounded(chosen_quality(market, choose("optimal"), settings))
         opening = {
             "mechanism": first.name,
             "behaviour": DEFAULT_LEARNER,

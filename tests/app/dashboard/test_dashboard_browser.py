@@ -12,10 +12,15 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from browser import chromium_page
+from legible import pixels_high, shown_pictures, texts_of
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from cachebid.figures.style import MECHANISM_COLOURS
+from cachebid.dashboard import pictures
+from cachebid.dashboard.model import LiveModel
+from cachebid.dashboard.setup import Setup
+from cachebid.figures.colours import MECHANISM_COLOURS
+from cachebid.mechanism import MECHANISMS
 
 pytestmark = pytest.mark.slow
 
@@ -70,7 +75,7 @@ def select(page, label, value):
 def plot(page, part, mechanism, unlike=None):
     """The plot as it is on screen, once it has the mechanism's colour and differs from `unlike`."""
     for _ in range(5 * PATIENCE):
-        pixels = imread(io.BytesIO(page.locator(f"{part} img").screenshot()))[..., :3]
+        pixels = imread(io.BytesIO(page.locator(part).screenshot()))[..., :3]
         coloured = np.abs(pixels - to_rgb(MECHANISM_COLOURS[mechanism])).max(axis=2) < 0.02
         if coloured.sum() > 20 and not np.array_equal(coloured, unlike):
             return coloured
@@ -132,3 +137,84 @@ def test_names_stay_text_and_other_sites_are_refused(tmp_path):
         select(page, "Be one user", name)
         assert page.locator("#odd").count() == 0
         assert page.request.get(page.url, headers={"Host": "other.invalid"}).status == 400
+
+
+FRAGILE = """
+from cachebid.mechanism import VCG
+
+class Fragile(VCG):
+    def __init__(self, market, reserve=0.0):
+        if market.quality > 1:
+            raise KeyError("no tariff for this quality")
+        super().__init__(market, reserve=reserve)
+"""
+SWATCHES = """() => [...document.querySelectorAll(".swatch")].map(
+    own => getComputedStyle(own).borderLeftColor.match(/\\d+/g).map(Number))"""
+
+
+def smallest_text(monkeypatch):
+    """In points, of the market's pictures, which have all the sizes that the curves have."""
+    sizes, setup = [], Setup.load("paper-uniform", "vcg")
+    monkeypatch.setattr(pictures, "_png", lambda own: sizes.extend(texts_of(own)))
+    with LiveModel(setup, **setup.opening) as model:
+        pictures.market_pictures(model.market, model.frames, 0, "red")
+    return min(own.get_size() for own in sizes)
+
+
+def assert_served_stands_apart(page):
+    served, *others = np.array(page.evaluate(SWATCHES))
+    assert len(others) == 3 and np.linalg.norm(others - served, axis=1).min() > 80
+    for _ in range(5 * PATIENCE):  # the picture may come a moment after its key
+        cells = imread(io.BytesIO(page.locator(".market img").first.screenshot()))[..., :3]
+        if (np.abs(255 * cells - served).max(axis=2) < 3).mean() > 0.02:
+            return
+        page.wait_for_timeout(200)
+    raise AssertionError("no cell has the key's colour for served")
+
+
+def test_every_mechanism_on_a_laptop_and_a_phone(tmp_path, monkeypatch):
+    (tmp_path / "own.py").write_text(FRAGILE)
+    own, points = f"{tmp_path}/own.py:Fragile:reserve=0.1", smallest_text(monkeypatch)
+    prior = "prior = { kind = 'uniform', low = 2, high = 3 }"
+    user = f"[[users]]\nname = 'u'\ncount = 2\ninterests = ['a']\n{prior}\n"
+    (tmp_path / "one.toml").write_text(f"[[contents]]\nname = 'a'\ncost = 0\n{user}")
+    arguments = str(tmp_path / "one.toml"), "--mechanism", own
+    with chromium_page() as page, dashboard(page, tmp_path, *arguments, stop=signal.SIGTERM):
+        wait_for_text(page, ".standing", re.compile("Play has settled.*the tolerance is"))
+        select(page, "Quality", "2")
+        press(page, "Reset")
+        wait_for_text(page, ".fault", "no tariff for this quality")
+        assert "Traceback" not in page.inner_text("body")
+
+        select(page, "Quality", "1")
+        select(page, "Behaviour", "truthful")
+        page.evaluate(
+            """new MutationObserver(() => window.wasBusy ||= !!document.querySelector(".busy"))
+            .observe(document.body, {childList: true, subtree: true, attributes: true})"""
+        )
+        for name in [own, *MECHANISMS]:
+            page.set_viewport_size({"width": 1280, "height": 800})
+            select(page, "Mechanism", name)
+            press(page, "Reset")
+            wait_for_text(page, ".setting", re.compile(f"^{re.escape(name)} at"))
+            for number in range(1, 20):  # until a round serves someone
+                press(page, "Step")
+                wait_for_text(page, ".standing", f"Round {number} ")
+                if "cached nothing" not in page.inner_text(".standing"):
+                    break
+            assert_served_stands_apart(page)
+        assert page.evaluate("window.wasBusy")
+
+        for width in (1280, 390):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.reload()
+            page.locator(".verdict").wait_for()
+            if width == 390:  # the controls open over the board, and a tap beside them closes them
+                page.locator(".v-overlay--active").click(position={"x": 370, "y": 400})
+                page.locator(".v-overlay--active").wait_for(state="detached")
+            assert_served_stands_apart(page)
+            shown = shown_pictures(page)
+            assert len(shown) == 6 and min(pixels_high(points, *own) for own in shown) >= 9
+            for part in page.locator(".board img, .dial .v-slider").all():
+                box = part.bounding_box()
+                assert box["width"] >= 120 and box["x"] + box["width"] <= width

@@ -1,13 +1,17 @@
 """The dashboard's model, curves and pictures, without a browser."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from cachebid.dashboard import words
 from cachebid.dashboard.model import LiveModel
 from cachebid.dashboard.one_user import Curves
-from cachebid.dashboard.pictures import curve_picture, market_picture
+from cachebid.dashboard.pictures import curve_pictures, market_pictures
+from cachebid.dashboard.run import Run
 from cachebid.dashboard.setup import Setup, resized
-from cachebid.mechanism import Market, Uniform
+from cachebid.mechanism import Market, PayAsBid, Uniform
 from cachebid.mechanism.rules import THE_SIX
 
 PAPER = Setup.load("paper-uniform")
@@ -99,6 +103,46 @@ def test_a_run_has_a_last_round(monkeypatch):
     monkeypatch.setattr("cachebid.dashboard.model.MOST_ROUNDS", 2)
     model = played(5, behaviour="truthful")
     assert (model.round, model.running) == (2, False)
+    *_, before, last = (words.standing(model, frame) for frame in model.frames)
+    assert "last round" in last and "last round" not in before
+
+
+def test_only_a_check_that_passed_is_called_settled():
+    model = played(0, Setup.load("two-bidders"))
+    while not model.frames[-1].settlement:
+        assert "still searching" in words.standing(model, model.frames[-1])
+        model.step()
+    last = model.frames[-1]
+    assert last.settlement.regret_bound <= model.tolerance == pytest.approx(0.0005)
+    assert "Play has settled" in words.standing(model, last)
+    assert "the tolerance is 0.0005" in words.standing(model, last)
+    failed = replace(last, settlement=replace(last.settlement, converged=False))
+    assert "short of settling" in words.standing(model, failed)
+
+
+@pytest.mark.parametrize(
+    "allocation, text",
+    [
+        ([0, 0.8, 1], "“c3” and 80% of “c2”."),
+        ([0.999, 0, 0], "99% of “c1”."),
+        ([0] * 3, "nothing."),
+    ],
+)
+def test_a_percentage_covers_only_its_own_content(allocation, text):
+    model = played(1, behaviour="truthful")
+    frame = replace(model.frames[-1], allocation=np.array(allocation))
+    assert words.standing(model, frame).startswith(f"Round 1 cached {text}")
+
+
+def test_a_mechanism_that_raises_ends_its_run_with_a_message():
+    class Fragile(PayAsBid):
+        def clear(self, reports):
+            raise KeyError("no such tariff")
+
+    setup = Setup.load("two-bidders", Fragile)
+    run = Run(setup, **setup.opening)
+    run.step()
+    assert "no such tariff" in run.fault and "Traceback" not in run.fault and not run.running
 
 
 def test_a_large_market_opens_on_a_stated_subset():
@@ -129,8 +173,8 @@ def test_a_picture_keeps_nothing_of_the_one_before():
     def pictures(model):
         curves = curves_of(model, user=0)
         return (
-            market_picture(model.market, model.frames, 0, "red"),
-            curve_picture(curves, None, curves.types[-1], "red").png,
+            market_pictures(model.market, model.frames, 0, "red"),
+            [own.png for own in curve_pictures(curves, None, curves.types[-1], "red")],
         )
 
     odd = Market(np.eye(2), 0, Uniform(5e4, 5e4), user_names=[r"$\frac$", "a long name" * 9])
