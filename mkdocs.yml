@@ -36,7 +36,8 @@ nav:
   - glossary.md
   - Agents: [agents.md, mesa.md, imperfect.md, evolution.md]
   - Experiments:
-      [mechanisms.md, audits.md, equilibria.md, sweeps.md, dashboard.md]
+      [mechanisms.md, audits.md, equilibria.md, sweeps.md, optimize.md, dashboard.md]
+  - results.md
   - Markets: [model.md, users.md, scenarios.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]
