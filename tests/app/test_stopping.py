@@ -91,7 +91,7 @@ def test_a_save_that_is_stopped_at_any_step_leaves_the_old_result_whole(tmp_path
 
     monkeypatch.setattr(os, "fsync", interrupting(os.fsync))
     monkeypatch.setattr(Path, "replace", interrupting(Path.replace))
-    for delay in range(13):  # four files are written, five are moved away, and four moved in
+    for delay in range(16):  # five files are written, six are moved away, and five moved in
         steps = iter(range(delay, -1, -1))
         with pytest.raises(KeyboardInterrupt):
             new.save(tmp_path)
@@ -102,6 +102,7 @@ def test_a_save_that_is_stopped_at_any_step_leaves_the_old_result_whole(tmp_path
         "allocation.csv",
         "result.json",
         "report.html",
+        "table.tex",
         "notes.csv",
     }
 

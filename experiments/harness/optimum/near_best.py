@@ -15,7 +15,7 @@ from cachebid.agents.sampling.estimates import T_95, Sums
 from .peaks import climb, explore, with_value
 from .surface import Point, Surface, together
 
-_LONGEST_STEP = 0.05  # of a range; beyond a far peak, doubling the distance would overshoot by far
+_LONGEST_STEP = 0.05  # of a range; beyond a far peak, half of the distance again would overshoot
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ def find_optimum(surface: Surface, scan: int) -> Optimum | None:
 def _edge(
     surface: Surface, best: Point, fresh: Sums, rivals: list[Point], key: int, side: int
 ) -> _Edge:
-    """Doubles the furthest rival's distance, until no setting of the other keys keeps up."""
+    """Steps out from the furthest rival, until no setting of the other keys keeps up."""
     own, others = surface.ranges[key], [other for other in range(len(best)) if other != key]
     centre, end = own.position_of(best[key]), own.high if side > 0 else own.low
     last = max(rivals, key=lambda point: side * point[key])
     distance = abs(own.position_of(last[key]) - centre)
     while last[key] != end:
-        distance += min(max(distance, surface.precision), _LONGEST_STEP)
+        distance += min(max(distance / 2, surface.precision), _LONGEST_STEP)
         value = own.value_at(centre + side * distance)
         if value == last[key]:
             continue
