@@ -16,7 +16,6 @@ from .lines import line_with_band
 from .page import label_of, literal, row_label, usual_label, verbatim
 
 _OUTLINE: Any = {"facecolor": "none", "linestyle": "--"}
-_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}  # so no line crosses a label
 
 
 def profit_and_welfare(record: Record) -> Figure:
@@ -26,11 +25,13 @@ def profit_and_welfare(record: Record) -> Figure:
     figure, (profit, welfare) = panels(2, height=1.3 + 0.36 * len(table), sharey=True)
     rows, names = np.arange(len(table)), list(table.mechanism)
     colours = [colour(name, names) for name in names]
+    # So that no line crosses a bar's label.
+    backing = {"facecolor": profit.get_facecolor(), "edgecolor": "none", "pad": 0.5}
     profit.barh(rows, table.profit_if_truthful, 0.62, edgecolor=colours, **_OUTLINE)
     for axes, name in ((profit, "profit"), (welfare, "welfare")):
         halves = T_95 * table[f"{name}_stderr"]
         bars = axes.barh(rows, table[name], 0.62, xerr=halves, color=colours, capsize=2)
-        axes.bar_label(bars, [amount(value) for value in table[name]], padding=4, bbox=_BACKING)
+        axes.bar_label(bars, [amount(value) for value in table[name]], padding=4, bbox=backing)
         axes.set_xlabel(label_of(name, f"Expected {name} per round"))
         axes.grid(axis="y", visible=False)
         axes.use_sticky_edges = bool(table[name].min() >= 0)

@@ -29,7 +29,7 @@ def goal_by_key(record: Record) -> Figure:
             axes.set_xscale("log")
             plain_ticks(axes.xaxis)
         name = label_of(key, f"{key} ({own['unit']})") if own["unit"] else literal(key, 48)
-        axes.set(xlabel=name, ylabel=usual_label(goal))
+        axes.set(xlabel=name, ylabel=usual_label(goal), ymargin=0.08)
     return shared_legend(figure, columns=4)
 
 

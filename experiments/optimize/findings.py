@@ -72,7 +72,7 @@ def _of_one(winner: Winner, ranges: Ranges, goal: str) -> list[str]:
     for key, (low, high) in winner.near_best.items():
         span = f"{setting_text(low)} to {setting_text(high)}"
         if (low, high) == ends[key]:
-            findings.append(f"Under {name}, values of {key} at both ends, {span}, do as well.")
+            findings.append(f"Under {name}, neither end of {key}, {span}, is measurably worse.")
         elif winner.best[key] in ends[key]:
             side = "low" if winner.best[key] == ends[key][0] else "high"
             findings.append(

@@ -70,18 +70,18 @@ def as_text(own: Range) -> str:
 
 
 def with_whole_steps(ranges: Ranges, study: Study) -> Ranges:
-    """A key that takes a whole number but not the one half above, such as a count, goes by ones."""
+    """A key that takes two whole numbers but not the one between, such as a count, goes by ones."""
     whole = {
         key: replace(own, step=1.0)
         for key, own in ranges.items()
         if not (own.step or own.unit or own.low % 1 or own.high % 1)
     }
     middle = {key: own.as_given(own.value_at(0.5)) for key, own in (ranges | whole).items()}
-    if not whole or not study.can_build(middle):
-        return ranges
 
-    def takes_halves(key: str) -> bool:
-        half = 0.5 if middle[key] == ranges[key].low else -0.5
-        return study.can_build(middle | {key: float(middle[key]) + half})
+    def takes_only_whole(key: str) -> bool:
+        def builds(step: float) -> bool:
+            return study.can_build(middle | {key: whole[key].as_given(float(middle[key]) + step)})
 
-    return ranges | {key: own for key, own in whole.items() if not takes_halves(key)}
+        return builds(0) and any(builds(side) and not builds(side / 2) for side in (-1, 1))
+
+    return ranges | {key: own for key, own in whole.items() if takes_only_whole(key)}

@@ -61,7 +61,9 @@ class Points:
         for row in batch.failures:
             trial = trials[row[_TURN]]
             name, values = self.choices[trial.surface].name, self.values(*trial[:2])
-            self.failures.append(values | {"mechanism": name, "error": row["error"]})
+            failure = values | {"mechanism": name, "error": row["error"]}
+            if failure not in self.failures:  # a point may be tried at several stages
+                self.failures.append(failure)
         return [goal_of(self.rows[own]) if own in self.rows else None for own in trials]
 
     def _labels(self, trial: Trial) -> Row:

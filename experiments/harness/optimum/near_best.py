@@ -22,12 +22,12 @@ _LONGEST_STEP = 0.05  # of a range; beyond a far peak, half of the distance agai
 class Optimum:
     best: Point
     near_best: list[tuple[float, float]]  # for each key
-    goal: Sums  # on fresh draws; its error also holds what noise may have hidden from the search
+    goal: Sums  # on fresh draws; its error also holds what the search may have missed
 
 
 class _Edge(NamedTuple):
     value: float
-    noise: float = 0.0  # the standard error of the winner's lead there
+    lead: float = 0.0  # of the winner there; 0 if no better point can lie between them
 
 
 def find_optimum(surface: Surface, scan: int) -> Optimum | None:
@@ -40,9 +40,11 @@ def find_optimum(surface: Surface, scan: int) -> Optimum | None:
     rivals = [point for point, goal in tried.items() if not _is_worse(goal, chosen)]
     sides = [(key, side) for key in range(len(best)) for side in (-1, 1)]
     edges = together(lambda own: _edge(surface, best, fresh, rivals, *own), sides)
-    ends = [edge.value for edge in edges]
-    error = np.hypot(fresh.solver_error, max((edge.noise for edge in edges), default=0))
-    near_best = list(zip(ends[::2], ends[1::2], strict=True))
+    pairs = list(zip(edges[::2], edges[1::2], strict=True))
+    # Between its edges the goal may rise by about what it falls toward the gentler one.
+    rises = [min(low.lead, high.lead) for low, high in pairs]
+    error = np.hypot(fresh.solver_error, max(filter(np.isfinite, rises), default=0) / T_95)
+    near_best = [(low.value, high.value) for low, high in pairs]
     return Optimum(best, near_best, fresh.with_solver_error(error))
 
 
@@ -65,9 +67,8 @@ def _edge(
             last = max(path, key=surface.height)
         if _is_worse(there := surface.at(last, "fresh"), fresh):
             inside = own.stepped(value, -side)
-            if there is None or inside == best[key]:
-                return _Edge(inside)
-            return _Edge(inside, float((fresh - there).stderrs))
+            lead = np.inf if there is None else float((fresh - there).means)
+            return _Edge(inside, 0.0 if inside == best[key] else lead)
     return _Edge(end)
 
 

@@ -169,3 +169,21 @@ def test_bad_input(command, words, message):
     done = command("optimize", "two-bidders", *words.split())
     assert done.code == 2 and message in done.err and "Traceback" not in done.err
     assert not Path("cachebid-results").exists()
+
+
+def test_the_profit_covers_a_peak_at_the_edge_of_a_cliff():
+    prior = {"kind": "discrete", "values": [1, 3.33], "weights": [0.68, 0.32]}
+    users = [{"name": "u", "count": 3, "interests": ["a"], "prior": prior}]
+    scenario = {"users": users, "contents": [{"name": "a", "cost": 0}]}
+    scenario["delivery_cost"] = {"alpha": 0}
+    result = cachebid.optimize(scenario, "mechanism.price=0:4", "posted-price", workers=1)
+    found = entry(result, "posted-price")
+    low, high = found["near_best"]["mechanism.price"]
+    assert 3.3 < low <= 3.33 <= high < 3.35
+    assert covers(found["profit"], 3 * 0.32 * 3.33) and found["profit"]["stderr"] < 0.005
+
+
+def test_values_that_fail_are_listed_once_and_make_no_key_whole():
+    result = cachebid.optimize("two-bidders", "mechanism.reserve=-1:1", "vcg", scan=5, **QUICK)
+    assert result.table["mechanism.reserve"][0] == pytest.approx(0.5, abs=0.05)
+    assert result.tables["failures"]["mechanism.reserve"].tolist() == [-1, -0.5]
