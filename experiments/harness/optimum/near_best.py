@@ -27,7 +27,7 @@ class Optimum:
 
 class _Edge(NamedTuple):
     value: float
-    lead: float = 0.0  # of the winner there; 0 if no better point can lie between them
+    doubt: float = 0.0  # a standard error, for what a point on the way there may gain on the winner
 
 
 def find_optimum(surface: Surface, scan: int) -> Optimum | None:
@@ -41,9 +41,8 @@ def find_optimum(surface: Surface, scan: int) -> Optimum | None:
     sides = [(key, side) for key in range(len(best)) for side in (-1, 1)]
     edges = together(lambda own: _edge(surface, best, fresh, rivals, *own), sides)
     pairs = list(zip(edges[::2], edges[1::2], strict=True))
-    # Between its edges the goal may rise by about what it falls toward the gentler one.
-    rises = [min(low.lead, high.lead) for low, high in pairs]
-    error = np.hypot(fresh.solver_error, max(filter(np.isfinite, rises), default=0) / T_95)
+    doubts = [min(low.doubt, high.doubt) for low, high in pairs]  # the other may be past a cliff
+    error = np.hypot(fresh.solver_error, max(filter(np.isfinite, doubts), default=0))
     near_best = [(low.value, high.value) for low, high in pairs]
     return Optimum(best, near_best, fresh.with_solver_error(error))
 
@@ -67,9 +66,17 @@ def _edge(
             last = max(path, key=surface.height)
         if _is_worse(there := surface.at(last, "fresh"), fresh):
             inside = own.stepped(value, -side)
-            lead = np.inf if there is None else float((fresh - there).means)
-            return _Edge(inside, 0.0 if inside == best[key] else lead)
+            doubt = _doubt(fresh, there, distance / surface.precision)
+            return _Edge(inside, 0.0 if inside == best[key] else doubt)
     return _Edge(end)
+
+
+def _doubt(winner: Sums, edge: Sums | None, steps: float) -> float:
+    """Noise could hide a better point, and so could the last of so many `steps` up this slope."""
+    if edge is None:
+        return np.inf
+    lead = (winner - edge).estimate()
+    return max(lead.stderr, lead.mean / steps / T_95)
 
 
 def _is_worse(goal: Sums | None, than: Sums) -> bool:
