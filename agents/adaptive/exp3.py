@@ -38,7 +38,8 @@ class Exp3(GridLearner):
         """What it has learned is a mix. The far digits of a rank serve as its luck."""
         rows, size = self.range_of(ranks), self.grid.size
         totals = _softmax(self.scores).cumsum()  # row k runs from k to k + 1
-        picked = np.searchsorted(totals, rows + ranks * _SCRAMBLE % 1, "right") - rows * size
+        digits = ranks * _SCRAMBLE
+        picked = np.searchsorted(totals, rows + (digits - np.floor(digits)), "right") - rows * size
         return self.grid[picked.clip(0, size - 1)]
 
     def rescore(self, scores: Floats, picked: Ints, utilities: Floats) -> Floats:

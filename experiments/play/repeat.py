@@ -35,7 +35,7 @@ GAINS = ("regret", "mean_gain", "best_report_less_own", "users_checked")
 _CHECKED_REPEATS, _CHECKED_IF_ALL_THE_SAME = 16, 4
 _MOST_POINTS = 100  # of a path
 _CELLS_AT_ONCE, _MOST_ROUNDS_AT_ONCE = 2**20, 1024
-_WORK_OF_A_CHECK, _EFFORT_OF_A_CHECK = 4e6, 0.01  # small, since each repeat has its own
+_WORK_OF_A_CHECK, _EFFORT_OF_A_CHECK = 2e6, 0.01  # small, since each repeat has its own
 
 
 @dataclass(frozen=True)
