@@ -8,6 +8,7 @@ import tempfile
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that one thread means one
 
+import best_setting
 import evolution
 import first_price
 import other_users
@@ -58,6 +59,7 @@ SECTIONS = {
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,
     "evolution": evolution.measure,
+    "best-setting": best_setting.measure,
     "commands": commands,
     "reading": reading.measure,
 }
