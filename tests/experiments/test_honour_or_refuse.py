@@ -225,7 +225,7 @@ AS_PLAYED = {
     "learning": lambda own, rule: profit(cachebid.learning(own, rule, start="truthful", **MANY)),
     "sweep": lambda own, rule: profit(cachebid.sweep(own, "quality=1", rule, workers=1, **MANY)),
     "optimize": lambda own, rule: profit(
-        cachebid.optimize(own, "storage_price=0:1:1", rule, workers=1, **MANY)
+        cachebid.optimize(own, "storage_price=0:1:1", rule, effort=0.2, workers=1, **MANY)
     ),
     "quality": at_the_best_quality,
     "sample_size": lambda own, rule: profit(

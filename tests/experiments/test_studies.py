@@ -168,3 +168,19 @@ def test_the_paper_is_redone_and_its_known_differences_are_found(tmp_path, monke
         for study in briefer
         for form in ("csv", "png", "pdf")
     )
+
+
+@pytest.mark.slow
+def test_the_best_qualitys_intervals_cover_the_truth_over_thirty_seeds():
+    def profit(quality):  # of two bidders on U[0, 1], above their reserve
+        reserve = (1 + quality / 10) / 2
+        return 2 * quality * (2 / 3 * (1 - reserve**3) - reserve * (1 - reserve**2))
+
+    qualities = np.linspace(3, 4, 10_001)
+    truth = np.array([qualities[profit(qualities).argmax()], profit(qualities).max()])
+    market = Market(np.eye(2), 0, Uniform(0, 1), delivery_cost=PowerCost(0.1))
+    found = pd.concat(cachebid.quality(market, "optimal", seed=seed).table for seed in range(30))
+    halves = 2.04 * found[["quality_stderr", "profit_stderr"]].to_numpy()
+    assert truth[0] == pytest.approx(3.4747, abs=1e-3)
+    assert ((found[["quality", "profit"]] - truth).abs() <= halves).sum().min() >= 26
+    assert np.median(halves[:, 0]) < 0.3
