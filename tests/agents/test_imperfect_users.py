@@ -52,6 +52,7 @@ def plain_first_price(noises, tops=(1, 1), equivalent=lambda chance, money: chan
     return sum(chances[j] @ (winning(j) * bids[j]) for j in range(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise, first, second", [(0.1, 0.3863, 0.3425), (0.02, 0.3384, 0.3379)], ids=str
 )
@@ -132,12 +133,14 @@ def test_under_a_shock_slight_noise_leaves_the_equilibrium_profit():
     assert profit(settled(VCG(market), "logit:0.001", "logit:0.001")) == pytest.approx(5 / 3, 2e-3)
 
 
+@pytest.mark.slow
 def test_play_that_is_far_from_the_rule_is_not_called_settled():
     result = cachebid.run("two-bidders", "pay-as-bid", mix="logit:0.0005", effort=0.02, draws=256)
     assert not result.table.converged[0]
     assert any("did NOT converge" in text and "own rule" in text for text in result.findings)
 
 
+@pytest.mark.slow
 def test_the_noise_can_be_swept():
     vary = "behaviour.noise=0.02,0.1"
     result = cachebid.sweep("two-bidders", vary, "pay-as-bid", mix="logit:1", workers=1)

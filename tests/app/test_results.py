@@ -77,6 +77,7 @@ def test_the_ceiling_allows_for_exclusion():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -137,6 +138,7 @@ def test_a_file_that_is_no_result(tmp_path, text, message):
         cachebid.load_result(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.true_type
 def test_users_text_stays_text_in_the_terminal_the_csv_and_the_page(command, tmp_path):
     (tmp_path / "hostile.toml").write_text(HOSTILE)

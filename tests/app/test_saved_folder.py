@@ -38,6 +38,7 @@ def write(files):
         Path(name).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_absolute", [False, True])
 def test_the_folder_keeps_the_code_and_names_the_data(command, tmp_path, is_absolute):
     views = 'user,content\n"Lee, Ann",a\nbob,b\n'

@@ -102,6 +102,7 @@ class Forgetful(UserAgent):
         super().receive(share, payment)
 
 
+@pytest.mark.slow
 def test_games_round_by_round_give_the_same_payoffs_and_basins():
     options = {"generations": 40, "rounds": 128, **QUICK}
     result = cachebid.evolve("two-bidders", "pay-as-bid", [Forgetful, "shade:0.5"], **options)
@@ -144,6 +145,7 @@ def test_own_classes_and_workers_change_nothing():
     assert one.tables["payoffs"].payoff[0] == pytest.approx(1 / 6, abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "preferences, winner",
     [(None, "shade:0.5"), (CRRA(0.5), "shade:0.67"), (Preferences(budget=0.26), "shade:0.25")],

@@ -99,6 +99,7 @@ def test_they_do_not_where_nothing_has_changed():
     assert "no longer" not in said(cachebid.run(same, "optimal", draws=256))
 
 
+@pytest.mark.slow
 def test_every_new_number_can_be_swept():
     vary = {"risk.kind": "crra", "risk.aversion": 0.5, "risk.wealth": 1, "users.budget": [0.5, 9]}
     vary |= {"shock.values": [[1, 1]], "shock.values.2": 2}

@@ -183,6 +183,7 @@ def test_memory_does_not_grow_with_the_rounds():
     assert peak(400_000) < peak(4000) + 1e6  # one number for each round would take 3 MB
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_even_if_the_mechanism_is_random():
     mechanisms, mix = ["pay-as-bid", FairFirstPrice], {"q-learning": 0.5, Nudger: 0.5}
     one, two = (

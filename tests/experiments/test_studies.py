@@ -135,6 +135,7 @@ def test_a_verdict_follows_the_data(profits, stderr, verdict):
     assert Curve(rows, "s", "profit").trend("", +1)["verdict"] == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.draws
 def test_the_paper_is_redone_and_its_known_differences_are_found(tmp_path, monkeypatch):
     briefer = [

@@ -17,6 +17,7 @@ def words_of(text):
     return set(re.findall(r"[A-Za-z]{3,}", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)

@@ -9,6 +9,7 @@ SCRIPTS = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
 SMALL = {"beyond_the_paper": ["1", "two-bidders"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_it_runs_and_prints_figures_with_their_errors(script, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)

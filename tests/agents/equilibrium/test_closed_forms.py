@@ -69,11 +69,13 @@ def test_a_learner_among_fixed_users_best_responds_to_them():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 300])
 def test_many_equal_bidders(n):
     assert has_profit(settled(first_price(*[1] * n)), (n - 1) / (n + 1))
 
 
+@pytest.mark.slow
 def test_four_equal_bidders_for_two_places():
     """Each bids the mean of its rivals' second highest type, given that this is below its own."""
     result = settled(first_price(1, 1, 1, 1).replace(capacity=2))

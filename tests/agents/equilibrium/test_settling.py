@@ -61,6 +61,7 @@ def test_with_no_learner_nothing_is_called_an_equilibrium():
     assert "regret was not measured" in finding
 
 
+@pytest.mark.slow
 def test_discrete_types_with_a_shared_user_settle():
     assert CachingModel(PayAsBid(irregular())).settle().converged
 

@@ -93,6 +93,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule, market, expected", KNOWN.values(), ids=KNOWN)
 def test_known_profits(rule, market, expected):
     assert profit(settled(rule(market))).mean == pytest.approx(expected, rel=0.003)
@@ -143,6 +144,7 @@ def test_a_user_takes_the_best_tier_that_it_can_afford():
     assert 0.89 < model.users[0].strategy.report(np.array([0.7]))[0] < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -36,6 +36,7 @@ def test_a_user_who_is_never_pivotal_has_a_wide_interval_of_best_reports_and_sta
     assert not user.revise()
 
 
+@pytest.mark.slow
 def test_a_broken_clear_is_noticed_even_on_the_fast_way(monkeypatch):
     monkeypatch.setattr(CriticalPriceAuction, "clear", PayAsBid.clear)
     model = CachingModel(OptimalAuction(paper_uniform()))

@@ -54,6 +54,7 @@ def awkward_market(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUTHFUL)
 def test_no_false_alarm_on_twenty_seeds(name):
     for seed in range(20):

@@ -43,6 +43,7 @@ def largest_gain(utility):
     return (utility(types[:, None], types).max(axis=1) - utility(types, types)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule, users, dominant",
     [
@@ -57,6 +58,7 @@ def test_a_rule_may_be_truthful_on_average_alone(rule, users, dominant):
     assert summary["verdict"] == "truthful" and summary["gain"]["upper"] < 0.0075 * 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule, users, gain",
     [
