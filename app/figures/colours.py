@@ -38,6 +38,7 @@ SERIES_COLOURS = (
     "#555555",
 )
 GREY = "#666666"
+LUMA = 0.3, 0.59, 0.11  # how light red, green and blue look
 
 #: Light enough to show a black error bar, and dark enough for a line on white.
 _SPARE = np.array(
@@ -46,7 +47,7 @@ _SPARE = np.array(
         for hue, lightness in product(range(36), (0.4, 0.5, 0.6))
     ]
 )
-_SPARE = _SPARE[_SPARE @ [0.3, 0.59, 0.11] < 0.62]
+_SPARE = _SPARE[_SPARE @ LUMA < 0.62]
 
 
 def colour(mechanism: str, among: Iterable[str] = ()) -> str:

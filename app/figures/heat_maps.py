@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from cachebid.experiments.harness.results.wording import amount
 
+from .colours import LUMA
 from .layout import panels
 from .page import literal, present_page
 
@@ -57,7 +58,7 @@ def _in_order(values: pd.Series) -> list[Any]:
 
 def _write(axes: Axes, column: int, row: int, text: str, backing: Any) -> None:
     if text:
-        is_light = np.dot(backing[:3], [0.3, 0.59, 0.11]) > 0.5
+        is_light = np.dot(backing[:3], LUMA) > 0.5
         ink = "black" if is_light else "white"
         axes.text(column, row, text, color=ink, ha="center", va="center", in_layout=False)
 
