@@ -33,7 +33,7 @@ class BestQuality:
     near_best: tuple[float, float]
     is_at_a_bound: bool
     profit: Estimate
-    converged: bool
+    converged: bool  # whether users settled at every quality that was tried in `near_best`
     caveats: list[str]
     curve: pd.DataFrame
 
@@ -66,7 +66,13 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
     optimum = complete(lambda: find_optimum(surface, SCAN[1]), measure)
     assert optimum, "a point that fails raises its error"
     (best,), ((low, high),) = optimum.best, optimum.near_best
-    winner = measurements[best, "fresh"]
+    unsettled = {at for (at, _), own in measurements.items() if not own["figures"]["converged"]}
+    caveats = measurements[best, "fresh"]["caveats"]
+    if unsettled:
+        caveats.append(
+            f"Play under {choice.name} did NOT converge at {len(unsettled):,} of the qualities "
+            "tried, and the best may lie among them."
+        )
     searched = {at: own["figures"] for (at, stage), own in measurements.items() if stage != "fresh"}
     curve = [{"quality": quality, **figures} for quality, figures in sorted(searched.items())]
     return BestQuality(
@@ -74,8 +80,8 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
         near_best=(low, high),
         is_at_a_bound=best in (qualities.low, qualities.high),
         profit=optimum.goal.estimate(),
-        converged=winner["figures"]["converged"],
-        caveats=winner["caveats"],
+        converged=not any(low <= quality <= high for quality in unsettled),
+        caveats=caveats,
         curve=pd.DataFrame(curve),
     )
 

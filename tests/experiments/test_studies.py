@@ -9,6 +9,7 @@ from markets import paper_exponential, paper_uniform
 from scipy import stats
 
 import cachebid
+from cachebid.experiments.harness import best_quality
 from cachebid.experiments.paper import experiment as paper_experiment
 from cachebid.experiments.paper.verdicts import Curve
 from cachebid.experiments.quality.theorem_2 import limit_quality
@@ -185,3 +186,19 @@ def test_the_best_qualitys_intervals_cover_the_truth_over_thirty_seeds():
     assert truth[0] == pytest.approx(3.4747, abs=1e-3)
     assert ((found[["quality", "profit"]] - truth).abs() <= halves).sum().min() >= 26
     assert np.median(halves[:, 0]) < 0.3
+
+
+@pytest.mark.parametrize("is_near", [True, False])
+def test_play_that_did_not_settle_beside_the_best_quality_is_named(monkeypatch, is_near):
+    measure = best_quality._measure
+
+    def unsettled(market, choice, settings, quality, stage):
+        found = measure(market, choice, settings, quality, stage)
+        found["figures"]["converged"] = stage == "fresh" if is_near else quality > 0.1
+        return found
+
+    monkeypatch.setattr(best_quality, "_measure", unsettled)
+    market = Market([[1]], 0, Uniform(0, 1), delivery_cost=PowerCost(0.25))
+    result = cachebid.quality(market, "optimal", draws=1024)
+    assert result.table.converged[0] != is_near
+    assert any("did NOT converge at" in own for own in result.findings)

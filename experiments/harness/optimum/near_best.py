@@ -1,8 +1,8 @@
 """The best point, with the range of each key that cannot be told from it.
 
-The search's draws chose the winner, and so flatter it. Its figures, and every verdict that a value
-is worse, come from fresh draws. The true best is no worse than the winner, so it is ruled out only
-by bad luck, one time in forty.
+The search's draws chose the winner, and so flatter it. Its figures, and the comparison that ends
+each range, come from fresh draws. The true best is no worse than the winner, so that comparison
+rules it out only by bad luck.
 """
 
 from dataclasses import dataclass
