@@ -13,6 +13,7 @@ from cachebid.mechanism.amounts import as_number, shown
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import search_range
 
+from .earlier_members import EarlierMembers
 from .equilibrium.players import Players, Watcher
 from .equilibrium.settlement import Settlement
 from .equilibrium.settling import settle
@@ -38,7 +39,7 @@ from .user import UserAgent
 Value = TypeVar("Value")
 
 
-class CachingModel(mesa.Model):
+class CachingModel(EarlierMembers):
     """A provider and its users, who all start truthful.
 
     `user_class` builds user j as `user_class(model, j)`, and `users[j]` is then that agent.

@@ -8,10 +8,11 @@ import mesa
 import numpy as np
 
 from cachebid.mechanism import InputError, Market, Mechanism, Outcome
-from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.base import checked_clear
+from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.base import Tally, checked_clear
 from cachebid.mechanism.luck import Luck
 
+from .interim.route import Way
 from .sampling.seen_reports import SeenReports
 from .user import UserAgent
 
@@ -62,6 +63,10 @@ class ProviderAgent(mesa.Agent):
                 user.sit_out()
             else:
                 user.receive(share, payment)
+
+    def quote(self, rows: Ints, menus: Floats, way: Way) -> Tally:
+        """Open a tally of what users get at each report. User j has the menu `menus[rows[j]]`."""
+        return self.model.game(way).route.tally(rows, menus)
 
     def clear(self, reports: Floats, first_round: int | None = None) -> Outcome:
         """A randomised mechanism gets the luck of `first_round`, by default the present one."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.base import rewards_truth
+from cachebid.mechanism.base import Tally, rewards_truth
 
 from .curves import Curves
 from .route import Estimator, Route, TallyEstimator
@@ -18,6 +18,9 @@ class ByForm(Route):
     """A user's share rises with its report, and its payment follows a known `Charge`."""
 
     way, detail = "fast", 128
+
+    def tally(self, rows: Ints, grids: Floats) -> Tally:
+        return self.mechanism._fast_tally(rows, grids)
 
     def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
         tally = self._tallied(self.mechanism._fast_tally(rows, grids), rows, grids)

@@ -7,15 +7,18 @@ from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import typer
+from markets import first_price
 from pages import run_examples
 
 import cachebid
+from cachebid.agents import CachingModel
 from cachebid.cli.commands import app
 from cachebid.figures import captions
-from cachebid.mechanism import Market, Uniform
+from cachebid.mechanism import Market, PayAsBid, Uniform
 from cachebid.report import render_report
 
 HERE = Path(__file__).parent
@@ -44,6 +47,38 @@ def test_its_arguments_keep_their_names_and_places(function, arguments):
     present = list(inspect.signature(attrgetter(function)(cachebid)).parameters)
     assert present[: len(by_place)] == by_place
     assert set(arguments.replace("*", "").split()) <= set(present)
+
+
+@pytest.mark.parametrize("kind, members", released("members"))
+def test_its_classes_keep_their_members(kind, members):
+    model = CachingModel(PayAsBid(first_price(1, 1)))
+    model.step()
+    made = {type(each): each for each in (model, model.market, model.provider, model.users[0])}
+    kind = attrgetter(kind)(cachebid)
+    declared = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    assert set(members.split()) <= {*dir(made.get(kind, kind)), *declared}
+
+
+def test_the_models_earlier_methods_give_what_they_gave():
+    stepped, batched = (CachingModel(PayAsBid(first_price(1, 1)), seed=3) for _ in range(2))
+    one_by_one, at_once = stepped.play_rounds(5, True), batched.play_rounds(5, one_by_one=False)
+    assert np.array_equal(one_by_one.reports, at_once.reports)
+    assert np.array_equal(at_once.types, stepped.ranks(range(5)))
+    assert stepped.round == batched.round == 5 and stepped.users[0].type == at_once.types[-1, 0]
+    survey = stepped.survey([0], 2**14)
+    assert (survey.gains[0], survey.mean_gains[0]) == pytest.approx((1 / 4, 1 / 12), abs=0.002)
+    assert survey.worst.better_report == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_first_releases_search_can_still_be_put_together():
+    model = CachingModel(PayAsBid(Market(np.ones((2, 1)), 1, Uniform(0, 1))))
+    profile = model.profile()
+    assert model.speakers().tolist() == [0] and model.cohorts("ab").tolist() == [0, 1]
+    assert model.width == 3 and model.is_parallel(profile)
+    assert model.fresh_draws().ranks(range(4)).shape == (4, 2)
+    tally = model.provider.quote(np.array([0, 0]), np.array([[np.nan, 0.25]]), "fast")
+    tally.add(tally.prepare(model.sampler(profile.reports)(range(4096))))
+    assert tally.take()[0][0] == pytest.approx([0, 0.25], abs=0.002)
 
 
 @pytest.mark.parametrize("name, flags", released("flags"))
@@ -108,3 +143,12 @@ def test_a_market_made_in_python_is_still_the_same_study(tmp_path):
     market = Market([[1, 0], [1, 1]], 0.25, Uniform(0, 1), sizes=[1, 2])
     resumed = cachebid.sweep(market, {"capacity": [1, 2]}, "vcg", draws=64, out=folder)
     assert resumed.summary["resumed"] == 2
+
+
+def test_its_sweep_of_budgets_resumes(tmp_path):
+    folder = shutil.copytree(HERE / "b7ba53e/half-finished-sweep", tmp_path / "sweep")
+    whole = cachebid.load_result(HERE / "b7ba53e/results/sweep.json")
+    vary = {"budget": [0.25, 2], "quality": [1, 2]}
+    resumed = cachebid.sweep("two-bidders", vary, "posted-price", draws=64, workers=1, out=folder)
+    assert resumed.summary["resumed"] == 2 and resumed.table.converged.all()
+    assert resumed.table.profit.tolist() == pytest.approx(whole.table.profit.tolist())
