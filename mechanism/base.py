@@ -67,23 +67,6 @@ class Tally(ABC):
         """To other users of each row, or a row would learn to count on one's luck in ties."""
 
 
-class RecombiningTally(Tally):
-    """It can also meet each user's report from one draw with the others' from other draws."""
-
-    @abstractmethod
-    def recombine(self, reports: Floats, rounds: int) -> tuple[float, int]:
-        """Counts so many recombinations of one block of draws; on any thread.
-
-        Returns the work of clearing them, and the number of steps in users' shares that it found.
-        """
-
-    @abstractmethod
-    def recombined_stretches(
-        self, reports: Floats, rounds: int
-    ) -> Iterator[tuple[Stretches, float]]:
-        """As `stretches`, each part with the work of clearing it."""
-
-
 class Mechanism(ABC):
     """A rule from reports to what is cached, served and charged. Subclasses write `clear`."""
 
@@ -129,10 +112,6 @@ class Mechanism(ABC):
     def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
         """A tally that needs no `clear`. User j counts toward `menus[rows[j]]`, or not if −1."""
         raise NotImplementedError
-
-    def _recombines(self) -> bool:
-        """Whether that tally is a `RecombiningTally`."""
-        return False
 
     def _rewards_truth(self) -> bool:
         """For the fast way: whether the form of the rule makes the truth a best report."""

@@ -20,7 +20,6 @@ from ..strategies import Strategy, Truthful
 from .black_box import own_outcomes
 from .by_form import ByForm
 from .exact import AmongRivals
-from .recombined import Recombined
 from .route import Route, Way
 from .symmetry import interchangeable, labels_of, swap_tested, tied_profiles, varied_profiles
 from .through_clear import ThroughClear
@@ -88,7 +87,7 @@ class Game:
         if way not in (None, "fast", "black-box"):
             raise InputError(f"the way must be 'fast' or 'black-box', not {way!r}")
         if way != "black-box" and has_fast_way(mechanism):
-            return (Recombined if mechanism._recombines() else ByForm)(mechanism, self.meter)
+            return ByForm(mechanism, self.meter)
         if way == "fast":
             raise InputError(f"{type(mechanism).__name__} can only be searched the black-box way")
         return ThroughClear(mechanism, self.meter, self.streams, self.tolerances)

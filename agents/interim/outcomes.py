@@ -15,7 +15,7 @@ import numpy as np
 
 from cachebid.mechanism import Charge, Market
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.base import RecombiningTally, Stretches, Tally
+from cachebid.mechanism.base import Stretches, Tally
 from cachebid.mechanism.compiling import kernel
 
 from ..sampling.meter import Meter
@@ -55,8 +55,8 @@ def two_outcomes(
     return np.array([*means, *limits, *classes])
 
 
-class OutcomeTally(RecombiningTally):
-    """Files the stretches that another tally finds. Its `recombine` needs one thread."""
+class OutcomeTally(Tally):
+    """Files the stretches that another tally finds."""
 
     def __init__(
         self, finder: Tally, market: Market, rows: Ints, menus: Floats, meter: Meter
@@ -90,21 +90,8 @@ class OutcomeTally(RecombiningTally):
                 done = _file(*part, done, *state, self._changes)
             _note_limits(*part, self._menus, self._quality, self._lowests, self._limits)
 
-    def recombine(self, reports: Floats, rounds: int) -> tuple[float, int]:
-        work = 0.0
-        for part, cost in self.recombined_stretches(reports, rounds):
-            self.add([part])
-            work += cost
-        return work, 0
-
     def stretches(self, reports: Floats) -> Iterator[Stretches]:
         return self._finder.stretches(reports)
-
-    def recombined_stretches(
-        self, reports: Floats, rounds: int
-    ) -> Iterator[tuple[Stretches, float]]:
-        assert isinstance(self._finder, RecombiningTally)
-        return self._finder.recombined_stretches(reports, rounds)
 
     def take(self) -> Any:
         classes = _running_means(self._changes[: self._used.max()], self._menus)

@@ -57,8 +57,5 @@ class ScoreAuction(Mechanism):
     def _rewards_truth(self) -> bool:
         return self._charge_weights == SECOND_PRICE
 
-    def _recombines(self) -> bool:
-        return self._auction_scorer.recombines(self._charge_weights)
-
     def _fast_tally(self, rows: Ints, menus: Floats) -> Tally:
         return self._auction_scorer.tally(rows, menus, self._charge_weights)

@@ -15,7 +15,6 @@ from ..charge import Charge
 from ..market import Market
 from ..priors.ironing import ScoreCurve
 from . import large_cache, single_cache
-from .recombining import RecombinedSteps, recombiner_for
 from .share_steps import Links, StepsOfSome, share_steps
 from .step_tally import Steps, StepTally
 from .ticks import build_table, lowest_reports, scaled_weights, score_reports
@@ -62,17 +61,7 @@ class Scorer:
             paid = lowest_reports(self.table, steps.offsets, steps.levels.copy())
             return steps._replace(reports=paid)
 
-        tally = StepTally(find_steps, rows, menus, menu_scores, self.market.quality, charge)
-        if not self.recombines(charge):
-            return tally
-        return RecombinedSteps(tally, self.scores, self.market, self.costs)
-
-    def recombines(self, charge: Charge) -> bool:
-        return recombiner_for(self.market) is not None and not charge.critical
-
-    def scores(self, reports: Floats) -> Floats:
-        """As [users, draws]."""
-        return score_reports(self.table, self.users, by_user(reports))
+        return StepTally(find_steps, rows, menus, menu_scores, self.market.quality, charge)
 
 
 class Auction(ABC):

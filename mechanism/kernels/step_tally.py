@@ -56,38 +56,18 @@ class StepTally(Tally):
 
     def add(self, prepared: Steps) -> None:
         self._draws += prepared.draws
-        self.count(prepared, self._shares)
+        _file(*prepared[1:5], self._rows, *self._guide, self._shares, self._payments)
 
     def stretches(self, reports: Floats) -> Iterator[Stretches]:
-        yield self.between(self._find_steps(reports))
-
-    def between(self, steps: Steps) -> Stretches:
+        steps = self._find_steps(reports)
         draws = (
             steps.find_draws() if steps.find_draws else np.arange(steps.levels.size) % steps.draws
         )
         weights = self._quality * np.array(astuple(self._charge), dtype=float)
         scores = self._guide.scores
-        return Stretches(
+        yield Stretches(
             *between_steps(steps.draws, *steps[1:5], draws, self._rows, scores, weights)
         )
-
-    def score_ranges(self) -> tuple[Floats, Floats]:
-        """By user, the lowest and highest score on its menu; ∞ and −∞ if it has none."""
-        highest = np.where(self._rows >= 0, self._guide.scores[self._rows, -2], -np.inf)
-        return np.where(highest > -np.inf, self._guide.frames[self._rows, 0], np.inf), highest
-
-    def no_counts(self) -> Floats:
-        return np.zeros(self._shares.shape)
-
-    def count(self, steps: Steps, counts: Floats) -> int:
-        """Adds the steps to `counts`, and returns how many belonged to users with a menu."""
-        return _file(*steps[1:5], self._rows, *self._guide, counts, self._payments)
-
-    def add_counts(self, counts: Floats, draws: int) -> None:
-        """`counts` is cleared."""
-        self._shares += counts
-        self._draws += draws
-        counts[:] = 0
 
     def take(self) -> tuple[Floats, Floats]:
         samples = self._members * float(self._draws)
@@ -160,14 +140,13 @@ def _file(
     slots: Ints,
     shares: Floats,
     payments: Floats,
-) -> int:
-    pending, entries, filed = np.empty(_RUN + 1, np.uint32), np.empty(_RUN, np.uint32), 0
+) -> None:
+    pending, entries = np.empty(_RUN + 1, np.uint32), np.empty(_RUN, np.uint32)
     for user in range(rows.size):
         row, end = rows[user], offsets[user + 1]
         if row < 0 or offsets[user] == end or scores[row, -2] == -np.inf:
             continue
         menu, own_shares, lowest = scores[row], shares[row], slots[row, 0]
-        filed += end - offsets[user]
         for first in range(offsets[user], end, _RUN):
             run = levels[first : min(first + _RUN, end)]
             count, below = _inside(run, frames[row, 0], menu[-2], pending)
@@ -182,7 +161,6 @@ def _file(
             if reports.size:
                 paid = rises * np.minimum(reports[first : first + run.size], 1e300)
                 _add(run, paid, frames[row, 0], lowest, pending[:count], entries, payments[row])
-    return filed
 
 
 @kernel(inline="always")
