@@ -9,14 +9,14 @@ import numpy as np
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import has_fast_way
 
-from .interim.game import Representatives
+from .interim.groups import Groups, labels_of
 from .interim.route import Way
-from .interim.symmetry import labels_of
 from .regret.gains import DeviationGains
 from .rounds.stepping import batched_rounds, stepped_rounds
 from .sampling.market_draws import MarketDraws
 from .sampling.profile import Profile
 from .sampling.simulation import Rounds
+from .search.roster import Roster
 
 
 class Survey:
@@ -50,6 +50,10 @@ class EarlierMembers(mesa.Model):
         """Measure what these users could gain, as `deviation_gains` does."""
         return Survey(self.deviation_gains(users, draws, way, detail))
 
+    def players(self, way: Way | None = None, effort: float = 1.0) -> Roster:
+        """Return the users who search, ready to start from their present strategies."""
+        return self._roster(way, effort)
+
     def profile(self) -> Profile:
         """Return everyone's present strategies, ready to be played together."""
         return Profile(self.market, self.strategies())
@@ -62,7 +66,7 @@ class EarlierMembers(mesa.Model):
     def speakers(self, among: Ints | None = None) -> Ints:
         """Return the first of each set of users who are alike and play alike."""
         users = np.arange(self.market.n_users) if among is None else among
-        return Representatives.of(users, self.cohorts(self.strategies())).users
+        return Groups.of(users, self.cohorts(self.strategies())).leaders
 
     def fresh_draws(self, replicates: int = 1, sobol: bool = True) -> MarketDraws:
         """Return a stream of ranks that nothing else has used."""

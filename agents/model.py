@@ -1,8 +1,14 @@
-"""The Mesa model: a provider, its users, and one auction in each step."""
+"""The Mesa model: users search for their strategies, and the provider holds an auction each round.
 
+`step` is one round, and `_revise` is one revision of the search. `settle`, every command and a
+model that learns as it is stepped all search by `_search_for_equilibrium`.
+"""
+
+import operator
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import mesa
 import numpy as np
@@ -14,13 +20,10 @@ from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import search_range
 
 from .earlier_members import EarlierMembers
-from .equilibrium.players import Players, Watcher
-from .equilibrium.settlement import Settlement
-from .equilibrium.settling import settle
-from .equilibrium.solver import check_effort
-from .interim.game import Game, largest_default_tolerance
-from .interim.limits import always_affordable
+from .interim.game import Game, check_effort, largest_default_tolerance
+from .interim.limits import Play, always_affordable
 from .interim.route import Way
+from .learners.base import Pace
 from .progress import Progress, quiet
 from .provider import ProviderAgent
 from .regret.gains import DeviationGains, gains_of
@@ -33,10 +36,27 @@ from .sampling.market_draws import RoundDraws
 from .sampling.profile import Profile
 from .sampling.seeds import Seed, read_seed
 from .sampling.simulation import Rounds, Simulation
+from .search.present_play import Revision
+from .search.referee import Referee
+from .search.roster import Roster
+from .search.searchers import Searchers
+from .search.settlement import Settlement
 from .strategies import Strategy, Truthful
-from .user import UserAgent
+from .user import OwnRule, UserAgent
 
+#: Hears the number of revisions so far, and a function from ranks to the reports of present play.
+Watcher = Callable[[int, Play], None]
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A search has paused after its `latest` revision, or has ended."""
+
+    referee: Referee
+    revisions: Iterator[Revision]
+    latest: Revision | None = None
+    situation: list[object] = field(default_factory=list)  # in which it last paused
 
 
 class CachingModel(EarlierMembers):
@@ -46,6 +66,10 @@ class CachingModel(EarlierMembers):
 
     Give `seed` or `rng`, as to any Mesa model: a number, a NumPy generator, or None for fresh
     entropy. With neither, the seed is 0. `draw_seed` is the number that the types are drawn by.
+
+    With `learn`, the users who search revise their strategies once in each step, before they
+    report, until play settles. `settlement` is None until then, and afterwards holds the verdict.
+    `effort` multiplies the draws that a search may take.
 
     With `trembles`, a searching user expects each other report to be, with that probability, a
     random one. `tolerance` is the regret, in money, below which play counts as settled; by default
@@ -63,7 +87,15 @@ class CachingModel(EarlierMembers):
         trembles: float = 0.0,
         tolerance: float | None = None,
         relearn: int | None = None,
+        learn: bool = False,
+        effort: float = 1.0,
     ) -> None:
+        if not isinstance(mechanism, Mechanism):
+            raise InputError(
+                f"CachingModel needs a mechanism such as VCG(market), not {mechanism!r:.40}. To "
+                'name one, use cachebid.Model("paper-uniform", "vcg")'
+            )
+        check_effort(effort)
         if not 0 <= as_number(trembles) <= 1:
             raise InputError(f"trembles is a probability, so it cannot be {shown(trembles)}")
         if tolerance is not None and not 0 < as_number(tolerance) < np.inf:
@@ -78,6 +110,9 @@ class CachingModel(EarlierMembers):
         self.draws = RoundDraws(self.market, self.draw_seed)
         self._streams = Streams(self.market.n_users, self.draw_seed)
         self._present: list[UserAgent] | None = None
+        self.learn, self._effort = learn, effort
+        self.settlement: Settlement | None = None
+        self._search: _Search | None = None
 
         self.provider = ProviderAgent(self, mechanism, relearn)
         self.users: list[UserAgent] = []
@@ -86,7 +121,9 @@ class CachingModel(EarlierMembers):
         self.datacollector: mesa.DataCollector = RoundCollector()
 
     def step(self) -> None:
-        """One round: users draw their types and report, and the provider holds its auction."""
+        """Play one round: users draw their types and report, and the provider holds its auction."""
+        if self.learn:
+            self._revise_once()
         bidders = self.bidders
         bidders.do("draw_type", *self.draws.of_round(self.round))
         bidders.do("step")
@@ -94,9 +131,115 @@ class CachingModel(EarlierMembers):
         self.round += 1
         self.datacollector.collect(self)
 
+    def settle(
+        self,
+        way: Way | None = None,
+        progress: Progress | None = None,
+        *,
+        effort: float | None = None,
+        watch: Watcher | None = None,
+    ) -> Settlement:
+        """Let users revise until regret is within the tolerance, with no rounds in between.
+
+        It solves the market as it stands now, and finishes any search that stepping has begun.
+        `effort` replaces the model's. `watch` is called after each revision.
+        """
+        require_strategies(self)
+        if way or effort is not None or self.settlement or not self._is_searching_here():
+            self._begin_search(way, effort)
+        return self._finish_search(progress or quiet, watch)
+
+    # The search.
+
+    def _search_for_equilibrium(self, referee: Referee) -> Iterator[Revision]:
+        """Revise in stages, each on finer menus and more draws, and pause after each revision.
+
+        After each stage the referee measures the regret of its average play.
+        """
+        stage = referee.first_stage()
+        while stage:
+            for pace in stage.paces(referee.searchers):
+                revision = self._revise(referee.searchers, stage.draws, pace)
+                referee.watch(revision)
+                yield revision
+            stage = referee.next_stage(stage)
+        strategies, self.settlement = referee.verdict(self.tolerance)
+        self.adopt(strategies)
+
+    def _revise(self, searchers: Searchers, draws: int, pace: Pace) -> Revision:
+        """Make one revision: the provider quotes what each report earns, and the users respond.
+
+        One user responds for each group of alike users, and the rest of them follow it.
+        """
+        curves = self.provider._quote_curves(searchers, draws)
+        responses = []
+        for leader, followers, quote in searchers.hand_out(curves, pace):
+            user = self.users[leader]
+            user.respond_to(quote)
+            for follower in followers:
+                self.users[follower].strategy = user.strategy
+            responses.append(user._response())
+        return searchers.take_responses(curves, responses)
+
+    def _begin_search(self, way: Way | None = None, effort: float | None = None) -> None:
+        referee = Referee(self._roster(way, self._effort if effort is None else effort))
+        self.settlement, self._search = (
+            None,
+            _Search(referee, self._search_for_equilibrium(referee)),
+        )
+
+    def _roster(self, way: Way | None, effort: float, fineness: float = 1) -> Roster:
+        # A search has streams of its own, so that asking the model questions does not change it.
+        game = self._game(self._streams.branch(), way, effort)
+        rules = [None if user.is_removed else user.learner for user in self.users]
+        individuals = {user.index for user in self.users if user._has_own_response}
+        return Roster(game, self.strategies(), rules, self.rng, individuals, fineness)
+
+    def _finish_search(self, progress: Progress, watch: Watcher | None = None) -> Settlement:
+        search, self._search = self._search, None  # if it raises, it cannot be resumed
+        assert search
+        search.referee.narrator.progress = progress
+        for number, revision in enumerate(search.revisions, 1):
+            if watch:
+                watch(number, revision.responses.reports)
+        self._search = _Search(search.referee, iter(()), situation=self._situation())
+        assert self.settlement
+        return self.settlement
+
+    def _revise_once(self) -> None:
+        """Make the next revision, if any is left. If the market has changed, start a new search."""
+        if not self._is_searching_here():
+            if any(user.learner for user in self.bidders):
+                require_strategies(self)
+            self._begin_search()
+        search, self._search = self._search, None  # if it raises, it cannot be resumed
+        assert search
+        latest = next(search.revisions, None)
+        self._search = _Search(search.referee, search.revisions, latest, self._situation())
+
+    def _is_searching_here(self) -> bool:
+        """Say whether nothing but the search itself has changed the market or the users."""
+        before, now = self._search.situation if self._search else [], self._situation()
+        return len(before) == len(now) and all(map(operator.is_, before, now))
+
+    def _situation(self) -> list[object]:
+        of_users = ((user, user.learner, user.strategy, user.is_removed) for user in self.users)
+        return [self.provider.mechanism, *(part for parts in of_users for part in parts)]
+
+    @property
+    def mean_gain(self) -> float:
+        """The average type of the average searcher could gain this much by its best report.
+
+        During a search it is a rough figure from the latest revision. With no search, it is NaN.
+        """
+        if self._search and self._search.latest:
+            return self._search.latest.mean_gain()
+        has_checked = self.settlement and self.settlement.users_checked
+        return self.settlement.mean_gain if self.settlement and has_checked else np.nan
+
     @property
     def bidders(self) -> AgentSet:
-        """The users who have not been removed, in the market's order."""
+        """These are the users who have not been removed, in the market's order."""
         present = [user for user in self.users if not user.is_removed]
         if present != self._present:
             self._present, self._bidders = present, AgentSet(present, self.random)
@@ -112,7 +255,7 @@ class CachingModel(EarlierMembers):
         users: Ints | None = None,
         progress: Progress | None = None,
     ) -> Simulation:
-        """Expectations over the first `draws` rounds: those that stepping from the start gives.
+        """Average over the first `draws` rounds, as the present strategies would play them.
 
         If an agent has a memory or draws luck, or a subclass has a `step` of its own, they are
         over the next `draws` rounds of a copy that is stepped. The `users`, by index, also get
@@ -121,43 +264,23 @@ class CachingModel(EarlierMembers):
         return batches.simulate(self, draws, groups, users, progress or quiet)
 
     def map_rounds(self, function: Callable[[Rounds], Value], draws: int) -> Iterator[Value]:
-        """Applies `function` to the rounds that `simulate` covers, in blocks of bounded memory."""
+        """Apply `function` to the rounds that `simulate` covers, in blocks of bounded memory."""
         return batches.map_rounds(self, function, draws)
-
-    def settle(
-        self,
-        way: Way | None = None,
-        progress: Progress | None = None,
-        *,
-        effort: float = 1.0,
-        watch: Watcher | None = None,
-    ) -> Settlement:
-        """Let users revise, each by its `learner`, until regret is within the tolerance.
-
-        It solves the market as it stands now, and knows nothing of what later steps may change.
-        `effort` multiplies the work that this may take. `watch` is called after each revision.
-        """
-        require_strategies(self)
-        check_effort(effort)
-        players = self.players(way, effort)
-        strategies, settlement = settle(players, self.tolerance, progress or quiet, watch)
-        self.adopt(strategies)
-        return settlement
 
     # What a report earns. A `user` is an index, and the others play their present strategies.
 
     @cached_property
     def report_range(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest report that each user would consider, as two arrays."""
+        """Each user considers the reports from its entry in one array to that in the other."""
         return search_range(self.provider.mechanism)
 
     @cached_property
     def affordable_reports(self) -> Floats:
-        """The highest that each user can afford, whatever the others report; NaN if none."""
+        """Each user can afford this report whatever the others report, or none if it is NaN."""
         return always_affordable(self.provider.mechanism)
 
     def expected_utilities(self, user: int, own_type: float, reports: Floats, draws: int) -> Sums:
-        """What user number `user` can expect from each of the `reports`, if it has this type.
+        """Return what user number `user` expects from each of the `reports`, if it has this type.
 
         The others play their present strategies, on `draws` fresh draws of their types. A report
         of NaN stays out. The result's `means` and `stderrs` have an entry for each report. They
@@ -172,7 +295,7 @@ class CachingModel(EarlierMembers):
     def expected_gain(
         self, user: int, own_type: float, report: float, instead: float, draws: int
     ) -> Estimate:
-        """What this type gains by reporting `instead` in place of `report`, on the same draws.
+        """Return what this type gains by reporting `instead` of `report`, on the same draws.
 
         The result has a `mean` and a `stderr`.
         """
@@ -187,7 +310,7 @@ class CachingModel(EarlierMembers):
         measure: Callable[[Floats, Floats], Floats],
         own_type: float | None = None,
     ) -> Sums:
-        """The mean of any `measure` of what the user gets at each of the `reports`.
+        """Return the mean of any `measure` of what the user gets at each of the `reports`.
 
         `measure(shares, payments)` gets two arrays of [draws, reports], and returns one with the
         draws first. Under a shock, give the `own_type`, from which it reasons about the others'.
@@ -204,7 +327,7 @@ class CachingModel(EarlierMembers):
         way: Way | None = None,
         detail: int | None = None,
     ) -> DeviationGains:
-        """What these users could gain by deviating, on draws that nothing else has used.
+        """Measure what these users could gain by deviating, on draws that nothing else has used.
 
         The result's `largest` and `mean` hold each user's gain for its worst and its mean type.
         """
@@ -223,25 +346,38 @@ class CachingModel(EarlierMembers):
     # The model as the search sees it.
 
     def strategies(self) -> list[Strategy]:
-        """What each user plays at present."""
+        """Return what each user plays at present."""
         return [user.present_strategy() for user in self.users]
 
     def game(self, way: Way | None = None, effort: float = 1.0) -> Game:
-        """The provider's mechanism, as the users search it."""
+        """Return the provider's mechanism, as the users search it."""
+        return self._game(self._streams, way, effort)
+
+    def _game(self, streams: Streams, way: Way | None, effort: float) -> Game:
+        check_effort(effort)
         is_default = self.tolerance == self._default_tolerance
         tolerance = None if is_default else self.tolerance
-        return Game(self.provider.mechanism, self._streams, way, self.trembles, tolerance, effort)
-
-    def players(self, way: Way | None = None, effort: float = 1.0) -> Players:
-        """The users as the solver meets them, starting from their present strategies."""
-        rules = [None if user.is_removed else user.learner for user in self.users]
-        return Players.named(self.game(way, effort), self.strategies(), rules, self.rng)
+        return Game(self.provider.mechanism, streams, way, self.trembles, tolerance, effort)
 
     def adopt(self, strategies: Sequence[Strategy]) -> None:
-        """Each user who learns takes its own of these."""
+        """Give each user who learns its entry in the `strategies`."""
         for user, strategy in zip(self.users, strategies, strict=True):
-            if user.learner is not None and not user.is_removed:
+            is_its_own_rule = isinstance(strategy, OwnRule)
+            if user.learner is not None and not (user.is_removed or is_its_own_rule):
                 user.strategy = strategy
+
+    def __repr__(self) -> str:
+        state = ", searching" if self._search and not self.settlement else ""
+        if self.settlement:
+            state = ", settled" if self.settlement.converged else ", NOT settled"
+        rule, users = type(self.provider.mechanism).__name__, self.market.n_users
+        return (
+            f"<{type(self).__name__} of {users:,} users under {rule}, round {self.round:,}{state}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves any search behind, and would start its own from the present play."""
+        return vars(self) | {"_search": None}
 
     def __enter__(self) -> Self:
         return self
@@ -250,4 +386,4 @@ class CachingModel(EarlierMembers):
         """Mesa 3.3 keeps every model alive in `Agent._ids`; leaving a `with` block lets it go."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.remove_all_agents()
-        self.users, self._present = [], None
+        self.users, self._present, self._search = [], None, None

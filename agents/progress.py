@@ -56,10 +56,10 @@ def titled(progress: Progress, title: str) -> Progress:
 
 
 class Narrator:
-    """Speaks whenever the task changes, and several times a second while work is counted."""
+    """Speaks whenever the task changes, and several times a second while auctions are counted."""
 
     def __init__(self, progress: Progress, meter: Meter, allowance: float) -> None:
-        self._progress, self._meter, self._allowance = progress, meter, allowance
+        self.progress, self._meter, self._allowance = progress, meter, allowance
         self._task, self._spoke_at = "", 0.0
         self._first_excess = self._excess = 0.0
         meter.on_change = self._speak_if_due
@@ -79,9 +79,9 @@ class Narrator:
     def _speak(self) -> None:
         self._spoke_at, excess = time.monotonic(), self._excess
         if excess == 0:
-            self._progress(Status(self._task))
+            self.progress(Status(self._task))
             return
         regret = f"regret {excess:,.{int(excess < 10)}f} × tolerance"
-        used = f"{min(self._meter.spent / self._allowance, 1):.0%} of effort"
+        used = f"{min(self._meter.auctions / self._allowance, 1):.0%} of effort"
         left = math.log(excess) / math.log(self._first_excess) if excess > 1 else 0
-        self._progress(Status(self._task, regret, used, closeness=1 - left))
+        self.progress(Status(self._task, regret, used, closeness=1 - left))

@@ -12,8 +12,10 @@ from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import Tally, checked_clear
 from cachebid.mechanism.luck import Luck
 
+from .interim.curves import Curves
 from .interim.route import Way
 from .sampling.seen_reports import SeenReports
+from .search.searchers import Searchers
 from .user import UserAgent
 
 DROPPED_REMEDY = (
@@ -27,7 +29,7 @@ class DroppedReports(UserWarning):
 
 
 class ProviderAgent(mesa.Agent):
-    """Clears the market by its mechanism.
+    """Clears the market by its mechanism, and tells searching users what each report would earn.
 
     With `relearn`, it refits its belief about each user to that user's reports so far, every so
     many rounds, and then makes a new mechanism by `rebuild`.
@@ -48,11 +50,11 @@ class ProviderAgent(mesa.Agent):
 
     @cached_property
     def profit(self) -> float:
-        """Of the latest round. It is worked out only if someone asks."""
+        """This is the profit of the latest round. It is worked out only if someone asks."""
         return float(self.mechanism.market.profit(self._outcome)[-1]) if self._outcome else 0.0
 
     def hold_auction(self, users: Sequence[UserAgent]) -> None:
-        """Collects the reports, clears them, and tells each user its share and its payment."""
+        """Collect the reports, clear them, and tell each user its share and its payment."""
         reports = np.array([user.sealed_report() for user in users])
         outcome = self.serve(reports)
         self.last_auction = reports, outcome
@@ -64,9 +66,13 @@ class ProviderAgent(mesa.Agent):
             else:
                 user.receive(share, payment)
 
-    def quote(self, rows: Ints, menus: Floats, way: Way) -> Tally:
-        """Open a tally of what users get at each report. User j has the menu `menus[rows[j]]`."""
-        return self.model.game(way).route.tally(rows, menus)
+    def _quote_curves(self, searchers: Searchers, draws: int) -> Curves:
+        """Work out what each report on each searcher's menu earns against the present play.
+
+        It draws everyone's types so many times, lets them report, and averages the share and the
+        payment that the mechanism would give one user at each report. Each revision has new draws.
+        """
+        return searchers.quoter.next_curves(searchers.others, draws)
 
     def clear(self, reports: Floats, first_round: int | None = None) -> Outcome:
         """A randomised mechanism gets the luck of `first_round`, by default the present one."""
@@ -91,12 +97,19 @@ class ProviderAgent(mesa.Agent):
         return outcome
 
     def serve_many(self, reports: Floats) -> list[Outcome]:
-        """Consecutive rounds, in as few calls as relearning allows."""
+        """Clear consecutive rounds, in as few calls as relearning allows."""
         if not (self._seen and self.relearn):
             return [self.serve(reports)]
         cuts = range(self.relearn - self._seen.rounds % self.relearn, len(reports), self.relearn)
         firsts = [self.model.round + cut for cut in (0, *cuts)]
         return list(map(self.serve, np.split(reports, cuts), firsts))
+
+    def quote(self, rows: Ints, menus: Floats, way: Way) -> Tally:
+        """Open a tally of what users get at each report. User j has the menu `menus[rows[j]]`."""
+        return self.model.game(way).route.tally(rows, menus)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {type(self.mechanism).__name__}>"
 
     def _note_dropped(self, reports: Floats) -> None:
         if self._seen and self.relearn and self._seen.rounds >= self.relearn:

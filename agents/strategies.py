@@ -1,12 +1,15 @@
 """Strategies: what a user reports, given its type. NaN stays out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cachebid.mechanism import Prior
+from cachebid.mechanism import InputError, Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
@@ -20,10 +23,10 @@ class Strategy(ABC):
 
     @abstractmethod
     def report(self, types: Floats) -> Floats:
-        """An array of the same shape, with the report for each type. NaN stays out."""
+        """Return an array of the same shape, with the report for each type. NaN stays out."""
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
-        """As `report`. A mixed strategy overrides this, and randomises by the types' ranks.
+        """Call `report`. A mixed strategy overrides this, and randomises by the types' ranks.
 
         Among draws of the same type the rank F(t) is still uniform, and nobody else sees it.
         """
@@ -35,7 +38,7 @@ class Stateless(Strategy):
 
 
 def is_built_in(strategy: Strategy) -> bool:
-    """A user's subclass of one is not."""
+    """Say whether it is one of ours. A user's subclass of one is not."""
     return Stateless in type(strategy).__bases__
 
 
@@ -68,7 +71,54 @@ class Constant(Stateless):
         return np.full(np.shape(types), self.value)
 
 
-@dataclass(frozen=True, eq=False)
+class Interpolated(Stateless):
+    """Makes these `reports` at these ascending `types`, and joins them by straight lines.
+
+    Beyond either end it keeps the nearest report. A report of NaN stays out, as do the types
+    between it and its neighbours.
+    """
+
+    def __init__(self, types: ArrayLike, reports: ArrayLike) -> None:
+        self.types, self.reports = np.array(types, dtype=float), np.array(reports, dtype=float)
+        if self.types.ndim != 1 or self.types.shape != self.reports.shape or not self.types.size:
+            raise InputError("Interpolated needs a list of types, and one report for each")
+        if not (np.diff(self.types) >= 0).all():
+            raise InputError("the types of an Interpolated strategy must ascend")
+
+    def report(self, types: Floats) -> Floats:
+        return np.interp(types, self.types, self.reports)
+
+    def __repr__(self) -> str:
+        return f"<Interpolated through {self.types.size} types>"
+
+
+@dataclass(frozen=True)
+class ByFunction(Strategy):
+    """Stands for a plain function from an array of types to their reports."""
+
+    function: Callable[[Floats], Floats]
+
+    def report(self, types: Floats) -> Floats:
+        return np.full(np.shape(types), self.function(types), dtype=float)
+
+
+def as_strategy(given: object) -> Strategy:
+    """Return what was given as a user's strategy, if it is one or is a function of the types."""
+    if isinstance(given, type):
+        raise InputError(
+            f"strategy: should be an object, as in {given.__name__}(...), not its class"
+        )
+    if hasattr(given, "play"):
+        return cast(Strategy, given)
+    if callable(given):
+        return ByFunction(given)
+    raise InputError(
+        "strategy: should be a Strategy such as Shader(0.5), or a function from an array of types "
+        f"to their reports (found {given!r:.40})"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Stateless):
     """A learned strategy: from rank `edges[k]` to the next, it runs from `starts[k]` to `ends[k]`.
 
@@ -81,23 +131,34 @@ class Schedule(Stateless):
     ends: Floats
 
     def report(self, types: Floats) -> Floats:
-        """Where the strategy mixes, the median report."""
+        """Where the strategy mixes, this gives the median report."""
         return self.play(types, middle_ranks(self.prior, types))
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
         flat = np.clip(np.nan_to_num(np.asarray(ranks, dtype=float)), 0, 1).reshape(1, -1)
         reports, only = np.empty_like(flat), np.zeros(1, np.int64)
-        ScheduleStack.of([self]).play(only, only, flat, reports)
+        self._stack.play(only, only, flat, reports)
         return reports.reshape(np.shape(ranks))
+
+    @cached_property
+    def _stack(self) -> "ScheduleStack":
+        return ScheduleStack.of([self])
+
+    def __repr__(self) -> str:
+        reports = np.append(self.starts, self.ends)
+        if np.isnan(reports).all():
+            return "<a learned strategy that stays out>"
+        ends = f"{np.nanmin(reports):.3g} to {np.nanmax(reports):.3g}"
+        return f"<a learned strategy whose reports run from {ends}>"
 
     @property
     def ascends(self) -> bool:
-        """Whether higher ranks never report less, counting staying out as least."""
+        """It ascends if higher ranks never report less, where staying out counts as least."""
         path = np.nan_to_num(np.column_stack([self.starts, self.ends]).ravel(), nan=-1e300)
         return bool((np.diff(path) >= -1e-9 * np.abs(path[1:])).all())
 
     def simplified(self) -> "Schedule":
-        """The same play, with pieces that continue one line made into one."""
+        """Return the same play, with pieces that continue one line made into one."""
         played = np.diff(self.edges) > 0
         edges = np.append(0, self.edges[1:][played])
         starts, ends = self.starts[played], self.ends[played]
@@ -112,7 +173,7 @@ class Schedule(Stateless):
 
 
 def middle_ranks(prior: Prior, types: Floats) -> Floats:
-    """Of each type, the middle of the ranks that it holds."""
+    """Return the middle of the ranks that each type holds."""
     types = np.asarray(types, dtype=float)
     return 1 - (prior.survival(types) + prior.survival(np.nextafter(types, np.inf))) / 2
 
@@ -138,48 +199,62 @@ class ScheduleStack:
         )
 
     def play(self, users: Ints, which: Ints, ranks: Floats, reports: Floats) -> None:
-        """Fills row `users[k]` of `reports` [users, draws] by schedule `which[k]`."""
-        pieces = (self.lower_edges, self.upper_edges, self.starts, self.ends)
-        _play(self.offsets, *pieces, users, which, ranks, reports)
+        """Fill row `users[k]` of `reports` [users, draws] by schedule `which[k]`."""
+        _play(self.offsets, *self._lookup, users, which, ranks, reports)
+
+    @cached_property
+    def _lookup(self) -> tuple[Floats, Ints]:
+        return _lookup(self.offsets, self.lower_edges, self.upper_edges, self.starts, self.ends)
+
+
+_UPPER, _LOWER, _START, _SLOPE = range(4)
+_SLOTS_A_PIECE = 4
+_NO_WIDTH = 1e-14  # of the ranks; it is only rounding
 
 
 @kernel(error_model="numpy")
+def _lookup(
+    offsets: Ints, lower: Floats, upper: Floats, starts: Floats, ends: Floats
+) -> tuple[Floats, Ints]:
+    """Put each piece's numbers side by side, and note the piece at evenly spaced ranks."""
+    pieces, guide = np.empty((lower.size, 4)), np.zeros(_SLOTS_A_PIECE * lower.size, np.uint32)
+    for schedule in range(offsets.size - 1):
+        first, end = offsets[schedule], offsets[schedule + 1]
+        slots = guide[_SLOTS_A_PIECE * first : _SLOTS_A_PIECE * end]
+        slots[0] = first
+        for k in range(first, end):
+            width = upper[k] - lower[k]
+            pieces[k, _UPPER] = upper[k] if k < end - 1 else np.inf
+            pieces[k, _LOWER], pieces[k, _START] = lower[k], starts[k]
+            pieces[k, _SLOPE] = (ends[k] - starts[k]) / width if width > _NO_WIDTH else 0.0
+            slot = int(upper[k] * (slots.size - 1)) + 1
+            if k < end - 1 and slot < slots.size:
+                slots[slot] += 1
+        for slot in range(1, slots.size):
+            slots[slot] += slots[slot - 1]
+    return pieces, guide
+
+
+@kernel()
 def _play(
     offsets: Ints,
-    lower: Floats,
-    upper: Floats,
-    starts: Floats,
-    ends: Floats,
+    pieces: Floats,
+    guide: Ints,
     users: Ints,
     which: Ints,
     ranks: Floats,
     reports: Floats,
 ) -> None:
-    cells = 1 << int(
-        np.log2(min(max(ranks.shape[1] // 2 * (users.size // offsets.size + 1), 1), 4096))
-    )
-    guide = np.empty(cells + 1, np.uint64)  # the piece at each of evenly spaced ranks
-    found = np.empty(ranks.shape[1], np.uint64)
-    one, guided = np.uint64(1), -1
-    for k in np.argsort(which):
-        first, last = np.uint64(offsets[which[k]]), np.uint64(offsets[which[k] + 1] - 1)
-        if which[k] != guided:
-            guide[:], guided = 0, which[k]
-            for piece in range(first, last):
-                guide[min(int(upper[piece] * cells) + 1, cells)] += one * (upper[piece] < 1)
-            guide[0] = first
-            for cell in range(cells):
-                guide[cell + 1] += guide[cell]
-        own_ranks, own_reports = ranks[users[k]], reports[users[k]]
-        for draw in range(own_ranks.size):
-            rank = own_ranks[draw]
-            piece = guide[np.uint64(np.int64(rank * cells))]
-            piece += np.uint64((upper[piece] <= rank) & (piece < last))  # spares most branches
-            while (upper[piece] <= rank) & (piece < last):
-                piece += one
-            found[draw] = piece
-        for draw in range(own_ranks.size):
-            piece = found[draw]
-            along = (own_ranks[draw] - lower[piece]) / (upper[piece] - lower[piece] + 1e-300)
-            along = along if along < 1 else 1.0
-            own_reports[draw] = starts[piece] + (ends[piece] - starts[piece]) * along
+    one, found = np.uint32(1), np.empty(ranks.shape[1], np.uint32)
+    for k in range(users.size):
+        slots = guide[_SLOTS_A_PIECE * offsets[which[k]] : _SLOTS_A_PIECE * offsets[which[k] + 1]]
+        user_ranks, user_reports, last_slot = ranks[users[k]], reports[users[k]], slots.size - 1.0
+        for draw in range(user_ranks.size):  # in two loops, so that no lookup waits for another
+            found[draw] = slots[np.uint32(np.int32(user_ranks[draw] * last_slot))]
+        for draw in range(user_ranks.size):
+            rank, piece = user_ranks[draw], found[draw]
+            piece = np.uint32(piece + (pieces[piece, _UPPER] <= rank))  # spares most branches
+            while pieces[piece, _UPPER] <= rank:
+                piece = np.uint32(piece + one)
+            rise = pieces[piece, _SLOPE] * (rank - pieces[piece, _LOWER])
+            user_reports[draw] = pieces[piece, _START] + rise

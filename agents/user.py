@@ -1,7 +1,7 @@
 """A user's agent: it has a private type, and reports by its strategy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mesa
@@ -10,11 +10,13 @@ import numpy as np
 from cachebid.mechanism import InputError, Preferences, Prior
 from cachebid.mechanism.arrays import Floats
 
+from .interim.quote import Quote
 from .interim.route import Way
 from .learners import DEFAULT_LEARNER
-from .regret.best_response import best_response
+from .learners.base import Revised
+from .regret.best_response import undamped_quote
 from .regret.gains import BestReports
-from .strategies import Constant, Strategy, Truthful
+from .strategies import Constant, Strategy, Truthful, as_strategy
 
 OWN_TURN = "step", "draw_type", "sealed_report"  # by which an agent can bypass its strategy
 
@@ -27,6 +29,7 @@ class UserAgent(mesa.Agent):
     In each round the model draws its `type`, and calls `step`, which sets its `report`. Then the
     provider holds the auction, and `receive` tells it the outcome. To write an agent, override:
 
+    - `respond_to`, to search for a strategy from what each report would earn;
     - `choose_reports`, for a rule from types to reports;
     - `receive`, to learn from each outcome;
     - `step`, to act as in any Mesa model.
@@ -36,10 +39,9 @@ class UserAgent(mesa.Agent):
 
     Attributes:
         index: its place in the market, and in `model.users`.
-        strategy: the `Strategy` that `choose_reports` plays, unless that is overridden.
-        learner: the rule by which `model.settle` and `cachebid.run` replace the strategy, such as
-            `"logit:0.05"` or `"level:2"`. Stepping never does. It starts as `"auto"`, unless
-            `choose_reports` is overridden; set it to None to keep a strategy of your own.
+        learner: the rule by which `respond_to` revises the strategy, such as `"fictitious-play"`
+            or `"logit:0.05"`. It starts as `"auto"`, unless `choose_reports` is overridden and
+            `respond_to` is not. Set it to None, and the user does not search.
         type: its value, in this round, of one request that is served from the edge.
         rank: the place of that type in its prior, from 0 to 1.
         share: how many of its requests were served in the latest auction.
@@ -63,17 +65,27 @@ class UserAgent(mesa.Agent):
     def __init__(self, model: mesa.Model, index: int) -> None:
         super().__init__(model)
         self.index, self.is_removed = index, False
-        self.strategy: Strategy = _TRUTHFUL
-        self.learner: str | None = None if self.has_own_rule else DEFAULT_LEARNER
+        self.strategy = _TRUTHFUL
+        searches = self._has_own_response or not self.has_own_rule
+        self.learner: str | None = DEFAULT_LEARNER if searches else None
         self.sit_out()
 
+    def respond_to(self, curves: Quote) -> None:
+        """Revise the `strategy`, given what each report earns against the others' present play.
+
+        By default each type moves part of the way to its best report, as far as the user's
+        `learner` says. Going all the way at once, as `revise` does, would make play cycle if
+        everyone did it. An override sets `self.strategy`, and may call this first.
+        """
+        self.strategy = curves._learner.respond(curves)
+
     def draw_type(self, types: Sequence[float], ranks: Sequence[float]) -> None:
-        """A new round begins. It takes its own of these."""
+        """Begin a round, with its entry in the `types` and in the `ranks`."""
         self.type, self.rank = types[self.index], ranks[self.index]
         self._has_reported = False
 
     def step(self) -> None:
-        """Its turn in a round: it reports what `choose_reports` gives for its `type`.
+        """Take its turn in a round, and report what `choose_reports` gives for its `type`.
 
         An override may call this, or set `self.report` itself. If it does neither, the user
         reports as usual once all have had their turns.
@@ -81,7 +93,7 @@ class UserAgent(mesa.Agent):
         self.submit(self.type, self.rank)
 
     def choose_reports(self, types: Floats, ranks: Floats) -> Floats:
-        """An array of reports, one for each of the `types`. NaN stays out.
+        """Return an array of reports, one for each of the `types`. NaN stays out.
 
         In a round it is asked about one type. Searches ask what it would report for many at once,
         so each report should depend on its own type and rank alone.
@@ -90,18 +102,27 @@ class UserAgent(mesa.Agent):
         return self.strategy.play(types, ranks)
 
     def receive(self, share: float, payment: float) -> None:
-        """Hears a round's outcome. An override should call this first, to have its `utility`."""
+        """Hear a round's outcome. An override should call this first, to have its `utility`."""
         self.share, self.payment = share, payment
         self.utility = self.model.market.utility(self.type, share, payment)
 
     def remove(self) -> None:
-        """Leaves the model for good. It keeps its place in `model.users`, and stays out."""
+        """Leave the model for good. It keeps its place in `model.users`, and stays out."""
         super().remove()
         self.is_removed = True
 
     @property
+    def strategy(self) -> Strategy:
+        """`choose_reports` plays this. It may be set to a plain function of the types."""
+        return self._strategy
+
+    @strategy.setter
+    def strategy(self, strategy: Strategy | Callable[[Floats], Floats]) -> None:
+        self._strategy = strategy if type(strategy) is Revised else as_strategy(strategy)
+
+    @property
     def report(self) -> float:
-        """Its latest report. NaN is staying out."""
+        """This is its latest report. NaN is staying out."""
         return self._report
 
     @report.setter
@@ -110,29 +131,39 @@ class UserAgent(mesa.Agent):
 
     @property
     def name(self) -> str:
-        """As in the scenario."""
+        """The scenario gives it this name."""
         return self.model.market.user_names[self.index]
 
     @property
     def prior(self) -> Prior:
-        """The distribution of its type."""
+        """Its type has this distribution."""
         return self.model.market.priors[self.index]
 
     @property
     def preferences(self) -> Preferences:
-        """Its attitude to risk, and its budget."""
+        """These hold its attitude to risk, and its budget."""
         return self.model.market.preferences[self.index]
 
     @property
     def has_own_rule(self) -> bool:
         return overrides(self, "choose_reports")
 
+    @property
+    def _has_own_response(self) -> bool:
+        return overrides(self, "respond_to")
+
     def present_strategy(self) -> Strategy:
-        """What it would report for any type, if it were asked now."""
+        """Return what it would report for any type, if it were asked now."""
         if self.is_removed:
             return _STAYING_OUT
         if (self.sets_own_report or not self.model.steps) and overrides(self, *OWN_TURN):
             return _Unknown(self)
+        if self.has_own_rule:
+            return OwnRule(self)
+        return self.strategy.alone if isinstance(self.strategy, Revised) else self.strategy
+
+    def _response(self) -> Strategy:
+        """Return what the others meet once it has responded."""
         return OwnRule(self) if self.has_own_rule else self.strategy
 
     def submit(self, own_type: float, rank: float) -> None:
@@ -145,7 +176,7 @@ class UserAgent(mesa.Agent):
         self._has_reported = True
 
     def sealed_report(self) -> float:
-        """What the provider is handed, once all have had their turns."""
+        """Return what the provider is handed, once all have had their turns."""
         if self.is_removed:
             return np.nan
         if not self._has_reported:
@@ -155,7 +186,7 @@ class UserAgent(mesa.Agent):
         return self._report
 
     def sit_out(self) -> None:
-        """Leaves it as before its first round."""
+        """Leave it as before its first round."""
         self.type = self.rank = self._report = np.nan
         self._has_reported = False
         self.share = self.payment = self.utility = 0.0
@@ -169,25 +200,31 @@ class UserAgent(mesa.Agent):
         return self.model.deviation_gains([self.index], draws, way).best_reports(0)
 
     def revise(self, draws: int = 4096, way: Way | None = None) -> bool:
-        """Best-respond, if some type would gain over the tolerance, or cannot accept its report.
+        """Respond once with no damping, and return whether it had cause to.
 
-        Returns whether it did.
+        It has cause if some type would gain over the tolerance, or cannot accept its report.
         """
         gains = self.model.deviation_gains([self.index], draws, way)
         has_cause = gains.in_tolerances(gains.largest) > 1 or bool(gains.over_limits[0])
         if has_cause:
-            self.strategy = best_response(gains, 0)
+            self.respond_to(undamped_quote(gains))
         return has_cause
+
+    def __repr__(self) -> str:
+        if self.is_removed:
+            return f"<{type(self).__name__} {self.name}, removed>"
+        rule = "its own rule" if self.has_own_rule else repr(self.strategy).strip("<>")
+        return f"<{type(self).__name__} {self.name}, playing {rule}>"
 
 
 def overrides(user: UserAgent, *methods: str, of: type[UserAgent] = UserAgent) -> bool:
-    """Whether its class does, or the object itself."""
+    """Say whether its class, or the object itself, overrides any of these methods."""
     own, kind = vars(user), type(user)
     return any(name in own or getattr(kind, name) is not getattr(of, name) for name in methods)
 
 
 def _as_report(user: UserAgent) -> float:
-    """From whatever its `step` set."""
+    """Make a report of whatever its `step` set."""
     found = np.asarray(user.report)
     if found.size != 1 or found.dtype.kind not in "fiu" or np.isinf(found).any():
         place = f"{type(user).__name__}, in round {user.model.round + 1:,},"

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from cachebid.mechanism import InputError
 
     from .environment import parallel_env
+    from .model import Model
     from .result import Result, load_result
 
 # Imported on first use, so that `cachebid --help` does not wait for Mesa and Numba.
@@ -39,6 +40,7 @@ _HOMES = {
     "init": ".experiments.scenarios.starter",
     "parallel_env": ".environment",
     "InputError": ".mechanism",
+    "Model": ".model",
     "Policy": ".experiments.replay.own_policy",
     "Result": ".result",
     "load_result": ".result",
@@ -46,6 +48,7 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "Model",
     "Policy",
     "Result",
     "assert_truthful",

@@ -22,7 +22,7 @@ def parallel_env(
     *,
     mix: MixLike = None,
     relearn: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
 ) -> MarketEnv:
     """The market as a PettingZoo parallel environment, with episodes of so many `rounds`.
 
@@ -32,11 +32,12 @@ def parallel_env(
     highest counts as the highest. The reward is its utility in that round; with risk or a
     budget, as `Preferences.rewards` feels it.
 
-    `seed` is the first episode's, unless `reset` is given one. It needs the extra `rl`.
+    `seed` is the first episode's, unless `reset` is given one. With neither, each episode of each
+    copy draws fresh types. It needs the extra `rl`.
     """
     if not find_spec("pettingzoo"):
         raise InputError('parallel_env needs PettingZoo: in the checkout, run pip install ".[rl]"')
     from cachebid.experiments.environment import MarketEnv
 
     chosen = load_scenario(scenario), choose(mechanism), read_mix(mix)
-    return MarketEnv(*chosen, rounds, relearn, Settings(seed=seed))
+    return MarketEnv(*chosen, rounds, relearn, Settings(seed or 0), is_seeded=seed is not None)

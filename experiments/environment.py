@@ -51,15 +51,16 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
         rounds: int,
         relearn: int | None,
         settings: Settings,
+        is_seeded: bool,
     ) -> None:
         require_count("rounds", rounds, MAX_DRAWS)
         self._mechanism, self._choice = build_mechanism(scenario, choice, settings), choice
         self._rounds, self._relearn = rounds, relearn
         self._seed, self._episodes = settings.seed, 0
+        self._is_seeded = is_seeded
         market = self._mechanism.market
         self._population = Population(market, mix, settings.seed, rest="truthful")
-        for warning in self._population.warnings():
-            warnings.warn(warning.removeprefix("WARNING: "), stacklevel=3)
+        self._population.warn()
         assigned = self._population.assigned
         self._users = {name: j for j, name in enumerate(market.user_names) if j not in assigned}
         if not self._users:
@@ -92,6 +93,9 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
         """A seed gives the types of `CachingModel(seed=seed)`. Without one, the episode is new."""
         if seed is not None:
             self._seed, self._episodes = read_seed(seed, None)[0], 0
+        elif not self._is_seeded:  # drawn only now, so that each copy has its own
+            self._seed = read_seed(None, None)[0]
+        self._is_seeded |= seed is not None
         self.close()
         self.model = model = CachingModel(
             self._mechanism,

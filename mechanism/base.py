@@ -81,7 +81,16 @@ class Mechanism(ABC):
     _own_rng: Any = None
 
     def __init__(self, market: Market) -> None:
+        if not hasattr(market, "n_users"):
+            raise InputError(
+                f"{type(self).__name__} needs a Market, not a {type(market).__name__}. A scenario "
+                'has one, as in cachebid.load_scenario("paper-uniform").market'
+            )
         self.market = market
+
+    def __repr__(self) -> str:
+        given = "".join(f", {name}={value!r}" for name, value in self._given_parameters.items())
+        return f"{type(self).__name__}({vars(self).get('market')!r}{given})"
 
     @property
     def rng(self) -> np.random.Generator:

@@ -114,6 +114,11 @@ class Market:
         if preferences is not None:
             self.preferences.check_utilities(self.stakes)
 
+    def __repr__(self) -> str:
+        counts = (self.n_users, "user"), (self.n_contents, "content")
+        users, contents = (f"{n:,} {noun}{'' if n == 1 else 's'}" for n, noun in counts)
+        return f"<Market of {users} and {contents}, with a capacity of {self.capacity:g}>"
+
     def _largest_sums(self) -> dict[str, float]:
         largest = max(map(checks.largest_type, (self.priors, self.beliefs)))
         with np.errstate(over="ignore"):

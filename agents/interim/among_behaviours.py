@@ -10,7 +10,8 @@ from cachebid.mechanism.arrays import Floats
 from ..sampling.draws import Streams
 from ..sampling.market_draws import ExtremeDraws, MarketDraws
 from ..strategies import Strategy
-from .game import Game, Representatives
+from .game import Game
+from .groups import Groups
 from .limits import Play
 from .route import Route
 
@@ -45,5 +46,5 @@ class AmongBehaviours(Game):
 
         return sample
 
-    def route_for(self, asked: Representatives, play: Sequence[Strategy] | None = None) -> Route:
+    def route_for(self, asked: Groups, play: Sequence[Strategy] | None = None) -> Route:
         return self.route

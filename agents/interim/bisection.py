@@ -9,6 +9,7 @@ The first cut is where plain bids would have their step. A wrong guess only cost
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from cachebid.mechanism.base import Stretches
 from cachebid.mechanism.compiling import kernel
 
 from ..sampling.draws import Streams, blocks
-from ..sampling.meter import Meter
 from .black_box import BlackBoxTally, Searches
 
 # The columns of a stretch: which search it belongs to, and its first and last entry.
@@ -32,6 +32,14 @@ class BisectionFailed(Exception):
     """Some report's outcome was not on the line between its neighbours'."""
 
 
+@dataclass
+class Bisections:
+    """Records how bisection has fared on one mechanism, across all its tallies."""
+
+    are_sound: bool = True
+    auctions_each: float = 12  # a guess, until some have been made
+
+
 class BisectingTally(BlackBoxTally):
     """`precision` is the error, in money, that a straight line may hide. Entry 0 is staying out."""
 
@@ -40,14 +48,14 @@ class BisectingTally(BlackBoxTally):
         mechanism: Mechanism,
         rows: Ints,
         menus: Floats,
-        meter: Meter,
         streams: Streams,
         precision: float,
+        record: Bisections,
     ) -> None:
-        super().__init__(mechanism, rows, menus, meter, streams)
+        super().__init__(mechanism, rows, menus, streams)
         self._last = (menus[:, 1:] == menus[:, -1:]).argmax(axis=1) + 1  # the rest is padding
         self._values = mechanism.market.quality * np.abs(menus[:, 1:]).max(axis=1)
-        self._precision = precision
+        self._precision, self._record = precision, record
         self._searches, self._missed = 0, 0.0
         self._plain = PayAsBid(mechanism.market) if mechanism.market.has_unit_shares else None
 
@@ -64,6 +72,7 @@ class BisectingTally(BlackBoxTally):
             rows, draws = np.divmod(np.arange(count * len(block)), len(block))
             batch = Searches(columns, draws + block.start, rows, self._streams.luck())
             yield from self._search(batch, guesses)
+        self._record.auctions_each = self.auctions / self._searches
 
     def take(self) -> tuple[Floats, Floats]:
         shares, payments = super().take()
@@ -94,6 +103,7 @@ class BisectingTally(BlackBoxTally):
             stretches, ends, missed, closed = _close_straight(stretches, ends, straight, *fixed)
             self._missed += missed
             if self._missed > self._precision * (100 + self._searches / 10):
+                self._record.are_sound = False
                 raise BisectionFailed
             yield Stretches(*closed)
             if not len(stretches):

@@ -14,7 +14,6 @@ from cachebid.mechanism.priors.population import members_of
 from cachebid.mechanism.trials import uses_luck
 
 from ..sampling.draws import Streams, blocks
-from ..sampling.meter import Meter
 
 
 def vary_report(
@@ -64,9 +63,7 @@ class Searches(NamedTuple):
 class BlackBoxTally(Tally):
     """Clears the market at every entry, so it assumes nothing. A row's first user stands for it."""
 
-    def __init__(
-        self, mechanism: Mechanism, rows: Ints, menus: Floats, meter: Meter, streams: Streams
-    ) -> None:
+    def __init__(self, mechanism: Mechanism, rows: Ints, menus: Floats, streams: Streams) -> None:
         users = np.flatnonzero(rows >= 0)
         self._members = users[np.argsort(rows[users], kind="stable")]
         self._counts = np.bincount(rows[users])
@@ -74,7 +71,7 @@ class BlackBoxTally(Tally):
         self._leaders = self._asked = self._members[self._firsts]
         self._mechanism = mechanism
         self._rng, self._is_random = np.random.default_rng(0), uses_luck(mechanism)
-        self._menus, self._meter, self._streams = menus, meter, streams
+        self._menus, self._streams, self.auctions = menus, streams, 0
         self._sums, self._draws = np.zeros((2, *menus.shape)), 0
 
     def change_representatives(self) -> None:
@@ -136,7 +133,7 @@ class BlackBoxTally(Tally):
             outcome = checked_clear(self._mechanism, reports.T, luck.part(block.start))
             answers[chunk, 0] = outcome.shares[auctions, users]
             answers[chunk, 1] = outcome.payments[auctions, users]
-            self._meter.count_clearing(len(block))
+            self.auctions += len(block)
         return answers
 
 

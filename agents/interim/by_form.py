@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import Tally, rewards_truth
 
+from ..sampling.meter import Meter
 from .curves import Curves
-from .route import Estimator, Route, TallyEstimator
-from .symmetry import labels_of
-
-_CACHED_ENTRIES = 20_000
+from .groups import labels_of
+from .route import Route
 
 
 class ByForm(Route):
@@ -19,20 +19,30 @@ class ByForm(Route):
 
     way, detail = "fast", 128
 
-    def tally(self, rows: Ints, grids: Floats) -> Tally:
-        return self.mechanism._fast_tally(rows, grids)
+    def __init__(self, mechanism: Mechanism, meter: Meter, means_only: bool = False) -> None:
+        super().__init__(mechanism, meter, means_only)
+        charge = mechanism._charge_weights
+        pays_by_bid = bool(charge.bid or charge.all_pay) and not charge.critical
+        self.has_two_outcomes = pays_by_bid and self.market.has_unit_shares
+        self.rewards_truth, self.ignores_idle_users = rewards_truth(mechanism), not charge.all_pay
 
-    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
-        tally = self._tallied(self.mechanism._fast_tally(rows, grids), rows, grids)
-        return TallyEstimator(self, tally, grids, self._draw_work(rows, grids.shape[1]))
+    def tally(self, rows: Ints, menus: Floats) -> Tally:
+        return self.mechanism._fast_tally(self._without_twins(rows), menus)
 
-    def _draw_work(self, rows: Ints, entries: int) -> float:
-        """Half goes to clearing, and the rest to the steps in the shares of those who are asked."""
+    def _auctions(self, rows: Ints, entries: int) -> float:
+        """In a larger cache, each content that an asked user wants has a step to be found."""
         market = self.market
-        asked = min(np.count_nonzero(rows >= 0) / market.n_interested, 1)
-        steps = 1.0 if market.has_unit_shares else market.interests.nnz / market.n_interested
-        filing = min(entries / _CACHED_ENTRIES, 2.5)
-        return self.meter.per_draw * (0.5 + asked * (0.5 * steps + filing))
+        if market.has_unit_shares:
+            return 1
+        steps = np.diff(market.interests.indptr)[self._without_twins(rows) >= 0].sum()
+        return 0.2 + 0.5 * float(steps) / market.n_interested
+
+    def _without_twins(self, rows: Ints) -> Ints:
+        """Keep one of each set of twins in a row, since another's steps would be much the same."""
+        firsts = np.unique(rows * rows.size + self.market.alike, return_index=True)[1]
+        thinned = np.full(rows.size, -1)
+        thinned[firsts] = rows[firsts]
+        return thinned
 
     def payment_slack(self, lower: Curves, upper: Curves, widths: Floats, unseen: float) -> Floats:
         charge, low, high = self.mechanism._charge_weights, lower.shares, upper.shares
@@ -42,17 +52,3 @@ class ByForm(Route):
     def treated_alike(self, labels: Ints, profiles: Callable[[], Floats | None]) -> Ints:
         """Ties are between contents, so only users of the very same contents share their fate."""
         return labels_of(zip(labels.tolist(), self.market.alike.tolist(), strict=True))
-
-    @property
-    def _has_two_outcomes(self) -> bool:
-        charge = self.mechanism._charge_weights
-        pays_by_bid = bool(charge.bid or charge.all_pay) and not charge.critical
-        return pays_by_bid and self.market.has_unit_shares
-
-    @property
-    def rewards_truth(self) -> bool:
-        return rewards_truth(self.mechanism)
-
-    @property
-    def ignores_idle_users(self) -> bool:
-        return not self.mechanism._charge_weights.all_pay

@@ -32,17 +32,6 @@ def best_entries(shares: Floats, payments: Floats, values: Floats) -> Ints:
 
 
 @kernel()
-def hulls(shares: Floats, payments: Floats) -> tuple[Ints, Ints, Floats, Ints]:
-    """By row: the entries in order of share, the hull's positions in that order, the values at
-    which the choice switches, and the number of vertices."""
-    orders, vertices = np.empty(shares.shape, np.int64), np.empty(shares.shape, np.int64)
-    switches, counts = np.empty(shares.shape), np.empty(len(shares), np.int64)
-    for row in range(len(shares)):
-        counts[row] = _hull(shares[row], payments[row], orders[row], vertices[row], switches[row])
-    return orders, vertices, switches, counts
-
-
-@kernel()
 def share_orders(shares: Floats) -> Ints:
     """By row, the entries in order of share; those with the same share keep their order."""
     orders = np.empty(shares.shape, np.int64)

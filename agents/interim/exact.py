@@ -6,6 +6,7 @@ and which no sample can see. Ties are not counted, so it serves only for play th
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,20 +14,20 @@ from cachebid.mechanism import Mechanism, PayAsBid
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
-from ..strategies import Schedule, Strategy
+from ..strategies import Schedule, ScheduleStack, Strategy
 from .by_form import ByForm
-from .curves import Curves
-from .route import Estimator, Others
 
 _MOST_KINDS = 24  # of user; the work grows with their square
 
 
 class AmongRivals(ByForm):
+    """It multiplies the rivals' distributions of bids, and draws nothing."""
+
     is_exact = True
 
     @staticmethod
     def fits(mechanism: Mechanism, rows: Ints) -> bool:
-        """User j belongs to the kind `rows[j]`, or to none if −1. Users of a kind bid alike."""
+        """Say whether it can serve, if user j bids as the group `rows[j]` does."""
         market = mechanism.market
         return (
             isinstance(mechanism, PayAsBid)
@@ -40,39 +41,28 @@ class AmongRivals(ByForm):
         )
 
     def suits(self, user: int, strategy: Strategy) -> bool:
-        """Whether its bids ascend, and none that can win is made often enough to tie."""
+        """Say whether its bids ascend, and none that can win is made often enough to tie."""
         if type(strategy) is not Schedule or not strategy.ascends:
             return False
         is_atom = (strategy.starts == strategy.ends) & (np.diff(strategy.edges) > 0)
-        return not (strategy.starts[is_atom] > self.break_even(user)).any()
+        return not (strategy.starts[is_atom] > self._break_even[user]).any()
 
-    def break_even(self, user: int) -> float:
-        """The bid above which it would be served, if it had no rival."""
-        market = self.market
-        cheapest = market.net_costs[market.interests_of(user)].min()
-        return float(cheapest + market.cost_per_user) / market.quality
-
-    def _estimator(self, rows: Ints, grids: Floats, least_fresh: float) -> Estimator:
-        return _Product(self, rows, grids)
+    def exact_means(self, users: Ints, rows: Ints, menus: Floats, bids: ScheduleStack) -> Floats:
+        """Return the mean shares and payments of the `users`, one of whom stands for each row."""
+        pieces = bids.offsets, bids.lower_edges, bids.upper_edges, bids.starts, bids.ends
+        counts, quality = np.bincount(rows[rows >= 0]), self.market.quality
+        return np.array(_curves(*pieces, menus, self._break_even[users], counts, quality))
 
     def treated_alike(self, labels: Ints, profiles: Callable[[], Floats | None]) -> Ints:
         return labels
 
-
-class _Product(Estimator):
-    def __init__(self, route: AmongRivals, rows: Ints, grids: Floats) -> None:
-        users = np.flatnonzero(rows >= 0)
-        _, firsts, self._counts = np.unique(rows[users], return_index=True, return_counts=True)
-        self._break_even = np.array([route.break_even(user) for user in users[firsts]])
-        self._route, self._grids = route, grids
-
-    def curves(self, others: Others, numbers: range) -> Curves:
-        assert others.schedules
-        bids, quality = others.schedules(), self._route.market.quality
-        pieces = bids.offsets, bids.lower_edges, bids.upper_edges, bids.starts, bids.ends
-        self._route.meter.count(len(self._grids) * self._grids.size)
-        found = _curves(*pieces, self._grids, self._break_even, self._counts, quality)
-        return Curves(quality, np.array(found))
+    @cached_property
+    def _break_even(self) -> Floats:
+        """Each user would be served above this bid, if it had no rival."""
+        market = self.market
+        costs = (market.net_costs[market.interests_of(user)] for user in range(market.n_users))
+        cheapest = np.array([wanted.min(initial=np.inf) for wanted in costs])
+        return (cheapest + market.cost_per_user) / market.quality
 
 
 @kernel()

@@ -1,15 +1,17 @@
 """A mechanism as searching users meet it: the reports open to them, and what those earn."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
 from cachebid.mechanism import InputError, Market, Mechanism
+from cachebid.mechanism.amounts import as_float, shown
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.mechanism.base import has_fast_way, search_range
 
+from ..sampling.budget import work_per_draw
 from ..sampling.draws import REPLICATES, Streams, blocks
 from ..sampling.equivalents import certainty_equivalents
 from ..sampling.estimates import Sums
@@ -20,46 +22,33 @@ from ..strategies import Strategy, Truthful
 from .black_box import own_outcomes
 from .by_form import ByForm
 from .exact import AmongRivals
+from .groups import Groups, interchangeable, labels_of, swap_tested, tied_profiles, varied_profiles
 from .route import Route, Way
-from .symmetry import interchangeable, labels_of, swap_tested, tied_profiles, varied_profiles
 from .through_clear import ThroughClear
 
 RELATIVE_TOLERANCE = 1e-3
 
-_USUAL_WORK = 3e9  # from 30 to 60 seconds of one core
-_LARGE_MARKET, _MOST_GROWTH = 160, 2.8  # past this work per draw, the allowance grows
+# The auctions of a search at effort 1, times the market's size. That is about a minute of one core.
+_USUAL_EFFORT = 5e9
+_LEAST_SIZE = 5  # an auction takes some time, however few its users
+_LARGE_SIZE, _MOST_GROWTH = 160, 2.8  # past this size, the auctions shrink more slowly
 
 
 def largest_default_tolerance(market: Market) -> float:
-    """The one figure that results show. No user's own is larger."""
+    """Return the one figure that results show. No user has a larger tolerance."""
     return RELATIVE_TOLERANCE * market.value_scale * max(float(market.largest_shares.max()), 1)
 
 
-@dataclass(frozen=True)
-class Representatives:
-    """The users who are asked. `users[rows[j]]` stands for user j, or nobody does if −1."""
-
-    users: Ints
-    rows: Ints
-
-    @classmethod
-    def of(cls, users: Ints, labels: Ints) -> "Representatives":
-        """The first of `users` with each label stands for the rest of them."""
-        rows = np.full(labels.size, -1)
-        rows[users] = labels_of(labels[users].tolist())
-        return cls(users[np.unique(rows[users], return_index=True)[1]], rows)
-
-    def only(self, rows: Ints) -> "Representatives":
-        new_rows = np.full(self.users.size + 1, -1)
-        new_rows[rows] = np.arange(rows.size)
-        return Representatives(self.users[rows], new_rows[self.rows])
+def check_effort(effort: float) -> None:
+    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < as_float(effort) <= 1000:
+        raise InputError(f"effort: should be a number above 0, up to 1,000 (found {shown(effort)})")
 
 
 class Game:
     """With `trembles`, a user expects each other report to be random with that probability.
 
     `tolerance` is the regret that counts as none; by default, 0.1% of what is at stake for each
-    user. `effort` multiplies the `allowance`, which is the work that settling may take.
+    user. `effort` multiplies the `allowance`, which is how many auctions a search may clear.
     """
 
     def __init__(
@@ -77,9 +66,9 @@ class Game:
         if tolerance is None:
             tolerance = RELATIVE_TOLERANCE * self.market.typical_stakes
         self.tolerances = np.full(self.market.n_users, tolerance, dtype=float)
-        self.meter = Meter(self.market)
-        growth = np.clip((self.meter.per_draw / _LARGE_MARKET) ** 0.4, 1, _MOST_GROWTH)
-        self.allowance = float(effort * _USUAL_WORK * growth)
+        self.meter, size = Meter(), work_per_draw(self.market) + _LEAST_SIZE
+        growth = np.clip((size / _LARGE_SIZE) ** 0.4, 1, _MOST_GROWTH)
+        self.allowance = float(effort * _USUAL_EFFORT * growth / size)
         self.route = self._choose_route(way)
 
     def _choose_route(self, way: Way | None) -> Route:
@@ -92,9 +81,13 @@ class Game:
             raise InputError(f"{type(mechanism).__name__} can only be searched the black-box way")
         return ThroughClear(mechanism, self.meter, self.streams, self.tolerances)
 
-    def route_for(self, asked: Representatives, play: Sequence[Strategy] | None = None) -> Route:
-        """The usual route, unless a better one serves for these users and their `play`."""
-        is_truth = play is not None and all(type(play[user]) is Truthful for user in asked.users)
+    def usual_auctions(self, part: float) -> float:
+        """Return this part of the allowance that effort 1 would give."""
+        return part * self.allowance / self.effort
+
+    def route_for(self, asked: Groups, play: Sequence[Strategy] | None = None) -> Route:
+        """Return the usual route, unless a better one serves for these groups and their `play`."""
+        is_truth = play is not None and all(type(play[user]) is Truthful for user in asked.leaders)
         if is_truth and self.route.rewards_truth and not self.route.means_only:
             # What is best in every auction is best for any user, so the means show enough.
             return ByForm(self.mechanism, self.meter, means_only=True)
@@ -102,27 +95,31 @@ class Game:
             return self.route
         if not AmongRivals.fits(self.mechanism, asked.rows):
             return self.route
-        exact = AmongRivals(self.mechanism, self.meter)
-        suits = play is None or all(exact.suits(user, play[user]) for user in asked.users)
+        exact = self._exact_route
+        suits = play is None or all(exact.suits(user, play[user]) for user in asked.leaders)
         return exact if suits else self.route
 
     @cached_property
+    def _exact_route(self) -> AmongRivals:
+        return AmongRivals(self.mechanism, self.meter)
+
+    @cached_property
     def peers(self) -> Ints:
-        """A label per user, shared by those whom the mechanism treats alike, apart from ties."""
+        """Users whom the mechanism treats alike, apart from ties, share one of these labels."""
         keys = interchangeable(self.market).tolist(), self.lows.tolist(), self.highs.tolist()
         labels, mechanism = labels_of(zip(*keys, strict=True)), self.mechanism
         if isinstance(self.route, ByForm):
             return labels
         return swap_tested(mechanism, labels, lambda: varied_profiles(mechanism, self.streams.seed))
 
-    def cohorts(self, strategies: Sequence[Strategy]) -> Ints:
-        """A label per user, shared by peers who have the very same strategy."""
-        return labels_of(zip(self.peers.tolist(), map(id, strategies), strict=True))
+    def alike(self, play: Sequence[Strategy]) -> Ints:
+        """Label the users, so that peers who have the very same strategy share a label."""
+        return labels_of(zip(self.peers.tolist(), map(id, play), strict=True))
 
     def parted_by_ties(
-        self, cohorts: Ints, route: Route, play: Sequence[Strategy], atoms: Floats
+        self, labels: Ints, route: Route, play: Sequence[Strategy], atoms: Floats
     ) -> Ints:
-        """The `cohorts`, parted wherever a tie at one of the play's `atoms` tells users apart."""
+        """Part the `labels` wherever a tie at one of the play's `atoms` tells users apart."""
 
         def profiles() -> Floats | None:
             if atoms.size == 0:
@@ -130,7 +127,7 @@ class Game:
             others = Profile(self.market, play)
             return tied_profiles(self.mechanism, self.streams.seed, others, atoms)
 
-        return route.treated_alike(cohorts, profiles)
+        return route.treated_alike(labels, profiles)
 
     def fresh_draws(
         self, replicates: int = 1, sobol: bool = True, chances: Floats | None = None
@@ -145,7 +142,10 @@ class Game:
         reports_at: Callable[[Floats], Floats],
         draws: MarketDraws | ExtremeDraws | None = None,
     ) -> Callable[..., Floats]:
-        """Reports as a searching user expects them: with trembles. By default, on fresh draws."""
+        """Return a function from numbers of draws to the reports that a searching user expects.
+
+        Those include trembles. By default the draws are fresh.
+        """
         draws, slips = draws or self.fresh_draws(), self.streams.fresh()
 
         def sample(numbers: range, factor: int | None = None) -> Floats:
@@ -165,7 +165,7 @@ class Game:
         draws: int,
         own_type: float | None = None,
     ) -> Iterator[tuple[int, Floats, Floats]]:
-        """Through `clear`, in blocks: the first draw, and its shares and payments [draws, reports].
+        """Yield each block's first draw, and its shares and payments [draws, reports] by `clear`.
 
         The others' types are as its `own_type` leads it to expect.
         """
@@ -179,7 +179,7 @@ class Game:
     def prospects(
         self, profile: Profile, user: int, own_type: float, reports: Floats, draws: int
     ) -> tuple[Sums, Flags]:
-        """That type's certainty equivalent at each report, and whether it could accept them."""
+        """Return that type's certainty equivalent at each report, and whether it can accept it."""
         _, shares, payments = zip(
             *self.outcomes(profile, user, reports, draws, own_type), strict=True
         )

@@ -1,100 +1,120 @@
 """What every learning rule offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
 from ..interim.curves import Curves
-from ..sampling.ranks import midpoints
-from ..strategies import Schedule
-from .parts.cohorts import Cohorts
-from .parts.menus import Fit, Menus
-from .parts.responses import best_response_weights, values_between_entries
-from .parts.schedules import schedules_for, without_idle_bids, without_strays
+from ..interim.game import Game
+from ..interim.groups import Groups
+from ..interim.limits import Play
+from ..interim.quote import Quote
+from ..strategies import Stateless, Strategy
+from .parts.menus import Fit
 
 
 @dataclass(frozen=True)
 class Pace:
-    """How boldly to revise."""
+    """A pace says how boldly to revise."""
 
     step: float = 1.0  # in units of the rule's usual step
-    memory: float = 30  # in lessons, for a rule that fades the past
+    memory: float = 30  # in revisions, for a rule that fades the past
     #: Whether to learn each report by its own odds, however small. That needs exact curves.
     careful: bool = False
     #: Of the usual cell. Down to this width, narrower cells take bolder steps.
     narrowest: float = 1.0
+    revisions: float = 100  # in this stage, within which a rule should get where it is going
+
+
+class GroupsPlay(Protocol):
+    """This is how all of a learner's groups play after one revision. It never changes."""
+
+    def fill(self, ranks: Floats, reports: Floats) -> None:
+        """Fill in their users' rows of `reports` [users, draws]."""
+
+    def strategy(self, group: int) -> Strategy:
+        """Return one group's part of it."""
+
+
+class Revised(Stateless):
+    """One group's strategy after a revision. Most are never used alone, so it is made on demand."""
+
+    def __init__(self, play: GroupsPlay, group: int) -> None:
+        self.source, self._group = play, group
+
+    @cached_property
+    def alone(self) -> Strategy:
+        return self.source.strategy(self._group)
+
+    def report(self, types: Floats) -> Floats:
+        return self.alone.report(types)
+
+    def play(self, types: Floats, ranks: Floats) -> Floats:
+        return self.alone.play(types, ranks)
+
+    def __repr__(self) -> str:
+        return repr(self.alone)
+
+    def __reduce__(self) -> Any:
+        """A copy leaves the rest of the search behind."""
+        return next, (iter([self.alone]),)
 
 
 class Learner(ABC):
-    """Holds `weights` [cohorts, entries] on its `menus`. A subclass writes `learn`."""
+    """Holds what some `groups` of users remember of their search, and works out their responses.
+
+    It revises all its groups at once, which gives each the response that it would get alone.
+    """
 
     #: Whether it moves to finer menus as play settles. The others keep one coarse grid.
     refines = False
     #: Whether the size of its steps changes where it leads, so that several are worth trying.
     has_step_size = False
+    #: Whether users who are alike may learn as one.
+    shares_a_search = True
+    first_revisions = 150  # of the first stage: enough to leave the start behind
 
-    def __init__(self, cohorts: Cohorts, cells: int) -> None:
-        self.cohorts = cohorts
-        self.menus = Menus.spanning(cohorts.lows, cohorts.highs, cells)
-        ranks = midpoints(1024 if len(cohorts.lows) <= 2000 else 64)
-        self.weights = self.menus.weights_of(cohorts.starting_reports(ranks))
-        self.lessons = 0  # on the present menus
-        self.forget()
+    present: GroupsPlay
+    asked: Floats  # [groups, entries]: the reports at which it needs the curves
+
+    def __init__(self, game: Game, groups: Groups, rng: np.random.Generator) -> None:
+        self.game, self.groups, self.rng = game, groups, rng
+        self.first_row, self.pace = 0, Pace()  # the search sets these
+        self._heard: Curves | None = None
+
+    def respond(self, quote: Quote) -> Strategy:
+        """Return the strategy to which the quote's user moves."""
+        if quote._table is not self._heard:
+            self.hear(quote._table)
+        return Revised(self.present, quote._row - self.first_row)
+
+    def hear(self, table: Curves) -> None:
+        """Revise once by its rows of a `table` of all searchers' curves, unless it already has."""
+        if table is not self._heard:
+            self._heard = table
+            self._revise(table[self.first_row : self.first_row + len(self.groups)])
+
+    def practise(self, play: Play) -> None:  # noqa: B027 (most rules only read the curves)
+        """Try some rounds against this play."""
 
     @abstractmethod
-    def learn(self, curves: Curves, pace: Pace) -> None:
-        """Revise `weights`, given the interim curves on the menus."""
+    def _revise(self, curves: Curves) -> None:
+        """Set the `present` play, given each group's curves at the reports `asked`."""
 
-    def play(self, ranks: Floats, reports: Floats) -> None:
-        """Fills in the members' rows of `reports` [users, draws]."""
-        self.menus.stack(self.weights).play(self.cohorts.users, self.cohorts.rows, ranks, reports)
-
-    def best_response(self, curves: Curves) -> tuple[Floats, Floats]:
-        """The weights if every type best-responds, and by cohort the mean gain from that."""
-        return best_response_weights(
-            curves.shares, curves.payments, self.weights, self.cohorts.values
-        )
-
-    def remember(self, answers: Curves) -> None:
-        """Count the present play toward the averages, and the curves at `menus.asked`."""
-        self._total_weights += self.weights
-        self._total_answers += answers.means
-        self._counted += 1
-
+    @abstractmethod
     def forget(self) -> None:
-        self._total_weights = np.zeros(self.weights.shape)
-        self._total_answers, self._counted = np.zeros((2, *self.menus.asked.shape)), 0
+        """Start the average play afresh."""
 
-    def refine(self, cells: int, fit: Fit, highs: Floats) -> None:
-        """Go on from the average play, on menus that are fitted to it and end at the `highs`."""
-        weights, answers = self._averages()
-        in_order = np.tile(np.arange(weights.shape[1]), (len(weights), 1))
-        borders = values_between_entries(weights, self.cohorts.values, in_order)
-        types = (borders[:, 1:-1] + borders[:, 2:]) / 2 / self.cohorts.quality
-        hidden, shares = (
-            self.menus.hidden_gains(answers, types),
-            self.menus.by_entry(answers).shares,
-        )
-        narrowest = self.cohorts.small_losses / self.cohorts.quality / 10
-        menus = self.menus.refitted(cells, weights, shares, hidden, fit, narrowest, highs)
-        if self.cohorts.crowded:
-            weights = without_idle_bids(weights, shares)
-        self.weights, self.menus = self.menus.moved_to(menus, weights), menus
-        self.lessons = 0
+    @abstractmethod
+    def refit(self, cells: int, fit: Fit, play: Play) -> None:
+        """Go on from the average, on menus that suit it. `play` is everyone's average play."""
 
-    def strategies(self) -> list[Schedule]:
-        """The average play, by cohort."""
-        weights, answers = self._averages()
-        curves = self.menus.by_entry(answers)
-        if self.refines:
-            weights = without_strays(weights, curves, self.cohorts)
-        else:  # traces of exploring are not what a user has learned
-            weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
-        return schedules_for(self.cohorts.priors, self.menus.edges, weights, curves.shares)
-
-    def _averages(self) -> tuple[Floats, Curves]:
-        answers = Curves(self.cohorts.quality, self._total_answers / self._counted)
-        return self._total_weights / self._counted, answers
+    @abstractmethod
+    def average(self) -> Sequence[Strategy | None]:
+        """Return each group's average play since `forget`, or None if it has never moved."""

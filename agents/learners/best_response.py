@@ -1,20 +1,16 @@
 """The simplest rule."""
 
 from ..interim.curves import Curves
-from .base import Learner, Pace
-from .parts.cohorts import Cohorts
+from .base import Pace
+from .on_menus import MenuLearner
 
 
-class BestResponse(Learner):
+class BestResponse(MenuLearner):
     """Jumps to a best response every time. It often cycles, and then says so."""
 
-    def __init__(self, cohorts: Cohorts, cells: int) -> None:
-        super().__init__(cohorts, 128)
-
     def learn(self, curves: Curves, pace: Pace) -> None:
-        self.weights = self.best_response(curves)[0]
+        self.weights = self.best_response(curves)
+        self.forget()  # only the latest response counts
 
-    def remember(self, answers: Curves) -> None:
-        """Only the latest response counts."""
-        self.forget()
-        super().remember(answers)
+    def _first_cells(self, suggested: int) -> int:
+        return 128

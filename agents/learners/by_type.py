@@ -1,24 +1,28 @@
 """The common part of the rules that learn for each range of types apart."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats
 
 from ..sampling.ranks import midpoints
-from .base import Learner
-from .parts.cohorts import Cohorts
+from .on_menus import MenuLearner
 
 
-class ByTypeLearner(Learner):
-    """Keeps a `policy` [cohorts, ranges, entries]: a distribution for each range of types."""
+class ByTypeLearner(MenuLearner):
+    """Keeps a `policy` [rows, ranges, entries], with a distribution for each range of types."""
 
-    def __init__(self, cohorts: Cohorts, cells: int, ranges: int) -> None:
-        super().__init__(cohorts, cells)
-        starts = cohorts.starting_reports(midpoints(ranges))
+    @abstractmethod
+    def _ranges(self) -> int:
+        """Return into how many equally likely ranges it cuts the types."""
+
+    def _prepare(self) -> None:
+        ranks = midpoints(self._ranges())
+        starts, values = self.rows.starting_reports(ranks), self.rows.values_at(ranks)
         chosen = np.stack([self.menus.weights_of(column[:, None]) for column in starts.T], axis=1)
-        self.log_start = np.log(chosen + 0.05 / cells)
-        values = cohorts.values_at(midpoints(ranges))
-        self.types = values / cohorts.quality
+        self.log_start = np.log(chosen + 0.05 / self.menus.cells)
+        self.types = values / self.rows.quality
         self.scale = np.abs(values).max(axis=1)[:, None, None] + 1e-300
         self.adopt(self.log_start)
 

@@ -6,9 +6,9 @@ from cachebid.mechanism.arrays import Floats
 
 from ..interim.curves import Curves
 from ..interim.envelope import share_orders
-from .base import Learner, Pace
-from .parts.cohorts import Cohorts
-from .parts.responses import smoothed_response_weights, values_between_entries
+from .base import Pace
+from .on_menus import MenuLearner
+from .parts.responses import response_weights, values_between_entries
 
 _STEP = 10.0
 _CAREFUL_STEP = 1.1
@@ -16,7 +16,7 @@ _LEAST_MARGIN = 0.004  # of the mean value, for types who bid all that they are 
 _RESCALED_EVERY = 8  # lessons
 
 
-class SmoothedPlay(Learner):
+class SmoothedPlay(MenuLearner):
     """Optimistic follow-the-regularised-leader, with a fading memory.
 
     It best-responds to the sum of the recent curves, less a penalty for straying from its recent
@@ -25,10 +25,6 @@ class SmoothedPlay(Learner):
     """
 
     refines = has_step_size = True
-
-    def __init__(self, cohorts: Cohorts, cells: int) -> None:
-        super().__init__(cohorts, cells)
-        self._scales = np.abs(cohorts.values_at(np.linspace(0.05, 0.95, 10))).mean(axis=1)[:, None]
 
     def learn(self, curves: Curves, pace: Pace) -> None:
         shares, payments = curves.means
@@ -44,28 +40,33 @@ class SmoothedPlay(Learner):
             weights = 1.0 if pace.careful else self._bid_weights(shares, payments)
             self._orders = share_orders(self._shares)
             self._stiffness = self._penalties(pace, weights)
-        self.weights = smoothed_response_weights(
+        self.weights = response_weights(
             self._shares + shares,
             self._payments + payments,
             self._anchor,
-            self.cohorts.values,
+            self.rows.values,
             self._orders,
             self._stiffness,
         )
 
+    def _prepare(self) -> None:
+        self._scales = np.abs(self.rows.values_at(np.linspace(0.05, 0.95, 10))).mean(axis=1)[
+            :, None
+        ]
+
     def _bid_weights(self, shares: Floats, payments: Floats) -> Floats:
-        """By cohort, the part of its report that a user pays for an unexpected unit of share.
+        """Return the part of its report that each row pays for an unexpected unit of share.
 
         It is 1 under first or second price and 0 under all-pay, and is read off the latest curves.
         """
-        bids = self.cohorts.quality * self.menus.reports[:, 1:]
+        bids = self.rows.quality * self.menus.reports[:, 1:]
         worth = bids * np.diff(shares - self._shares / self._seen)
         paid = np.diff(payments - self._payments / self._seen)
         spread = (worth**2).sum(axis=1, keepdims=True)
         return np.clip(((worth * paid).sum(axis=1, keepdims=True) + 1e-30) / (spread + 1e-30), 0, 1)
 
     def _penalties(self, pace: Pace, bid_weights: Floats | float) -> Floats:
-        """For moving the border between two entries: in proportion to what is at stake there.
+        """Price each move of the border between two entries by what is at stake there.
 
         That is the margin of the type at the border, times how steeply its share rises. A sample
         cannot tell small shares apart, so unless `careful`, every border also counts the top share,
@@ -76,8 +77,8 @@ class SmoothedPlay(Learner):
             for curve in (self._shares, self._payments, np.nan_to_num(self.menus.reports))
         )
         shares, payments = shares / self._seen, payments / self._seen
-        bids *= self.cohorts.quality
-        values = values_between_entries(self.weights, self.cohorts.values, self._orders)
+        bids *= self.rows.quality
+        values = values_between_entries(self.weights, self.rows.values, self._orders)
         margins = np.abs(values - bid_weights * bids[:, 1:]) + _LEAST_MARGIN * self._scales
         rises, cells, gaps = np.diff(shares), self.menus.cells, np.abs(np.diff(bids))
         widths = gaps / (np.median(gaps, axis=1, keepdims=True) + 1e-300)

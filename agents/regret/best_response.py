@@ -1,12 +1,14 @@
 """Moving the types that gain to better reports, and leaving the rest alone."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
 from ..interim.curves import Curves
+from ..interim.quote import Quote
 from ..sampling.draws import blocks
 from ..sampling.ranks import types_at
 from ..strategies import Schedule, Strategy
@@ -19,7 +21,7 @@ _CLEARANCE = 1e-4  # of the tolerance: above any tie, so that rounding cannot de
 
 
 def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> Schedule:
-    """The row's strategy, changed just enough that no type loses more than is allowed."""
+    """Change the row's strategy just enough that no type loses more than is allowed."""
     grid = gains.grid_of(row)
     curves, allowed_loss = gains.curves_on(grid, row), allowed_loss + gains.rounding(grid)
     (cell_gains,), _ = gains.cell_gains(grid, np.array([row]))
@@ -32,7 +34,9 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
     has_limits = gains.game.market.preferences[gains.users[row]].has_limits
     clearance = 0 if has_limits else _CLEARANCE * gains.tolerances[row] / curves.quality
     offered = np.append(grid.menu[:2], np.minimum(grid.menu[2:] + clearance, grid.menu[-1]))
-    for cap in gains.question.caps[:, row]:  # just beyond one, a report only seems affordable
+    for cap in gains.question.caps.highest[
+        :, row
+    ]:  # just beyond one, a report only seems affordable
         offered[(offered > cap) & (offered < cap + _UNSEEN * np.ptp(grid.menu[1:]))] = cap
     starts, ends = grid.reports.T.copy()
     starts[cells], ends[cells] = offered[first], offered[last]
@@ -59,10 +63,25 @@ def best_response(gains: DeviationGains, row: int, allowed_loss: float = 0) -> S
     ).simplified()
 
 
+def undamped_quote(gains: DeviationGains) -> Quote:
+    """Quote the first row's curves to its user, whose usual response is then a `best_response`."""
+    return Quote(
+        gains.curves, gains.grid_of(0).menu[None], 0, int(gains.users[0]), _Undamped(gains)
+    )
+
+
+@dataclass(frozen=True)
+class _Undamped:
+    gains: DeviationGains
+
+    def respond(self, quote: Quote) -> Strategy:
+        return best_response(self.gains, 0)
+
+
 def with_best_responses(
     gains: DeviationGains, play: Sequence[Strategy], rows: Flags, allowed_loss: float = 0
 ) -> list[Strategy]:
-    """The `play`, with a `best_response` for all the users of these rows."""
+    """Return the `play`, with a `best_response` for all the users of these rows."""
     moved = {row: best_response(gains, row, allowed_loss) for row in np.flatnonzero(rows).tolist()}
     pairs = zip(gains.question.asked.rows.tolist(), play, strict=True)
     return [moved.get(row, own) for row, own in pairs]
@@ -81,7 +100,7 @@ def _nearest_good(curves: Curves, types: Floats, own: Ints, allowed_loss: float)
 def _switching_types(
     curves: Curves, lows: Floats, highs: Floats, first: Ints, last: Ints
 ) -> Floats:
-    """The type between each two that earns the same at both entries; the lower if there is none."""
+    """Find the type between each two that earns the same at both entries, or else the lower."""
     before, after = (
         curves.utilities(own, last) - curves.utilities(own, first) for own in (lows, highs)
     )
@@ -89,7 +108,7 @@ def _switching_types(
 
 
 def _hides_step(shares: Floats, menu: Floats, first: Ints, last: Ints) -> Flags:
-    """Whether the share changes far more between two entries than for as far on either side."""
+    """Say whether the share changes far more between two entries than as far on either side."""
     way = menu[last] - menu[first]
     before, after = np.interp([menu[first] - way, menu[last] + way], menu[1:], shares[1:])
     return ~(np.abs(shares[last] - shares[first]) <= _MOSTLY * np.abs(after - before))

@@ -1,6 +1,6 @@
 """An upper bound on regret, over every type and every report.
 
-Three things could hide a gain from a sample on a grid, and the bound adds an allowance for each.
+Four things could hide a gain from a sample on a grid, and the bound adds an allowance for each.
 
 Reports between those tried. Between two neighbours the share is at most the upper one's, and the
 payment for it can be lower only by a slack that the route states. A type's best utility is convex
@@ -11,6 +11,9 @@ types, reports or users is needed. Each batch's departure from the mean curves i
 added and taken away, and the largest regret on any of those curves counts.
 
 Profiles too rare to have been drawn often, whose noise the batches do not show.
+
+Risk that pooling hides. Where nearly equal outcomes count as their mean, a user's own report is
+valued at the riskiest lottery that fits those means and ranges.
 """
 
 from functools import cache
@@ -22,7 +25,6 @@ from scipy.special import ndtr
 
 from cachebid.mechanism.arrays import Floats, Ints
 
-from ..sampling.meter import CALL_WORK
 from .gains import DeviationGains
 from .grid import DeviationGrid
 from .question import Grids
@@ -72,8 +74,6 @@ def upper_bounds(gains: DeviationGains, risk: float, with_slack: bool) -> tuple[
     for grid, rows in gains.chunks():
         by_variant = _bounds(gains, grid, rows, scale, with_slack)
         bounds[rows], noiseless[rows] = by_variant.max(axis=0), by_variant[0]
-        searched = gains.search_work * by_variant.size * grid.menu.size
-        gains.game.meter.count(4 * searched + 5 * CALL_WORK)
     return bounds, noiseless
 
 
@@ -85,14 +85,34 @@ def _bounds(
     own_slack, gap_slack = (slack * with_slack for slack in _slacks(gains, grid, rows))
     cheapest = variants.with_rebates(np.pad(gap_slack, ((0, 0), (2, 0))))
     best = cheapest.best_utilities(grid.types.ravel())
+    best += _pooled_risk(gains, grid, rows, grid.types.ravel())
     # A type inside a cell may make any report between those of the cell's two ends.
     by_corner = [
-        best[..., end::2] - variants.utilities(grid.types[:, end], entries)
+        best[..., end::2]
+        - variants.utilities(grid.types[:, end], entries)
+        + _pooled_risk(gains, grid, rows, grid.types[:, end], entries)
         for end in range(2)
         for entries in grid.entries.T
     ]
     bounds = grid.by_type(np.maximum.reduce(by_corner) + own_slack).max(axis=-1)
     return np.where(bounds > gains.rounding(grid), bounds, 0)
+
+
+def _pooled_risk(
+    gains: DeviationGains, grid: DeviationGrid, rows: Ints, types: Floats, own: Ints | None = None
+) -> Floats | float:
+    """Return how far pooling may overstate what the types earn at their `own` entries.
+
+    With none given, it returns how far their best is understated, as for one who enjoys risk.
+    """
+    if gains.riskiest is None:
+        return 0.0
+    pooled = gains.curves_on(grid, rows)
+    riskiest = gains.riskiest[rows, : grid.menu.size].of_user(gains.users[rows[0]])
+    if own is None:
+        best = pooled.best_entries(types)
+        return (riskiest.utilities(types, best) - pooled.utilities(types, best)).clip(0)
+    return (pooled.utilities(types, own) - riskiest.utilities(types, own)).clip(0)
 
 
 def _slacks(
@@ -107,7 +127,7 @@ def _slacks(
         return route.payment_slack(curves[:, lower], curves[:, upper], widths, unseen)
 
     # Nothing between a cap and the report just beside it is affordable, or else it is no better.
-    is_cap = (gains.question.caps[:, rows, None] == grid.menu[1:-1]).any(axis=0)
+    is_cap = (gains.question.caps.highest[:, rows, None] == grid.menu[1:-1]).any(axis=0)
     return between(*grid.entries.T), between(reports[:-1], reports[1:]) * ~is_cap
 
 

@@ -20,16 +20,18 @@ from .question import Question, question_about
 CONFIDENCE = 0.95
 BETWEEN_REPORTS, RARE_PROFILES = "reports between those of a grid", "profiles too rare to be drawn"
 
-_FOR_ROUGH_ESTIMATE = 0.1  # of a check's work
+_FOR_ROUGH_ESTIMATE = 0.1  # of a check's auctions
+_FOR_SPOT_CHECK = 0.001  # of the usual allowance
 _RISK_FOR_RARE = 0.2  # of a pass's risk; the rest is for noise
 _FOR_RARE = 0.25  # of the game's allowance, at most
-_DRAWING_OVER_BOUNDING = 40  # in work, for each entry of each batch
-_CROWD, _FOR_A_CROWD = 64, 0.2  # among more users most pass easily, so keep work for the rest
+_DRAWS_AN_ENTRY = 4  # in each batch, or bounding it would take longer than drawing it
+_CROWD, _FOR_A_CROWD = 64, 0.2  # among more users most pass easily, so keep draws for the rest
 _MOST_ENTRIES = 1_000_000  # of all grids together; each is kept for every batch
-_FINENESS_BY_PASS = 1, 2, 4  # fewer users leave room for finer grids
+_FINENESS_BY_PASS = 1, 1.5, 2  # fewer users leave room for finer grids
 _CLOSENESS = 0.05  # of a regret that is far above the tolerance; it then stands in for that
 # In units of the tolerance:
-_SLACK = 0.06  # for a best report, and again for the user's own
+_LEAST_ROOM = 0.15  # with less for noise, passing would take too many draws
+_SLACK = 0.09  # for a best report, and again for the user's own
 _RARE, _MOST_RARE = 0.1, 0.25  # for rare profiles: the aim, and the most before they are left out
 
 
@@ -38,6 +40,7 @@ class Regret:
     """What a check found. Arrays are by representative user, as in `rough.gains`."""
 
     rough: RoughRegret
+    broadest: DeviationGains  # of all the users, on fine grids
     closest: DeviationGains  # of the users who were asked last, on the finest grids
     worst: Deviation
     stderr: float  # of the worst gain
@@ -57,12 +60,12 @@ class Regret:
 
     @property
     def excess(self) -> float:
-        """The largest bound, in units of its own user's tolerance."""
+        """This is the largest bound, in units of its own user's tolerance."""
         return self.rough.gains.in_tolerances(self.bounds)
 
     @property
     def users_checked(self) -> int:
-        """Those who were asked, and those who were found to be like them."""
+        """So many users were asked, or were found to be like one who was."""
         return int(np.count_nonzero(self.rough.gains.question.asked.rows >= 0))
 
     @property
@@ -74,12 +77,12 @@ def check_regret(
     game: Game,
     strategies: Sequence[Strategy],
     users: Ints,
-    work: float,
+    auctions: float,
     risk: float = 1 - CONFIDENCE,
     rough: RoughRegret | None = None,
     least_draws: int = 0,
 ) -> Regret:
-    """Measures the regret of these `users` and bounds it, within about so much `work`.
+    """Measure the regret of these `users` and bound it, within about so many `auctions`.
 
     A `rough` estimate chooses the grids and the number of draws, and the bound then rests on fresh
     draws. Users whom only noise keeps above their tolerance are asked again, on more. Each pass
@@ -87,8 +90,8 @@ def check_regret(
 
     Given `least_draws`, it never takes fewer, and always allows for rare profiles.
     """
-    limit = game.meter.spent + work
-    rough = rough or rough_regret(game, strategies, users, _FOR_ROUGH_ESTIMATE * work)
+    limit = game.meter.auctions + auctions
+    rough = rough or rough_regret(game, strategies, users, _FOR_ROUGH_ESTIMATE * auctions)
     question, tolerances = rough.gains.question, rough.gains.tolerances
     if question.truth_is_best():
         return _spot_check(rough)
@@ -97,17 +100,18 @@ def check_regret(
     found: dict[int, tuple[DeviationGains, int]] = {}  # by row: its latest pass, and its row there
     rows, draws, risk_left = np.arange(tolerances.size), rough.draws_to_measure(), risk
     aims = tolerances * max(_CLOSENESS * rough.sure, 1)
-    unchecked = dict.fromkeys(question.unchecked)
+    unchecked, passes = dict.fromkeys(question.unchecked), []
     for fineness in _FINENESS_BY_PASS:
         risk_left /= 2
         asked = rough.gains.only(rows)
         part = _FOR_A_CROWD if tolerances.size == rows.size > _CROWD else 1
-        size = _Size(draws, least_draws, part * (limit - game.meter.spent), fineness)
+        size = _Size(draws, least_draws, part * (limit - game.meter.auctions), fineness)
         last = _Pass(asked, aims[rows], size, risk_left)
         bounds[rows] = last.bounds
+        passes.append(last.gains)
         unchecked |= dict.fromkeys(last.unchecked)
         found |= {row: (last.gains, place) for place, row in enumerate(rows.tolist())}
-        in_doubt, draws = last.worth_asking_again(limit - game.meter.spent)
+        in_doubt, draws = last.worth_asking_again(limit - game.meter.auctions)
         if not in_doubt.any():
             break
         rows = rows[in_doubt]
@@ -117,14 +121,22 @@ def check_regret(
     worst = gains.deviation(row), gains.stderr(row)
     over_limits = tuple(int(own.users[row]) for own, row in found.values() if own.over_limits[row])
     return Regret(
-        rough, last.gains, *worst, bounds, most_draws, spent, tuple(unchecked), over_limits
+        rough,
+        passes[0],
+        passes[-1],
+        *worst,
+        bounds,
+        most_draws,
+        spent,
+        tuple(unchecked),
+        over_limits,
     )
 
 
 class _Size(NamedTuple):
     wanted_draws: float
     least_draws: int
-    work: float
+    auctions: float
     fineness: float
 
 
@@ -139,67 +151,67 @@ class _Pass:
         stakes = rare_stakes(rough)
         rare_risk = _RISK_FOR_RARE * risk
         exposure = float((stakes / aims).max())  # in tolerances
-        # Covering rare profiles is worth more work than was offered, if the allowance has room.
+        # Covering rare profiles is worth more draws than were offered, if the allowance has room.
         # That must not depend on the risk, or a second try could pass by covering less.
         most_draws = _draws_for(question, _FOR_RARE * game.allowance)
         is_affordable = rare_gain(exposure, most_draws, 1 - CONFIDENCE) <= _MOST_RARE
         covers_rare = not route.is_exact and (is_affordable or size.least_draws > 0)
         hidden = exposure * -np.log(rare_risk) * covers_rare  # times the number of draws
-        least, least_fresh = size.least_draws or hidden / _MOST_RARE, hidden / _RARE
-        wanted = max(size.wanted_draws, least_fresh, rough.draws)
-        count = int(max(min(wanted, _draws_for(question, size.work)), least))
-        batches = _batches_for(question, count, rough.search_work)
-        self.gains = DeviationGains(question, -(-count // batches) * batches, batches, least_fresh)
+        least = size.least_draws or hidden / _MOST_RARE
+        wanted = max(size.wanted_draws, hidden / _RARE, rough.draws)
+        count = int(max(min(wanted, _draws_for(question, size.auctions)), least))
+        batches = _batches_for(question, count, rough.curves.width)
+        self.gains = DeviationGains(question, -(-count // batches) * batches, batches)
         self.bounds, self._noiseless = upper_bounds(self.gains, risk - rare_risk, grids is not None)
         if covers_rare:
-            self.bounds += rare_gain(stakes, self.gains.fresh_draws, rare_risk)
+            self.bounds += rare_gain(stakes, self.gains.draws, rare_risk)
         self.unchecked = [BETWEEN_REPORTS] * (grids is None)
         self.unchecked += [RARE_PROFILES] * (not (covers_rare or route.is_exact))
 
-    def worth_asking_again(self, work: float) -> tuple[Flags, float]:
-        """Which users, and on how many draws: those who might then pass, or else the very worst."""
+    def worth_asking_again(self, auctions: float) -> tuple[Flags, float]:
+        """Return those who might pass on more draws, or else the very worst; and the draws."""
         gains, excess = self.gains, self.bounds / self.gains.tolerances
         noise = (self.bounds - self._noiseless) / gains.tolerances
-        # Noise also lifts the best of many means, by about half as much as it adds to the bound.
-        room = 1 - (gains.largest / gains.tolerances - noise / 2)
+        # Noise also lifts the best of many means, by about as much as it adds to the bound.
+        room = 1 - (self._noiseless / gains.tolerances - noise)
         failing, worst = excess > 1, excess >= max(np.quantile(excess, 0.9), 1)
-        if failing.any() and room[failing].min() > 0:
-            wanted = gains.draws * max(float((2 * noise / room)[failing].max()) ** 2, 1)
-            if self._draws_within(failing, work) >= max(wanted / 4, gains.draws):
+        if failing.any() and room[failing].min() > _LEAST_ROOM:
+            wanted = gains.draws * max(float((2 * noise / room)[failing].max()) ** 2 * 1.5, 1)
+            if self._draws_within(failing, auctions) >= max(wanted / 4, gains.draws):
                 return failing, wanted
         is_vague = failing.any() and noise[excess.argmax()] > excess.max() / 4
-        return worst & (is_vague and self._draws_within(worst, work) >= 2 * gains.draws), np.inf
+        return worst & (is_vague and self._draws_within(worst, auctions) >= 2 * gains.draws), np.inf
 
-    def _draws_within(self, users: Flags, work: float) -> int:
+    def _draws_within(self, users: Flags, auctions: float) -> int:
         question = self.gains.only(np.flatnonzero(users)).question
-        return _draws_for(question, work) if work > 0 else -1
+        return _draws_for(question, auctions) if auctions > 0 else -1
 
 
-def _batches_for(question: Question, draws: int, search_work: float) -> int:
-    """More of them know the noise better, so the margin is smaller. Each takes time and memory."""
-    most = min(draws * question.draw_work() / _DRAWING_OVER_BOUNDING, 2 * BATCHES * _MOST_ENTRIES)
-    batch_work = search_work * question.asked.users.size * question.entries
-    return affordable(most, batch_work, 4 * BATCHES, BATCHES)
+def _batches_for(question: Question, draws: int, width: float) -> int:
+    """More batches know the noise better, so the margin is smaller. Each takes time and memory."""
+    rows = len(question.asked)
+    entries = min(rows * draws / _DRAWS_AN_ENTRY, 2 * BATCHES * _MOST_ENTRIES)
+    return affordable(entries, width * rows * question.entries, 4 * BATCHES, BATCHES)
 
 
-def _draws_for(question: Question, work: float) -> int:
-    return int(np.clip(work / question.draw_work(), 8 * BATCHES, MOST_DRAWS))
+def _draws_for(question: Question, auctions: float) -> int:
+    return int(np.clip(auctions / question.auctions_per_draw, 8 * BATCHES, MOST_DRAWS))
 
 
 def _spot_check(rough: RoughRegret) -> Regret:
     """The truth is best by the rule's form. A few users ask `clear` whether it has that form."""
-    found, question = rough.gains, rough.gains.question
-    game, work = question.game, question.game.meter.per_auction
-    count = found.users.size if found.users.size <= 12 else SAMPLED_USERS if work < 1e5 else 1
+    found, question, game = rough.gains, rough.gains.question, rough.gains.game
+    auctions = game.usual_auctions(_FOR_SPOT_CHECK)
+    count = found.users.size if found.users.size <= 12 else SAMPLED_USERS if auctions > 200 else 1
     users = likeliest_users(game.market, found.users, count, game.streams.seed)
     rows = np.sort(question.asked.rows[users])
     route = ThroughClear(game.mechanism, game.meter, game.streams, game.tolerances, means_only=True)
-    route.bisects, asked = False, question.asked.only(rows)
-    draws = affordable(6e6, 60 * work * count, 256, least=2)
+    route.bisections.are_sound, asked = False, question.asked.only(rows)
     through_clear = question_about(game, route, question.strategies, asked, 8, np.empty(0))
+    draws = affordable(auctions, through_clear.auctions_per_draw, 256, least=2)
     direct = DeviationGains(through_clear, draws)
     bounds = found.largest.copy()
     bounds[rows] = np.maximum(bounds[rows], direct.largest)
     worst = max(found, direct, key=lambda own: own.largest.max())
     deviation = worst.deviation(int(worst.largest.argmax()))
-    return Regret(rough, found, deviation, 0, bounds, found.draws, 0, ())
+    return Regret(rough, found, found, deviation, 0, bounds, found.draws, 0, ())

@@ -1,4 +1,4 @@
-"""A rough estimate of regret. It steers the solver and plans a check, and certifies nothing."""
+"""A rough estimate of regret. It steers the search and plans a check, and certifies nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,8 @@ import numpy as np
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Ints
 
-from ..interim.game import Game, Representatives
+from ..interim.game import Game
+from ..interim.groups import Groups
 from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .gains import DeviationGains
@@ -22,8 +23,8 @@ BATCHES = 8  # the least, whose spread gives the noise
 _CELLS_OF_ALL = 2**15  # of types, over all the users who are asked
 _LEAST_CELLS = 8
 _SURE = 2.5  # standard errors: a larger gain is not noise
-_NOISE_IN_BOUND = 4.5  # standard errors: the margin, and what noise adds to the best of many means
-_ROOM = 0.85  # of the tolerance: what the bound's other allowances leave for gain and noise
+_MARGIN = 2  # standard errors: about what a bound adds for noise
+_ROOM = 0.75  # of the tolerance: what the bound's other allowances leave for gain and noise
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class RoughRegret:
 
     @property
     def sure(self) -> float:
-        """Less what noise may have added."""
+        """So much of it is not noise."""
         return max(self.measured - _SURE * self.gains.noise, 0)
 
     @property
@@ -62,53 +63,49 @@ class RoughRegret:
         return self.gains.in_tolerances(self.gains.mean)
 
     def draws_to_pass(self) -> float:
-        """A guess at what a check would need; infinity if the gain is likely too large."""
-        return (
-            self.draws_for_noise((_ROOM - self.likely) / _NOISE_IN_BOUND)
-            if self.likely < _ROOM
-            else np.inf
-        )
+        """Guess what a check would need, which is infinity if the gain is surely too large.
 
-    def work_to_pass(self) -> float:
-        return self.draws_to_pass() * self.gains.question.draw_work()
+        The guess is hopeful, since a check that falls short asks again on more.
+        """
+        return self._draws_for_doubt(_ROOM - self.sure) if self.sure < _ROOM else np.inf
+
+    def auctions_to_pass(self) -> float:
+        return self.draws_to_pass() * self.gains.question.auctions_per_draw
 
     def draws_to_measure(self) -> float:
-        """So many that a check passes if it can, and otherwise is not mostly noise."""
-        return (
-            self.draws_to_pass()
-            if self.sure < _ROOM
-            else self.draws_for_noise(self.sure / 4 / _NOISE_IN_BOUND)
-        )
+        """Return enough draws for a check to pass if it can, or else to be more than noise."""
+        return self.draws_to_pass() if self.sure < _ROOM else self._draws_for_doubt(self.sure / 4)
 
-    def draws_for_noise(self, wanted: float) -> float:
-        return self.gains.draws * (self.gains.noise / wanted) ** 2
+    def _draws_for_doubt(self, wanted: float) -> float:
+        """Return the draws at which noise would add only so much to a bound."""
+        doubt = self.measured - self.sure + _MARGIN * self.gains.noise
+        return self.gains.draws * (doubt / wanted) ** 2
 
 
 def rough_regret(
-    game: Game, strategies: Sequence[Strategy], users: Ints, work: float, fineness: float = 1
+    game: Game, strategies: Sequence[Strategy], users: Ints, auctions: float, fineness: float = 1
 ) -> RoughRegret:
-    """Of these `users`, on as many draws as the `work` pays for, and by default on coarse grids."""
+    """Estimate the regret of these `users` from about so many auctions, on coarse grids."""
     atoms, has_all_atoms = atoms_of(game.market, strategies)
-    cohorts = game.cohorts(strategies)
-    route = game.route_for(Representatives.of(users, cohorts), strategies)
-    asked = Representatives.of(users, game.parted_by_ties(cohorts, route, strategies, atoms))
-    unchecked = []
-    if is_of_sample := asked.users.size > max(route.most_rows(game.allowance), SAMPLED_USERS):
-        sample = likeliest_users(game.market, asked.users, SAMPLED_USERS, game.streams.seed)
+    alike = game.alike(strategies)
+    route = game.route_for(Groups.of(users, alike), strategies)
+    asked, unchecked = Groups.of(users, game.parted_by_ties(alike, route, strategies, atoms)), []
+    if is_of_sample := len(asked) > max(route.most_rows(game.allowance), SAMPLED_USERS):
+        sample = likeliest_users(game.market, asked.leaders, SAMPLED_USERS, game.streams.seed)
         asked = asked.only(np.sort(asked.rows[sample]))
     if route.assumption and not has_all_atoms:
         unchecked.append("ties at the rarest of the reports that users share")
-    detail = int(np.clip(_CELLS_OF_ALL / asked.users.size, _LEAST_CELLS, fineness * route.detail))
+    detail = int(np.clip(_CELLS_OF_ALL / len(asked), _LEAST_CELLS, fineness * route.detail))
     # Where the rule's form is known, its slack already covers every tie.
     atoms = atoms if route.assumption or atoms.size <= detail else atoms[:0]
     question = question_about(game, route, strategies, asked, detail, atoms)
-    draws = affordable(work, route.draw_work(asked.rows, 6 * detail), MOST_DRAWS, 4 * BATCHES)
+    draws = affordable(auctions, question.auctions_per_draw, MOST_DRAWS, 4 * BATCHES)
     question = replace(question, is_of_sample=is_of_sample, unchecked=tuple(unchecked))
     return RoughRegret(DeviationGains(question, draws, 1 if question.truth_is_best() else BATCHES))
 
 
 def likeliest_users(market: Market, among: Ints, count: int, seed: int) -> Ints:
-    """A random few, which favours those who want the most wanted contents."""
+    """Pick a random few, and favour those who want the most wanted contents."""
     closeness = (market.interests @ market.audience_sizes**4)[among]
     luck = np.random.default_rng(seed).random(among.size)
     return np.sort(among[np.argsort(-closeness * luck)[:count]])

@@ -10,10 +10,12 @@ import numpy as np
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
 from ..interim.curves import Curves
-from ..interim.game import Game, Representatives
-from ..interim.limits import extreme_lotteries
+from ..interim.game import Game
+from ..interim.groups import Groups
+from ..interim.limits import Caps, extreme_lotteries
+from ..interim.quoter import Quoter
 from ..interim.route import Others
-from ..sampling.meter import CALL_WORK
+from ..sampling.estimates import Estimate
 from ..sampling.profile import Profile
 from ..strategies import Schedule, ScheduleStack, Strategy
 from .grid import DeviationGrid, atoms_of
@@ -23,8 +25,6 @@ ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 
 _ENTRIES_AT_ONCE = 2**14
 _PRESSING = 0.02  # of the types
-_SEARCH_WORK = 4
-_LEAST_FRESH = 128  # draws in a batch
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Deviation:
     better_report: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BestReports:
     """A user's answer for each of its types. NaN is staying out."""
 
@@ -50,25 +50,31 @@ class BestReports:
     gains: Floats  # of a best report over its own
     masses: Floats  # the probability from each type up to the next
 
+    def __repr__(self) -> str:
+        most = int(self.gains.argmax())
+        found = f"type {self.types[most]:.3g} gains most, {self.gains[most]:.3g}, by reporting"
+        ending = f"{found} {self.highest[most]:.3g}" if self.gains[most] > 0 else "none gains"
+        return f"<BestReports of {self.types.size} types: {ending}>"
+
 
 class DeviationGains:
     """The answer to a `Question`. Arrays are by row, which is by representative user.
 
     A gain is the best sample mean less the mean at the user's own report. The best of many noisy
-    means errs upward. The draws are split into independent `batches`, and at least `least_fresh`
-    of them share no report.
+    means errs upward. The draws are split into independent `batches`.
     """
 
-    def __init__(
-        self, question: Question, draws: int, batches: int = 1, least_fresh: float = 0
-    ) -> None:
+    def __init__(self, question: Question, draws: int, batches: int = 1) -> None:
         self.question, self.game = question, question.game
-        self.users, self.grids = question.asked.users, question.grids
+        self.users, self.grids = question.asked.leaders, question.grids
         self.tolerances = self.game.tolerances[self.users]
-        self.draws = self.fresh_draws = 0
-        #: As [batches, rows, entries], and their mean.
-        self.batches = self._measure(draws, 1 if question.route.is_exact else batches, least_fresh)
-        self.curves = self.batches.pooled()
+        quoter = Quoter(question.route, question.asked.rows, self._padded_menus())
+        found = self._measure(quoter, draws, 1 if question.route.is_exact else batches)
+        #: The curves as [batches, rows, entries], and their mean.
+        self.batches = self._with_extremes(quoter, found[0].stacked(found))
+        self.curves, self.draws = self.batches.pooled(), quoter.draws
+        #: The riskiest curves that pooled outcomes may stand for, if any were pooled.
+        self.riskiest = quoter.riskiest(found)
 
         #: The largest gain over types, and the mean.
         self.largest, self.mean = np.zeros((2, self.users.size))
@@ -80,41 +86,43 @@ class DeviationGains:
             self.mean[rows] = gains.mean(axis=2) @ (grid.masses * grid.covered)
             if self.game.market.preferences.has_limits:
                 self.over_limits[rows] = ~self.allowed(grid, rows).all(axis=2) @ grid.masses
-            self.game.meter.count(
-                10 * self.search_work * rows.size * grid.menu.size + 2 * CALL_WORK
-            )
 
-    @property
-    def search_work(self) -> float:
-        """Of finding best reports, relative to plain curves, whose hull makes that easy."""
-        return 1 if self.curves.width == 1 else _SEARCH_WORK * self.curves.width
+    def __repr__(self) -> str:
+        worst = self.deviation(int(self.largest.argmax()))
+        name = self.game.market.user_names[worst.user]
+        found = f"{name} of type {worst.type:.3g} gains most, {worst.gain:.3g}"
+        return f"<DeviationGains on {self.draws:,} draws: {found if worst.gain else 'none gains'}>"
 
     def in_tolerances(self, by_row: Floats) -> float:
-        """The largest of these amounts, each in units of its own user's tolerance."""
+        """Return the largest of these amounts, each in units of its own user's tolerance."""
         return float((by_row / self.tolerances).max())
 
     @cached_property
     def noise(self) -> float:
-        """The standard error of the worst gains, in tolerances."""
+        """The worst gains have this standard error, in tolerances."""
         worst = np.argsort(-self.largest / self.tolerances)[:4]
         return max(self.stderr(row) / self.tolerances[row] for row in worst)
 
     def only(self, rows: Ints) -> "DeviationGains":
-        """What it found of these rows, which ascend."""
+        """Keep what it found of these rows, which ascend."""
         part, old = copy(self), self.question
         grids = ((grid, own[np.isin(own, rows)]) for grid, own in self.grids)
         part.grids = [(grid, np.searchsorted(rows, own)) for grid, own in grids if own.size]
         part.question = replace(
-            old, asked=old.asked.only(rows), grids=part.grids, caps=old.caps[:, rows]
+            old,
+            asked=old.asked.only(rows),
+            grids=part.grids,
+            caps=Caps(*(each[:, rows] for each in old.caps)),
         )
         part.batches, part.curves = self.batches[:, rows], self.curves[rows]
         part.users, part.tolerances = self.users[rows], self.tolerances[rows]
         part.largest, part.mean = self.largest[rows], self.mean[rows]
         part.over_limits = self.over_limits[rows]
+        part.riskiest = None if self.riskiest is None else self.riskiest[rows]
         return part
 
     def chunks(self) -> Iterator[tuple[DeviationGrid, Ints]]:
-        """The grids and their rows, in parts of bounded memory."""
+        """Yield the grids and their rows, in parts of bounded memory."""
         for grid, rows in self.grids:
             size = max(int(_ENTRIES_AT_ONCE / self.curves.width) // grid.menu.size, 1)
             for start in range(0, rows.size, size):
@@ -124,14 +132,14 @@ class DeviationGains:
         return next(grid for grid, rows in self.grids if row in rows)
 
     def curves_on(self, grid: DeviationGrid, rows: Ints | int) -> Curves:
-        """Of rows that share this grid, and so a prior and preferences."""
+        """Return the curves of rows that share this grid, and so a prior and preferences."""
         return self.curves[rows, : grid.menu.size].of_user(self.users[np.ravel(rows)[0]])
 
     def batches_on(self, grid: DeviationGrid, rows: Ints | int) -> Curves:
         return self.batches[:, rows, : grid.menu.size].of_user(self.users[np.ravel(rows)[0]])
 
     def allowed(self, grid: DeviationGrid, rows: Ints) -> Flags:
-        """Whether the type at each end of each cell could accept its report, as `cell_gains`."""
+        """Say whether the type at each end of each cell could accept its report."""
         found = self.curves_on(grid, rows).allows(grid.types.ravel(), grid.entries.ravel())
         return found.reshape(rows.size, -1, 2)
 
@@ -139,7 +147,7 @@ class DeviationGains:
         return ROUNDING * self.game.market.quality * float(np.abs(grid.types).max())
 
     def cell_gains(self, grid: DeviationGrid, rows: Ints) -> tuple[Floats, Ints]:
-        """The gain and the best entry at both ends of each cell, as [rows, cells, 2]."""
+        """Return the gain and the best entry at both ends of each cell, as [rows, cells, 2]."""
         curves, types = self.curves_on(grid, rows), grid.types.ravel()
         best = curves.best_entries(types)
         gains = curves.utilities(types, best) - curves.utilities(types, grid.entries.ravel())
@@ -147,14 +155,14 @@ class DeviationGains:
         return gains.reshape(rows.size, -1, 2), best.reshape(rows.size, -1, 2)
 
     def gain_of_most(self, row: int, but_for: float) -> float:
-        """The largest gain that is left, once so large a part of the types is set aside."""
+        """Return the largest gain that is left, once so large a part of the types is set aside."""
         grid = self.grid_of(row)
         by_cell = self.cell_gains(grid, np.array([row]))[0][0].max(axis=1)
         order = np.argsort(-by_cell, kind="stable")
         return float(by_cell[order[grid.masses[order].cumsum() > but_for]].max(initial=0))
 
     def presses_on_range(self) -> bool:
-        """Whether some types overstate their value, and do best at the highest report allowed."""
+        """Say whether some types overstate their value, and do best at the highest report."""
         for grid, rows in self.chunks():
             best = self.cell_gains(grid, rows)[1].min(axis=2)
             presses = (best == grid.menu.size - 1) & (grid.types[:, 1] < grid.menu[-1])
@@ -169,7 +177,7 @@ class DeviationGains:
         return Deviation(float(self.largest[row]), int(self.users[row]), *map(float, found))
 
     def stderr(self, row: int) -> float:
-        """Of the row's largest gain, from its spread over the batches."""
+        """Return the standard error of the row's largest gain, from its spread over the batches."""
         batches = self.batches_on(self.grid_of(row), row)
         if len(batches.shares) < 2 or self.largest[row] == 0:
             return 0.0
@@ -179,6 +187,21 @@ class DeviationGains:
         sampled = batches.utilities(types, best.ravel()) - batches.utilities(types, own)
         by_batch = sampled @ weights.ravel() / weights.sum()
         return float(by_batch.std(ddof=1) / np.sqrt(by_batch.size))
+
+    def of_average_user(self) -> tuple[Estimate, float]:
+        """Return what the average type of the average asked user could gain, and what it keeps."""
+        members = np.bincount(self.question.asked.rows[self.question.asked.users])
+        weights, gains, kept = members / members.sum(), np.zeros(len(self.batches.shares)), 0.0
+        for grid, rows in self.chunks():
+            batches, types = self.batches_on(grid, rows), grid.types.ravel()
+            masses = (grid.masses * grid.covered).repeat(2) / 2
+            best = self.cell_gains(grid, rows)[1].reshape(1, rows.size, -1)
+            present = batches.utilities(types, grid.entries.ravel())
+            gains += (batches.utilities(types, best) - present) @ masses @ weights[rows]
+            kept += float(present.mean(axis=0) @ masses @ weights[rows])
+        mean = float(self.mean @ weights)
+        stderr = gains.std(ddof=1) / np.sqrt(gains.size) if mean and gains.size > 1 else 0.0
+        return Estimate(mean, float(stderr)), kept
 
     def best_reports(self, row: int) -> BestReports:
         grid = self.grid_of(row)
@@ -193,37 +216,42 @@ class DeviationGains:
         return BestReports(types, reports, *ends, gains, np.append(grid.masses, 0))
 
     def _worst_type(self, row: int) -> tuple[DeviationGrid, Ints, Floats, Ints]:
-        """The grid; and the cells of the type that gains most, with their `cell_gains`."""
+        """Return the grid, and the cells of the type that gains most, with their `cell_gains`."""
         grid = self.grid_of(row)
         (gains,), (best,) = self.cell_gains(grid, np.array([row]))
         cells = np.flatnonzero(grid.type_of_cell == _by_type(grid, gains).argmax())
         return grid, cells, gains[cells], best[cells]
 
-    def _measure(self, draws: int, batches: int, least_fresh: float) -> Curves:
-        game, strategies, menus = self.game, self.question.strategies, self._padded_menus()
-        least_fresh = max(least_fresh / batches, _LEAST_FRESH)
-        route, rows = self.question.route, self.question.asked.rows
-        estimator, profile = (
-            route.estimator(rows, menus, least_fresh),
-            Profile(game.market, strategies),
-        )
+    def _measure(self, quoter: Quoter, draws: int, batches: int) -> list[Curves]:
+        game, play = self.game, self.question.strategies
 
         def schedules() -> ScheduleStack:
-            played = (strategies[user] for user in self.users)
-            return ScheduleStack.of([own for own in played if isinstance(own, Schedule)])
+            played = (play[user] for user in self.users)
+            return ScheduleStack.of([each for each in played if isinstance(each, Schedule)])
 
-        found = []
-        for _ in range(batches):
-            others = Others(game.sampler(profile.reports), profile.thread_safe, schedules)
-            found.append(estimator.curves(others, range(draws // batches)))
-        self.draws, self.fresh_draws = estimator.draws, estimator.fresh_draws
-        curves = found[0].stacked(found)
-        if route.means_only or route.is_exact or not game.market.preferences.has_limits:
+        def batch() -> Curves:
+            others = Others(
+                game.sampler(self._profile.reports), self._profile.thread_safe, schedules
+            )
+            return quoter.curves(others, range(draws // batches))
+
+        return [batch() for _ in range(batches)]
+
+    def _with_extremes(self, quoter: Quoter, curves: Curves) -> Curves:
+        """Count as possible the outcomes that only extreme profiles show."""
+        route = quoter.route
+        if route.means_only or route.is_exact or not self.game.market.preferences.has_limits:
             return curves
-        return curves.with_worst_of(extreme_lotteries(game, profile.reports, rows, menus))
+        extremes = extreme_lotteries(self.game, self._profile.reports, quoter.rows, quoter.menus)
+        extremes.limits[0][quoter.menus >= self.question.caps.too_dear[..., None]] = np.inf
+        return curves.with_worst_of(extremes)
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return Profile(self.game.market, self.question.strategies)
 
     def _padded_menus(self) -> Floats:
-        """Shorter ones repeat their last report."""
+        """Stack the menus. Shorter ones repeat their last report."""
         size = self.question.entries
         menus = np.empty((self.users.size, size))
         for grid, rows in self.grids:
@@ -243,10 +271,10 @@ def gains_of(
     draws: int,
     detail: int | None = None,
 ) -> DeviationGains:
-    """For just these users, in their order. Both ways use the very same draws."""
-    asked = Representatives.of(np.array(users, dtype=np.int64), np.arange(game.market.n_users))
+    """Measure just these users, in their order. Both ways use the very same draws."""
+    asked = Groups.of(np.array(users, dtype=np.int64), np.arange(game.market.n_users))
     atoms = atoms_of(game.market, strategies)[0]
     question = question_about(
         game, game.route, strategies, asked, detail or game.route.detail, atoms
     )
-    return DeviationGains(question, draws, 1, draws)
+    return DeviationGains(question, draws)

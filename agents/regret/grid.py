@@ -9,7 +9,7 @@ from cachebid.mechanism import Market, Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.priors.families import TOP_TAIL
 
-from ..interim.bands import bands_of
+from ..interim.lotteries.bands import bands_of
 from ..sampling.ranks import midpoints, type_changes, types_at
 from ..strategies import Schedule, Strategy
 

@@ -15,6 +15,7 @@ class RoundCollector(mesa.DataCollector):
 
     def __init__(self) -> None:
         of_model = {"profit": _profit, "user_utility": _user_utility, "welfare": _welfare}
+        of_model["mean_gain"] = _mean_gain
         super().__init__(of_model, {name: partial(_attribute, name) for name in _OF_USERS})
 
     def collect(self, model: mesa.Model) -> None:
@@ -64,6 +65,10 @@ def _user_utility(model: mesa.Model) -> float:
 
 def _welfare(model: mesa.Model) -> float:
     return model.provider.profit + sum(user.utility for user in model.users)
+
+
+def _mean_gain(model: mesa.Model) -> float:
+    return model.mean_gain
 
 
 def _attribute(name: str, agent: mesa.Agent) -> Any:

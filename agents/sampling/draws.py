@@ -52,14 +52,19 @@ class Draws:
 class Streams:
     """Hands out streams of draws that nothing else has used."""
 
-    def __init__(self, users: int, seed: int) -> None:
-        self.users, self.seed = users, seed
-        self._used = self._lucks = 0
+    def __init__(self, users: int, seed: int, name: str = "search") -> None:
+        self.users, self.seed, self._name = users, seed, name
+        self._used = self._lucks = self._branches = 0
+
+    def branch(self, name: str = "branch") -> "Streams":
+        """Return streams whose draws do not depend on how many of these are used meanwhile."""
+        self._branches += 1
+        return Streams(self.users, self.seed, f"{self._name}, {name} {self._branches},")
 
     def luck(self) -> Luck:
-        """For a randomised mechanism."""
+        """Return new luck for a randomised mechanism."""
         self._lucks += 1
-        return Luck(self.seed, "search", self._lucks)
+        return Luck(self.seed, self._name, self._lucks)
 
     def fresh(self) -> Draws:
         """Pseudo-random, so that they are independent of any Sobol points that they go with."""
@@ -67,7 +72,7 @@ class Streams:
 
     def fresh_name(self) -> str:
         self._used += 1
-        return f"search {self._used}"
+        return f"{self._name} {self._used}"
 
 
 def blocks(draws: range, width: int, least: int = 1) -> Iterator[range]:

@@ -11,6 +11,7 @@ from .draws import REPLICATES
 
 T_95 = 2.04  # Student's t for a 95% interval from 32 replicates
 _T_999_ONE_SIDED = 3.38
+_SHOWN = 4  # means, when sums are printed
 
 
 def student(replicates: int, confidence: float = 0.95) -> float:
@@ -36,7 +37,7 @@ class Estimate:
         return f"{self.mean:.6g} ± {self.stderr:.2g}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sums:
     """Sums by replicate, of one quantity or an array of them. Those on the same draws subtract."""
 
@@ -104,3 +105,9 @@ class Sums:
 
     def estimate(self) -> Estimate:
         return Estimate(float(self.means), float(self.stderrs))
+
+    def __repr__(self) -> str:
+        pairs = list(zip(np.ravel(self.means), np.ravel(self.stderrs), strict=True))
+        shown = [str(Estimate(float(mean), float(error))) for mean, error in pairs[:_SHOWN]]
+        rest = f", and {len(pairs) - _SHOWN:,} more" if len(pairs) > _SHOWN else ""
+        return f"<means of {self.counts.sum():,.0f} draws: {', '.join(shown)}{rest}>"

@@ -71,8 +71,11 @@ class ExtremeDraws:
         self._draws = Draws(market.n_users + 2, seed, "extremes", replicates=1)
 
     def ranks(self, draws: range, factor: int | None = None) -> Floats:
+        return self._market.ranks_given(factor or 0, self.before_shock(draws))
+
+    def before_shock(self, draws: range) -> Floats:
         found = self._draws.ranks(draws)
         ranks, part_high, part_at_an_end = found[:, :-2], found[:, -2:-1], 2 * found[:, -1:]
         ends = np.where(ranks < part_high, 1 - self._END, self._END)
         is_at_an_end = ranks * 2**16 % 1 < part_at_an_end  # far digits serve as a second luck
-        return self._market.ranks_given(factor or 0, np.where(is_at_an_end, ends, ranks))
+        return np.where(is_at_an_end, ends, ranks)

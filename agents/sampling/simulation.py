@@ -23,7 +23,7 @@ class Rounds:
     outcome: Outcome
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation:
     """Each field gives its mean and standard error by `.estimate()`, or `.means` and `.stderrs`."""
 
@@ -86,6 +86,14 @@ class Simulation:
         }
         sums = {name: Sums.of(own, first) for name, own in values.items()}
         return cls(**sums, profit_low=LowQuantile.of(profit, first))
+
+    def __repr__(self) -> str:
+        profit, welfare, rounds = (
+            self.profit.estimate(),
+            self.welfare.estimate(),
+            self.profit.counts,
+        )
+        return f"<Simulation of {rounds.sum():,.0f} rounds: profit {profit}, welfare {welfare}>"
 
     def __add__(self, later: "Simulation") -> "Simulation":
         return Simulation(*(getattr(self, f.name) + getattr(later, f.name) for f in fields(self)))

@@ -2,20 +2,16 @@
 
 import threading
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from cachebid.agents import CachingModel, Strategy
-from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.equilibrium.solver import Solver
-from cachebid.agents.interim.game import largest_default_tolerance
-from cachebid.agents.progress import quiet
 from cachebid.agents.regret.check import check_regret
 from cachebid.agents.rounds.batches import map_batches
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate, Sums
 from cachebid.agents.sampling.simulation import Rounds
+from cachebid.agents.search.settlement import Settlement
 from cachebid.experiments.harness.population import Population
 from cachebid.experiments.harness.starts import start_from
 from cachebid.mechanism.arrays import Floats
@@ -24,7 +20,8 @@ from .setup import Setup, resized
 
 MOST_ROUNDS = 1000  # or a forgotten Play would fill the memory
 MOST_REVISIONS = 10  # in a round
-_EFFORT, _WORK_OF_A_CHECK = 0.1, 4e6  # small, so that a round takes a moment
+_EFFORT = 0.06  # small, so that a round takes a moment
+_FOR_A_CHECK, _FOR_THE_PROFIT = 0.012, 0.003  # of the allowance, in each round
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Frame:
     profit: float
     expected_profit: Estimate
     regret: Estimate
-    settlement: Settlement | None  # the solver's verdict, once learners have stopped revising
+    settlement: Settlement | None  # the search's verdict, once learners have stopped revising
 
     @property
     def is_last(self) -> bool:
@@ -56,14 +53,13 @@ class LiveModel(CachingModel):
         market = resized(setup.scenario.market, users).replace(quality=quality)
         rule = setup.mechanisms[mechanism].build(market)
         population = Population(market, {}, setup.seed, rest=behaviour)
-        super().__init__(rule, seed=setup.seed, user_class=population.make_user)
+        super().__init__(
+            rule, seed=setup.seed, user_class=population.make_user, learn=True, effort=_EFFORT
+        )
         self.setup, self.mechanism_name, self.behaviour = setup, mechanism, population.of_user[0]
         start_from(self, start)
         self.learns = self.users[0].learner is not None
-        self._game = self.game(effort=_EFFORT)
-        self._solver = Solver(self.players(effort=_EFFORT), quiet)
-        self._revisions = self._solver.revisions()
-        self.tolerance = largest_default_tolerance(market)
+        self._watched = self.game(effort=_EFFORT)
         self._busy = threading.Lock()  # Play steps on a thread of its own
         self.running = True
         self.frames: list[Frame] = []
@@ -75,8 +71,10 @@ class LiveModel(CachingModel):
                 return
             last = self.frames[-1]
             is_revising = self.learns and not last.settlement
-            settlement = self._revise() if is_revising else last.settlement
+            for _ in range(min(self.round // 2, MOST_REVISIONS - 1)):  # the step makes one more
+                self._revise_once()
             super().step()
+            settlement = self.settlement if self.learns else None
             self.running = self.round < MOST_ROUNDS
             if not is_revising:
                 self._record(last.expected_profit, last.regret, settlement)
@@ -91,18 +89,8 @@ class LiveModel(CachingModel):
             self.running = False
             super().__exit__()
 
-    def _revise(self) -> Settlement | None:
-        """A few revisions of the solver's own loop; and its verdict, if that has ended."""
-        times = min(1 + self.round // 2, MOST_REVISIONS)
-        done = list(islice(self._revisions, times))
-        if len(done) == times:
-            self.adopt(done[-1].strategies())
-            return None
-        self.adopt(self._solver.strategies)
-        return self._solver.settlement(self.tolerance)
-
     def _expected_profit(self) -> Estimate:
-        draws = affordable(1e6, self._game.meter.per_draw, 4096, least=64)
+        draws = affordable(_FOR_THE_PROFIT * self._watched.allowance, 1, 4096, least=64)
         parts = map_batches(self, self._profit, draws)  # `simulate` would step a copy
         return sum(parts, start=next(parts)).without_dust(self.market.value_scale).estimate()
 
@@ -110,8 +98,8 @@ class LiveModel(CachingModel):
         return Sums.of(self.market.profit(rounds.outcome), rounds.numbers.start)
 
     def _regret(self) -> Estimate:
-        game, everyone = self._game, np.arange(self.market.n_users)
-        regret = check_regret(game, self.strategies(), everyone, _WORK_OF_A_CHECK)
+        game, everyone = self._watched, np.arange(self.market.n_users)
+        regret = check_regret(game, self.strategies(), everyone, _FOR_A_CHECK * game.allowance)
         return Estimate(regret.worst.gain, regret.stderr)
 
     def _record(

@@ -3,9 +3,6 @@
 import math
 from typing import Any
 
-from cachebid.agents.interim.outcomes import POOLING
-from cachebid.agents.interim.through_clear import ThroughClear
-
 from ..harness.results.wording import amount, interval, listing, percent, report_text
 from .ex_post_checks import AFFORDABLE, Witness
 from .interim import CONFIDENCE, TIGHT
@@ -15,7 +12,7 @@ _NAMED_USERS = 3
 #: What the upper bound on the gain takes for granted.
 _ASSUMPTIONS = (
     "the largest gain is an audited user's, at a type up to the 99.9% quantile where there is no "
-    f"highest; that {ThroughClear.assumption}; that batch means are near normal; and that an "
+    "highest; that batch means are near normal; that an "
     "unseen profile hides at most the stake"
 )
 _EXACT_ASSUMPTIONS = (
@@ -26,9 +23,9 @@ _EXACT_ASSUMPTIONS = (
 def assumptions(audit: Audit) -> str:
     if audit.proof:
         return _EXACT_ASSUMPTIONS
-    left_out = audit.on_average.unchecked
-    pooling = f"; and that {POOLING}" * audit.evidence.market.preferences.has_risk
-    return _ASSUMPTIONS + pooling + (f". It leaves out {listing(left_out)}" if left_out else "")
+    found = audit.on_average
+    left_out = f". It leaves out {listing(found.unchecked)}" if found.unchecked else ""
+    return "; and that ".join([_ASSUMPTIONS, *found.assumptions]) + left_out
 
 
 def describe(

@@ -8,6 +8,7 @@ import numpy as np
 from cachebid.agents import Truthful
 from cachebid.agents.interim.curves import Curves
 from cachebid.agents.interim.game import Game
+from cachebid.agents.interim.quoter import Quoter
 from cachebid.agents.interim.route import Others
 from cachebid.agents.progress import Progress
 from cachebid.agents.regret.bound import rare_gain
@@ -83,7 +84,8 @@ class OnAverage:
     loss: Interim  # of the worst-off truthful type
     curves: dict[int, UserCurves]  # by user
     uppers: dict[int, float]  # of each user's gain
-    unchecked: tuple[str, ...] = ()  # what those leave out
+    assumptions: Sequence[str] = ()  # that those make
+    unchecked: tuple[str, ...] = ()  # what they leave out
     over_limits: tuple[int, ...] = ()  # the users to whom the truth could be unacceptable
 
     @property
@@ -132,8 +134,8 @@ class InterimSearch:
         """For a user who cares about more than the means."""
         game, play = self._game, Profile(self._market, self._truth).reports
         rows = np.where(np.arange(self._market.n_users) == user, 0, -1)
-        estimator, draws = game.route.estimator(rows, grid[None]), range(self._draws // batches)
-        found = [estimator.curves(Others(game.sampler(play)), draws) for _ in range(batches)]
+        quoter, draws = Quoter(game.route, rows, grid[None]), range(self._draws // batches)
+        found = [quoter.curves(Others(game.sampler(play)), draws) for _ in range(batches)]
         return found[0].stacked(found)[:, 0]
 
     def conclude(self) -> OnAverage:
@@ -143,18 +145,19 @@ class InterimSearch:
         no_lie = pivotal.user, pivotal.reports[-1], pivotal.reports[-1]
         gain = self._best_of(promising_lies(found, self._evidence) or [no_lie])
         loss = self._loss(min(found, key=lambda curves: curves.honest_utilities().min()))
-        return OnAverage(gain, loss, self._curves, dict.fromkeys(self._curves, np.inf))
+        uppers = dict.fromkeys(self._curves, np.inf)
+        return OnAverage(gain, loss, self._curves, uppers, self._game.route.assumptions)
 
-    def bounded(self, found: OnAverage, extra_work: float, progress: Progress) -> OnAverage:
-        """By the check of regret. The `extra_work` may go to bringing the bounds below `TIGHT`."""
+    def bounded(self, found: OnAverage, extra: float, progress: Progress) -> OnAverage:
+        """Bound the gains. An `extra` part of the allowance may go to tightening the bounds."""
         game, truth, users = self._game, self._truth, list(self._curves)
-        usual_work = self._draws * self._points * game.meter.per_auction
+        usual = self._draws * self._points
         uppers, unchecked, lies, over_limits = {}, dict[str, None](), [], found.over_limits
         for place, user in enumerate(users):
             progress(f"bounding the mean gain of user {place + 1} of {len(users)}")
-            asked, work = np.array([user]), usual_work + extra_work / len(users)
-            rough = rough_regret(game, truth, asked, usual_work / 16)
-            regret = check_regret(game, truth, asked, work, 1 - CONFIDENCE, rough, self._draws)
+            asked, auctions = np.array([user]), usual + extra * game.allowance / len(users)
+            rough = rough_regret(game, truth, asked, usual / 16)
+            regret = check_regret(game, truth, asked, auctions, 1 - CONFIDENCE, rough, self._draws)
             uppers[user] = regret.bound
             unchecked |= dict.fromkeys(regret.unchecked)
             over_limits += regret.over_limits

@@ -11,6 +11,7 @@ from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.market_draws import MarketDraws
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.trials import ClearWatch, uses_luck
 
 from ..harness.as_played import typical_user
@@ -26,7 +27,8 @@ from .report_grids import awkward_profiles, probe_finely
 NOTIONS = ("dominant", "bayesian")
 FAULTS = ("manipulable", "not-rational", "infeasible")
 ENOUGH = 0.02  # of the stake: an upper bound above it is too little evidence for "truthful"
-_TIGHTENING_WORK = 1e9  # at the default draws
+_ABSENT_DRAWS = 32
+_FOR_TIGHTENING = 0.15  # of a search's allowance, at the default draws
 
 
 @dataclass(frozen=True)
@@ -139,17 +141,31 @@ def audit_mechanism(
     is_decided = found.has_fault or fault or FEASIBLE in evidence.worst
     if isinstance(search, InterimSearch) and not is_brief:
         needs_tight_bound = not is_decided and (is_suspect or notion == "bayesian")
-        extra_work = _TIGHTENING_WORK * draws / usual * needs_tight_bound
-        found = search.bounded(found, extra_work, settings.progress)
+        extra = _FOR_TIGHTENING * draws / usual * needs_tight_bound
+        found = search.bounded(found, extra, settings.progress)
     proof = search.proof() if isinstance(search, ExactSearch) and not fault else None
     too_poor = [] if is_brief else over_budget(mechanism, settings.seed)
     return Audit(notion, evidence, found, draws, audited, proof, fault, is_random, doubt, too_poor)
 
 
-def broken_rule(mechanism: Mechanism, seed: int) -> str | None:
-    """At a glance: the verdict, if it overfills the cache or makes truthful users lose."""
-    verdict = audit_mechanism(mechanism, Settings(seed, draws=4), users=2, is_brief=True).verdict
-    return verdict if verdict in ("infeasible", "not-rational") else None
+def broken_rule(mechanism: Mechanism, seed: int, all_chose: bool) -> str | None:
+    """Return the verdict of a glance, if it overfills the cache or makes users lose.
+
+    If `all_chose` their best reports, none expects to lose by taking part, as it could stay out.
+    Then only a charge for staying out counts as a loss.
+    """
+    audit = audit_mechanism(mechanism, Settings(seed, draws=4), users=2, is_brief=True)
+    if audit.verdict == "not-rational" and all_chose:
+        return audit.verdict if _charges_the_absent(mechanism, seed) else None
+    return audit.verdict if audit.verdict in ("infeasible", "not-rational") else None
+
+
+def _charges_the_absent(mechanism: Mechanism, seed: int) -> bool:
+    market = mechanism.market
+    types = market.priors.types_at(MarketDraws(market, seed, "absent").ranks(range(_ABSENT_DRAWS)))
+    is_absent = np.random.default_rng(seed).random(types.shape) < 0.5
+    payments = checked_clear(mechanism, np.where(is_absent, np.nan, types)).payments
+    return bool((payments[is_absent] > ROUNDING * market.stakes.max()).any())
 
 
 def _choose_users(

@@ -3,7 +3,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..harness.as_played import regret_columns
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour, columns
@@ -29,6 +28,7 @@ _ESTIMATES = (
     "byte_hit_ratio",
     "over_budget",
     "over_budget_if_truthful",
+    "mean_gain",
 )
 _PLAIN = ("storage_cost", "worse_off", "worse_off_stderr", "profit_low", "profit_low_stderr")
 
@@ -94,7 +94,7 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         "terms": play.terms,
         "allocation": play.played.allocation.means,
         "allocation_stderr": play.played.allocation.stderrs,
-        **regret_columns(play.settlement),
+        **{key: row[key] for key in ("regret", "regret_stderr", "regret_bound")},
         **{key: row[key] for key in ("tolerance", "converged", "excludes")},
         "profit_solver_stderr": play.played.profit.solver_error,
         "clear_fault": play.clear_fault,

@@ -105,7 +105,10 @@ def measure(
             played = play(model, population, draws, own, users)
             curve = _utility_curve(model, user) if choice.name in pictured else None
         # A mechanism can win by breaking the rules, so a user's own gets a glance from the audit.
-        if not choice.is_built_in and (verdict := broken_rule(mechanism, seed)):
+        all_chose = (
+            played.settlement.converged and played.settlement.users_checked == market.n_users
+        )
+        if not choice.is_built_in and (verdict := broken_rule(mechanism, seed, all_chose)):
             faults[choice.name] = verdict
         if type(mechanism) is VCG:
             surcharges[choice.name] = _over_second_price(mechanism, seed, max(draws // 8, 32))

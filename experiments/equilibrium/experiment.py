@@ -3,7 +3,8 @@ from dataclasses import astuple, fields
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.equilibrium.stages import LearningPoint
+from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.search.present_play import LearningPoint
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
@@ -27,6 +28,7 @@ def find_equilibria(
     found = measure(scenario, mechanism, starts, learner, mix, trembles, settings)
     runs, settlements = found.runs, [run.settlement for run in found.runs]
     worst = max(settlements, key=lambda settlement: settlement.regret)
+    least_settled = max(settlements, key=lambda settlement: settlement.mean_gain)
     summary = {
         "mechanism": mechanism.name,
         "learner": learner,
@@ -34,6 +36,7 @@ def find_equilibria(
         "regret": worst.regret,
         "regret_stderr": worst.regret_stderr,
         "regret_bound": max(settlement.regret_bound for settlement in settlements),
+        "mean_gain": Estimate(least_settled.mean_gain, least_settled.mean_gain_stderr),
         "tolerance": worst.tolerance,
         "profit": runs[0].profit,
         "profit_range": found.profit_range(),

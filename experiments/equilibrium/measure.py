@@ -8,17 +8,17 @@ import pandas as pd
 
 from cachebid.agents import CachingModel
 from cachebid.agents.adaptive import ADAPTIVE
-from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.imperfect.logit_play import LogitPlay
-from cachebid.agents.imperfect.rules import read_rule
-from cachebid.agents.interim.game import Representatives
-from cachebid.agents.learners import LEARNER_NAMES
+from cachebid.agents.interim.groups import Groups
+from cachebid.agents.learners import LEARNER_NAMES, check_learner
+from cachebid.agents.learners.parts.logit_play import LogitPlay
 from cachebid.agents.regret.grid import atoms_of
 from cachebid.agents.rounds.memory import memory_refusal
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.ranks import midpoints, types_at
 from cachebid.agents.sampling.simulation import Rounds
+from cachebid.agents.search.rules import read_rule
+from cachebid.agents.search.settlement import Settlement
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch
@@ -42,7 +42,7 @@ from ..scenarios.scenario import Scenario
 from .path import Path
 
 _SAME_OUTCOME = 0.02  # of θ × the mean type, in every user's mean payment and utility
-_PICTURED_USERS, _WORK_OF_PICTURES = 10, 2e7
+_PICTURED_USERS, _FOR_PICTURES = 10, 0.004  # the second is a part of the allowance
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,7 @@ def measure(
 ) -> Equilibria:
     mechanism, seed = build_mechanism(scenario, choice, settings), settings.seed
     market, runs, watch = mechanism.market, [], ClearWatch(mechanism)
+    check_learner(learner)
     if learner not in LEARNER_NAMES and not read_rule(learner):
         if learner.partition(":")[0] in ADAPTIVE:
             raise InputError(memory_refusal(learner))
@@ -177,16 +178,17 @@ def _best_reports(model: CachingModel, population: Population) -> pd.DataFrame:
     """The interval of best reports by type, for the first few users who differ."""
     game, strategies, users = model.game(), model.strategies(), np.array(population.in_turns())
     atoms = atoms_of(game.market, strategies)[0]
-    cohorts = game.parted_by_ties(game.cohorts(strategies), game.route, strategies, atoms)
-    count = int(np.clip(game.route.most_rows(_WORK_OF_PICTURES), 1, _PICTURED_USERS))
-    asked = Representatives.of(Representatives.of(users, cohorts).users[:count], cohorts)
-    draws = affordable(_WORK_OF_PICTURES, game.route.draw_work(asked.rows, 256), 2**17)
-    gains = model.deviation_gains(asked.users, draws, detail=game.route.detail // 4)
+    alike = game.parted_by_ties(game.alike(strategies), game.route, strategies, atoms)
+    auctions = _FOR_PICTURES * game.allowance
+    count = int(np.clip(game.route.most_rows(auctions), 1, _PICTURED_USERS))
+    asked = Groups.of(Groups.of(users, alike).leaders[:count], alike)
+    draws = affordable(auctions, game.route.auctions_per_draw(asked.rows, 256), 2**17)
+    gains = model.deviation_gains(asked.leaders, draws, detail=game.route.detail // 4)
     found = [
         pd.DataFrame({"user": model.users[user].name, **vars(gains.best_reports(row))}).assign(
             behaviour=population.of_user[user].name
         )
-        for row, user in enumerate(asked.users)
+        for row, user in enumerate(asked.leaders)
     ]
     singular = {"types": "type", "reports": "report", "gains": "gain", "masses": "mass"}
     return pd.concat(found, ignore_index=True).rename(columns=singular)

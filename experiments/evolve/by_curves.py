@@ -6,6 +6,7 @@ import numpy as np
 
 from cachebid.agents.interim.among_behaviours import AmongBehaviours
 from cachebid.agents.interim.curves import Curves
+from cachebid.agents.interim.quoter import Quoter
 from cachebid.agents.interim.route import Others
 from cachebid.agents.sampling.budget import affordable
 from cachebid.agents.sampling.draws import Streams, blocks
@@ -17,7 +18,9 @@ from cachebid.mechanism.priors.population import members_of
 from .contenders import Contender, Playing
 from .dynamics import Payoffs
 
-_WORK = 3e4  # of one path's curves in one generation; the next generation's noise is independent
+_PART_OF_ALLOWANCE = (
+    6e-6  # for one path's curves in a generation, whose noise the next averages out
+)
 _MOST_DRAWS = 1024
 _CLOSER = 8  # times the draws, where no other generation averages the noise away
 _LEAST_USERS, _MOST_USERS = 4, 256  # who are asked, drawn anew in each repeat
@@ -39,8 +42,9 @@ class ByCurves(Payoffs):
         self._streams, self._contenders = Streams(market.n_users, seed), contenders
         self._mechanism, self._rng = mechanism, np.random.default_rng(seed)
         self._paths: list[_Population] = []
-        route = AmongBehaviours(mechanism, self._streams).route
-        most = int(np.clip(route.most_rows(1000 * _WORK), _LEAST_USERS, _MOST_USERS))
+        game = AmongBehaviours(mechanism, self._streams)
+        self._auctions = game.usual_auctions(_PART_OF_ALLOWANCE)
+        most = int(np.clip(game.route.most_rows(1000 * self._auctions), _LEAST_USERS, _MOST_USERS))
         self._users = np.sort(self._rng.permutation(np.flatnonzero(market.has_interests))[:most])
         self._rows = np.full(market.n_users, -1)
         self._rows[self._users] = np.arange(self._users.size)
@@ -70,16 +74,18 @@ class ByCurves(Payoffs):
 
     def _payoffs(self, game: AmongBehaviours, closeness: int) -> Floats:
         market, users = self._market, self._users
+        if users.size == 0:  # nobody wants anything, so no behaviour earns anything
+            return np.zeros(len(game.plays))
         count = closeness * max(_TYPES_OF_ALL // users.size, _LEAST_TYPES)
         evenly = (np.arange(count)[:, None] + self._rng.random(market.n_users)) / count
         types = np.tile(market.priors.types_at(evenly)[:, users].T, len(game.plays))
         reports = np.hstack([play(evenly)[:, users].T for play in game.plays])
         menus, entries = _menus(reports, game.lows[users])
 
-        work = game.route.draw_work(self._rows, menus.shape[1])
-        draws = self._draws or affordable(_WORK, work, _MOST_DRAWS, least=16)
-        estimator = game.route.estimator(self._rows, menus)
-        curves = estimator.curves(Others(game.sampler()), range(closeness * draws))
+        per_draw = game.route.auctions_per_draw(self._rows, menus.shape[1])
+        draws = self._draws or affordable(self._auctions, per_draw, _MOST_DRAWS, least=16)
+        quoter = Quoter(game.route, self._rows, menus)
+        curves = quoter.curves(Others(game.sampler()), range(closeness * draws))
         earned = self._earned(curves, types, entries)
         return earned.reshape(users.size, -1, count).mean(axis=(0, 2))
 
@@ -95,7 +101,7 @@ class ByCurves(Payoffs):
 
     def _profit(self, game: AmongBehaviours, closeness: int) -> float:
         market, sample = self._market, game.sampler()
-        draws = closeness * (self._draws or affordable(_WORK, game.meter.per_draw, _MOST_DRAWS, 16))
+        draws = closeness * (self._draws or affordable(self._auctions, 1, _MOST_DRAWS, 16))
         total = 0.0
         for block in blocks(range(draws), market.n_users + market.n_contents):
             outcome = checked_clear(self._mechanism, sample(block), self._streams.luck())

@@ -69,6 +69,12 @@ def study_evolution(
 
 
 def _check(behaviours: list[Behaviour]) -> None:
+    for behaviour in behaviours:
+        if behaviour.has_own_response:
+            raise InputError(
+                f"behaviours: {behaviour.name} overrides respond_to, which evolve never calls. Use "
+                "`cachebid run` or `cachebid equilibrium` with --mix"
+            )
     if not 2 <= len(behaviours) <= _MOST_BEHAVIOURS:
         example = "as in truthful,shade:0.5"
         raise InputError(f"behaviours: name from 2 to {_MOST_BEHAVIOURS} of them, {example}")

@@ -1,21 +1,21 @@
 """One mechanism as users would play it: truthful at first, then revising until they settle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.equilibrium.players import Watcher
-from cachebid.agents.equilibrium.replays import replays
-from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.model import Watcher
 from cachebid.agents.progress import Progress, as_task, quiet
+from cachebid.agents.replays import replays
 from cachebid.agents.rounds.memory import find_memory
 from cachebid.agents.sampling.budget import affordable, work_per_draw
 from cachebid.agents.sampling.draws import Draws
 from cachebid.agents.sampling.estimates import Estimate
 from cachebid.agents.sampling.simulation import Simulation
+from cachebid.agents.search.settlement import Settlement
 from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.trials import ClearWatch
@@ -165,25 +165,26 @@ def settle(
     watch: Watcher | None = None,
     users: Ints | None = None,
 ) -> tuple[Settlement, Simulation]:
-    """The settled play, with errors that hold the solver's part as well as the sampling's."""
-    starts, progress = model.strategies(), settings.progress
+    """Settle, and simulate the play with errors that hold the solver's part too."""
+    starts, progress = [user.strategy for user in model.users], settings.progress
     groups = population.groups if population.is_mixed else None
-    simulate = partial(model.simulate, groups=groups, users=users)
+    simulate = partial(CachingModel.simulate, groups=groups, users=users)
     settlement = model.settle(progress=progress, effort=settings.effort, watch=watch)
     if at_start and not settlement.has_moved:
         return settlement, at_start
-    simulation = simulate(draws, progress=as_task(progress, "simulating the settled play"))
+    simulation = simulate(model, draws, progress=as_task(progress, "simulating the settled play"))
     if not settlement.has_moved:
         return settlement, simulation
-    settled, fewer = [user.strategy for user in model.users], max(draws // 4, min(draws, 256))
-    reference, others = simulate(fewer), []
-    try:
-        for strategies in replays(replace(model.players(), starts=starts), settlement, progress):
-            model.adopt(strategies)
-            others.append(simulate(fewer))
-    finally:
-        model.adopt(settled)
-    return settlement, simulation.with_solver_error(reference, others)
+
+    def at_the_start() -> CachingModel:
+        options = {"trembles": model.trembles, "tolerance": settings.tolerance}
+        again = population.model(model.provider.mechanism, seed=model.draw_seed, **options)
+        again.adopt(starts)
+        return again
+
+    fewer = max(draws // 4, min(draws, 256))
+    others = [simulate(again, fewer) for again in replays(at_the_start, settlement, progress)]
+    return settlement, simulation.with_solver_error(simulate(model, fewer), others)
 
 
 def behaviour_rows(
@@ -200,4 +201,5 @@ def behaviour_rows(
 
 
 def regret_columns(settlement: Settlement) -> dict[str, float]:
-    return {key: getattr(settlement, key) for key in ("regret", "regret_stderr", "regret_bound")}
+    keys = "regret", "regret_stderr", "regret_bound", "mean_gain", "mean_gain_stderr"
+    return {key: getattr(settlement, key) for key in keys}

@@ -7,8 +7,8 @@ from typing import Any
 
 from cachebid.agents import Strategy, Truthful, UserAgent
 from cachebid.agents.adaptive import ADAPTIVE
-from cachebid.agents.imperfect.rules import Imperfect, Level, Logit, read_rule
 from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
+from cachebid.agents.search.rules import Imperfect, Level, Logit, read_rule
 from cachebid.mechanism import InputError
 
 from ..scenarios.inputs.suggestions import suggestion
@@ -75,9 +75,18 @@ class Behaviour:
         return self.learner in LEARNER_NAMES
 
     @property
+    def has_own_response(self) -> bool:
+        """It is an agent of the user's own that overrides `respond_to`."""
+        return getattr(self.kind, "respond_to", UserAgent.respond_to) is not UserAgent.respond_to
+
+    @property
+    def revises(self) -> bool:
+        return self.learner is not None or self.has_own_response
+
+    @property
     def answers_others(self) -> bool:
         """Whether its play depends on how the others really play."""
-        return self.searches or isinstance(self.imperfection, Logit)
+        return self.searches or self.has_own_response or isinstance(self.imperfection, Logit)
 
     @property
     def parameter_names(self) -> list[str]:

@@ -29,7 +29,10 @@ def guard_agent(agent: UserAgent) -> None:
     is_learner = isinstance(agent, GridLearner)
     answering = ["choose_reports"] * agent.has_own_rule + ["pick", "rescore"] * is_learner
     ours = GridLearner if is_learner else UserAgent
-    for name in [*answering, *(hook for hook in HOOKS if overrides(agent, hook, of=ours))]:
+    for name in [
+        *answering,
+        *(hook for hook in (*HOOKS, "respond_to") if overrides(agent, hook, of=ours)),
+    ]:
         setattr(agent, name, _Guard(agent, name, agent.model, answers=name in answering))
 
 

@@ -16,6 +16,9 @@ from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown
 
 MechanismLike = str | type[Mechanism] | Mechanism | partial[Mechanism]
 
+# What the field also calls some built-in rules, whose names here are spelt nothing like these.
+_OTHER_NAMES = {"first-price": "pay-as-bid", "vickrey": "second-price", "myerson": "optimal"}
+
 
 @dataclass(frozen=True)
 class MechanismChoice:
@@ -106,7 +109,8 @@ def _named(text: str) -> MechanismChoice:
         return MechanismChoice(text, given, parameters=read_parameters(text, own[3] or ""))
     name, _, listed = text.partition(":")
     if name not in MECHANISMS:
-        hint = "name the class too" if ".py" in text else suggestion(name, MECHANISMS)
+        meant = _OTHER_NAMES.get(name.lower().replace("_", "-"), name)
+        hint = "name the class too" if ".py" in text else suggestion(meant, MECHANISMS)
         raise InputError(f"unknown mechanism {text!r}; {hint} (your own is file.py:Class)")
     return MechanismChoice(
         text, GivenClass(MECHANISMS[name]), parameters=read_parameters(text, listed)

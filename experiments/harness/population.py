@@ -1,6 +1,7 @@
 """The users of a market with their behaviours, and the model that they make."""
 
 import copy
+import warnings
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -8,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel, Shader, Strategy, Truthful, UserAgent
-from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.equilibrium.settling import settle
-from cachebid.agents.imperfect.rules import read_rule
-from cachebid.agents.learners import DEFAULT_LEARNER
+from cachebid.agents.learners import DEFAULT_LEARNER, check_learner
 from cachebid.agents.progress import quiet
 from cachebid.agents.rounds.memory import find_memory, memory_refusal
+from cachebid.agents.search.rules import read_rule
+from cachebid.agents.search.settlement import Settlement
 from cachebid.mechanism import InputError, Market, Mechanism
 
 from .behaviours import Behaviour, choose_behaviour
@@ -55,6 +55,11 @@ class Population:
             if isinstance(behaviour, Behaviour) and share and behaviour not in self.counts
         ]
 
+    def warn(self) -> None:
+        """Give the `warnings` as Python does, to the caller of the function that made it."""
+        for text in self.warnings():
+            warnings.warn(text.removeprefix("WARNING: "), stacklevel=3)
+
     def in_turns(self) -> list[int]:
         """All users, with the behaviours taking turns, so that the first few show them all."""
         is_member = self.groups > 0
@@ -84,7 +89,7 @@ class Population:
         for user, behaviour in zip(model.users, self.of_user, strict=True):
             if user.index in searching:
                 user.learner = DEFAULT_LEARNER
-            elif user.learner and not (behaviour.learner or read_rule(user.learner)):
+            elif user.learner and not (behaviour.revises or read_rule(check_learner(user.learner))):
                 user.learner = None  # an agent of one's own keeps the strategy that it has
         if not any(user.learner for user in model.users):
             return None
@@ -92,9 +97,8 @@ class Population:
         if answering and (remembering := find_memory(model).possible):
             index, cause = next(iter(remembering.items()))
             raise cannot_answer(answering[0], self.of_user[index], cause)
-        strategies, settlement = settle(model.players(), model.tolerance, quiet)
-        model.adopt(strategies)
-        return settlement
+        model._begin_search()  # unlike `settle`, this lets level-k users play beside a memory
+        return model._finish_search(quiet)
 
     def make_user(self, model: CachingModel, index: int) -> UserAgent:
         behaviour = self.of_user[index]

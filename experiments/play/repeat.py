@@ -35,7 +35,7 @@ GAINS = ("regret", "mean_gain", "best_report_less_own", "users_checked")
 _CHECKED_REPEATS, _CHECKED_IF_ALL_THE_SAME = 16, 4
 _MOST_POINTS = 100  # of a path
 _CELLS_AT_ONCE, _MOST_ROUNDS_AT_ONCE = 2**20, 1024
-_WORK_OF_A_CHECK, _EFFORT_OF_A_CHECK = 2e6, 0.01  # small, since each repeat has its own
+_EFFORT, _FOR_A_CHECK = 0.006, 0.06  # of its allowance; small, since each repeat has its own
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,10 @@ def _figures(market: Market, rounds: Rounds, groups: Floats) -> Floats:
 
 def _summary(model: CachingModel, group: Floats) -> list[float]:
     """`GAINS` for one behaviour's users, if everyone kept to what it has learned."""
-    game = model.game(effort=_EFFORT_OF_A_CHECK)
-    regret = check_regret(game, model.strategies(), np.flatnonzero(group), _WORK_OF_A_CHECK)
+    game = model.game(effort=_EFFORT)
+    regret = check_regret(
+        game, model.strategies(), np.flatnonzero(group), _FOR_A_CHECK * game.allowance
+    )
     gains, rows = regret.rough.gains, regret.rough.gains.question.asked.rows
     best = gains.best_reports(int(gains.largest.argmax()))
     nearest = np.clip(best.reports, best.lowest, best.highest)

@@ -1,18 +1,18 @@
 """A mechanism's cache against the test requests, on many draws of the users' types."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from cachebid.agents import CachingModel
-from cachebid.agents.equilibrium.replays import replays
-from cachebid.agents.equilibrium.settlement import Settlement
+from cachebid.agents.replays import replays
 from cachebid.agents.sampling.estimates import Estimate, Sums
 from cachebid.agents.sampling.seeds import repeat_seed
 from cachebid.agents.sampling.simulation import Rounds
+from cachebid.agents.search.settlement import Settlement
 from cachebid.mechanism import Market, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import rewards_truth
@@ -74,20 +74,17 @@ def replay_mechanism(
         draws, watch = draws or _default_draws(window.market), ClearWatch(mechanism)
         meeting = _Meeting(window, later, trace.sizes.size, caches)
         seed = repeat_seed(settings.seed, number)
-        with CachingModel(mechanism, seed=seed, tolerance=settings.tolerance) as model:
-            starts, settlement = model.strategies(), None
+        new_model = partial(CachingModel, mechanism, seed=seed, tolerance=settings.tolerance)
+        with new_model() as model:
+            settlement = None
             if not rewards_truth(mechanism):
                 settlement = model.settle(progress=settings.progress, effort=settings.effort)
                 settlements.append((settlement, model.market))
             figures, caches = meeting.of(model, draws, keeps_caches=later.stop < trace.tested.stop)
             totals = totals + figures
             if settlement and settlement.iterations:
-                gaps = []
-                for play in replays(
-                    replace(model.players(), starts=starts), settlement, settings.progress
-                ):
-                    model.adopt(play)
-                    gaps.append((meeting.of(model, draws)[0] - figures).mean(axis=0))
+                again = replays(new_model, settlement, settings.progress)
+                gaps = [(meeting.of(each, draws)[0] - figures).mean(axis=0) for each in again]
                 solver_errors += np.sqrt(np.mean(np.square(gaps), axis=0))
         fault = fault or watch.fault()
     assert draws

@@ -14,7 +14,7 @@ from ..base import Tally
 from ..charge import Charge
 from ..market import Market
 from ..priors.ironing import ScoreCurve
-from . import large_cache, single_cache
+from . import few_contents, large_cache, single_cache
 from .share_steps import Links, StepsOfSome, share_steps
 from .step_tally import Steps, StepTally
 from .ticks import build_table, lowest_reports, scaled_weights, score_reports
@@ -143,8 +143,11 @@ class LargeCacheAuction(Auction):
     def __init__(self, scorer: Scorer, reports: Floats) -> None:
         super().__init__(scorer, reports)
         self._links, self._cache, costs = scorer.large
-        surpluses = large_cache.surpluses(*self._links, costs, self._scores)
-        self._packing = large_cache.pack(self._cache, surpluses)
+        self._surpluses = large_cache.surpluses(*self._links, costs, self._scores)
+
+    @cached_property
+    def _packing(self) -> large_cache.Packing:
+        return large_cache.pack(self._cache, self._surpluses)
 
     def cache_greatest_surplus(self) -> Floats:
         return self._packing.allocation
@@ -174,7 +177,13 @@ class LargeCacheAuction(Auction):
         return sum(part.levels.size for part in parts)
 
     def steps(self, like: Ints, highest: Floats) -> Steps:
-        draws = self._bids.shape[1]
+        draws, market = self._bids.shape[1], self._market
+        if market.n_contents <= few_contents.MOST_CONTENTS and not market.has_weights:
+            asked = np.flatnonzero(highest > -np.inf)
+            state = *self._links[:2], *self._cache, self._surpluses, self._scores
+            offsets, found = few_contents.share_steps(*state, asked)
+            in_draws, levels, heights = found[:, : offsets[-1]]
+            return Steps(draws, offsets, levels, heights, find_draws=lambda: in_draws.astype(int))
         highest = np.tile(highest[:, None], draws)
         parts = list(self._walk(self._packing, self._scores, highest))
         counts = np.concatenate([np.diff(part.offsets) for part in parts])

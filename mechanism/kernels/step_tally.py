@@ -188,16 +188,22 @@ def _find(
     slots: Ints,
     entries: Ints,
 ) -> None:
-    """Writes to `entries` the first entry that reaches each pending level."""
+    """Write to `entries` the first entry that reaches each pending level.
+
+    Each loop makes one lookup for each level, so that none waits for the memory of the last.
+    """
     low, per_tick, one = frame[0], frame[1], np.uint32(1)
     for k in range(pending.size):
         entries[k] = _slot(zones, (levels[pending[k]] - low) * per_tick)
     for k in range(pending.size):
-        level, slot = levels[pending[k]], entries[k]
-        entry = slots[slot]
-        entry += np.uint32(menu[entry] < level)
+        entries[k] = slots[entries[k]]
+    for k in range(pending.size):
+        entries[k] += np.uint32(menu[entries[k]] < levels[pending[k]])
+    for k in range(pending.size):
+        level, entry = levels[pending[k]], entries[k]
         entry += np.uint32(menu[entry] < level)
         if menu[entry] < level:
+            slot = _slot(zones, (level - low) * per_tick)
             remaining = np.uint32(slots[slot + one] - entry)
             while remaining > one:
                 half = np.uint32(remaining >> one)

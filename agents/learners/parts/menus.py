@@ -1,4 +1,4 @@
-"""Mixed strategies over cells of reports, for many cohorts of users at once.
+"""Mixed strategies over cells of reports, for many rows of users at once.
 
 A menu's entries are staying out, exactly the lowest report, each cell, and exactly the highest
 report. Reports spread evenly over a cell, so that they do not tie. To the other users only the
@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.strategies import ScheduleStack
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.priors.families import TOP_TAIL
+
+from ...interim.curves import Curves
+from ...strategies import ScheduleStack
 
 CELLS = slice(2, -1)  # the entries that are cells
 
@@ -39,7 +40,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Menus:
-    edges: Floats  # [cohorts, cells + 1]
+    edges: Floats  # [rows, cells + 1]
 
     @classmethod
     def spanning(cls, lows: Floats, highs: Floats, cells: int) -> "Menus":
@@ -51,48 +52,48 @@ class Menus:
 
     @cached_property
     def spans(self) -> tuple[Floats, Floats]:
-        """Where each entry's reports start and end."""
+        """Each entry's reports start and end at these."""
         absent = np.full((len(self.edges), 1), np.nan)
         lows, highs = self.edges[:, :1], self.edges[:, -1:]
         return np.hstack([absent, lows, self.edges]), np.hstack([absent, self.edges, highs])
 
     @cached_property
     def reports(self) -> Floats:
-        """The middle of each entry."""
+        """These reports lie in the middle of each entry."""
         return (self.spans[0] + self.spans[1]) / 2
 
     @cached_property
     def asked(self) -> Floats:
-        """The reports to ask the mechanism about."""
+        """The mechanism is asked about these reports."""
         starts, widths = self.edges[:, :-1, None], np.diff(self.edges)[:, :, None]
         inner = (starts + widths * np.arange(PARTS) / PARTS).reshape(len(starts), -1)
         return np.hstack([self.spans[0][:, :1], inner, self.edges[:, -1:]])
 
     def by_entry(self, answers: Curves) -> Curves:
-        """The curves at the reports `asked`, as their means over each entry."""
+        """Average the curves at the reports `asked` over each entry."""
         return answers.averaged(lambda curve: _cell_means(np.ascontiguousarray(curve), self.cells))
 
     def ranks_between_asked(self, weights: Floats) -> Floats:
-        """The rank of the type whose report lies between each two that are `asked`."""
+        """Return the rank of the type whose report lies between each two that are `asked`."""
         below = weights.cumsum(axis=1)
         inner = below[:, 1:-2, None] + weights[:, CELLS, None] * (np.arange(PARTS) + 0.5) / PARTS
         return np.hstack([below[:, :1], inner.reshape(len(weights), -1)])
 
     def weights_of(self, samples: Floats) -> Floats:
-        """How often the reports `samples` [cohorts, k] fall in each entry."""
-        cohorts, entries = self.reports.shape
-        numbers = np.tile(np.arange(self.cells + 1.0), (cohorts, 1))
+        """Count how often the reports `samples` [rows, k] fall in each entry."""
+        rows, entries = self.reports.shape
+        numbers = np.tile(np.arange(self.cells + 1.0), (rows, 1))
         found = 2 + interpolate_rows(np.nan_to_num(samples), self.edges, numbers).astype(np.int64)
         found[samples <= self.edges[:, :1]] = 1
         found[np.isnan(samples)] = 0
         # Rivals who all start on the very top would tie, and exact curves show a tie as a loss.
         found[(found == entries - 1).all(axis=1)] -= 1
-        found += entries * np.arange(cohorts)[:, None]
-        counts = np.bincount(found.ravel(), minlength=cohorts * entries)
-        return counts.reshape(cohorts, entries) / samples.shape[1]
+        found += entries * np.arange(rows)[:, None]
+        counts = np.bincount(found.ravel(), minlength=rows * entries)
+        return counts.reshape(rows, entries) / samples.shape[1]
 
     def reach(self, weights: Floats) -> Floats:
-        """[cohorts, 1]: how far above the lowest report play goes, or the rivals' does."""
+        """Return how far above the lowest report each row's play goes, or its rivals' does."""
         below = weights.cumsum(axis=1)[:, 1:-2]
         played = (below < 1 - 2e-4).sum(axis=1, keepdims=True)
         reach = np.take_along_axis(self.edges, played.clip(1), 1) - self.edges[:, :1]
@@ -109,7 +110,7 @@ class Menus:
         narrowest: Floats,
         highs: Floats,
     ) -> "Menus":
-        """Menus that suit this play, given its shares and its `hidden_gains`."""
+        """Return menus that suit this play, given its shares and its `hidden_gains`."""
         edges, lows, highs = self.edges.copy(), self.edges[:, :1], highs[:, None].copy()
         edges[:, -1:] = np.maximum(edges[:, -1:], highs)
         spans, below = edges[:, -1:] - lows + 1e-300, weights.cumsum(axis=1)[:, 1:-1].clip(max=1)
@@ -119,11 +120,11 @@ class Menus:
         rises = np.abs(shares[:, 3:] - shares[:, 1:-2]) * in_play / (widths + 1e-300)
         odds = -fit.high_tail * np.log(1 - below + TOP_TAIL)
         odds += fit.low_tail * np.log(below + TOP_TAIL)
-        detail = fit.weight * weights[:, CELLS] + fit.rise * _as_parts(rises)
+        detail = fit.weight * weights[:, CELLS] + fit.rise * as_parts(rises)
         detail += np.diff(odds) / -np.log(TOP_TAIL)
         beside = np.pad(detail, ((0, 0), (1, 1)))
         needs = detail / 2 + (beside[:, :-2] + beside[:, 2:]) / 4
-        needs += fit.hidden * _as_parts(np.sqrt(hidden))
+        needs += fit.hidden * as_parts(np.sqrt(hidden))
         needs += in_play / reach + _FOR_WHOLE_RANGE * widths / spans + 1e-12
         for _ in range(3):  # or cells would close in on a jump until rounding decided who wins
             most = needs.sum(axis=1, keepdims=True) / cells * widths / narrowest[:, None]
@@ -134,7 +135,7 @@ class Menus:
         return Menus(np.hstack([interpolate_rows(even, total, edges)[:, :-1], highs]))
 
     def hidden_gains(self, answers: Curves, types: Floats) -> Floats:
-        """[cohorts, cells]: how much utility varies inside each cell that may hold a best report.
+        """Return how much utility varies inside each cell that may hold a best report.
 
         `answers` are the curves at the reports `asked`, and `types` those that come to each cell.
         """
@@ -145,7 +146,7 @@ class Menus:
         return np.maximum(np.ptp(utilities, axis=1) - 3 * shortfall, 0)
 
     def moved_to(self, other: "Menus", weights: Floats) -> Floats:
-        """The same play on other menus, as far as they reach."""
+        """Carry the same play over to other menus, as far as they reach."""
         below = weights.cumsum(axis=1)
         inside = interpolate_rows(other.edges, self.edges, below[:, 1:-1].copy())
         # If they reach higher, the old top report goes to the first cell that lies wholly above it.
@@ -155,7 +156,7 @@ class Menus:
         return np.maximum(moved, 0)
 
     def stack(self, weights: Floats) -> ScheduleStack:
-        """One ascending schedule per cohort that reports as often as `weights` say."""
+        """Return an ascending schedule for each row, which reports as often as `weights` say."""
         upper = weights.cumsum(axis=1)
         offsets = np.arange(len(weights) + 1) * weights.shape[1]
         starts, ends = self.spans
@@ -164,7 +165,13 @@ class Menus:
         )
 
 
-def _as_parts(amounts: Floats) -> Floats:
+def padded_stack(menus: list[Floats]) -> Floats:
+    """Stack the rows of them all. Shorter ones repeat their last report."""
+    size = max(rows.shape[1] for rows in menus)
+    return np.vstack([np.pad(rows, ((0, 0), (0, size - rows.shape[1])), "edge") for rows in menus])
+
+
+def as_parts(amounts: Floats) -> Floats:
     return amounts / (amounts.sum(axis=1, keepdims=True) + 1e-300)
 
 

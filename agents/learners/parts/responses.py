@@ -2,73 +2,14 @@
 
 import numpy as np
 
-from cachebid.agents.interim.envelope import SAME, hulls
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
-from .cohorts import Values
-
-
-def best_response_weights(
-    shares: Floats, payments: Floats, weights: Floats, values: Values
-) -> tuple[Floats, Floats]:
-    """The weights if every type best-responds, and the mean gain from that.
-
-    `weights` is the present play, higher types on higher shares. Among entries with the same
-    outcome, a type takes the one nearest to its present report: indifference moves nobody.
-    """
-    return _best_responses(shares, payments, weights, values, *hulls(shares, payments), SAME)
+from .rows import Values
 
 
 @kernel()
-def _best_responses(
-    shares: Floats,
-    payments: Floats,
-    weights: Floats,
-    values: Values,
-    orders: Ints,
-    vertices: Ints,
-    switches: Floats,
-    counts: Ints,
-    same: float,  # an argument, since Numba's cache would miss a change in another file
-) -> tuple[Floats, Floats]:
-    rows, size = shares.shape
-    response, gains, played_below = np.zeros((rows, size)), np.zeros(rows), np.empty(size)
-    for row in range(rows):
-        share, payment, order = shares[row], payments[row], orders[row]
-        ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
-        total = 0.0
-        for position in range(size):
-            entry = order[position]
-            weight = weights[row, entry]
-            if weight > 0:
-                value = _mean_value(ranks, amounts, total, total + weight)
-                gains[row] -= weight * (value * share[entry] - payment[entry])
-            total += weight
-            played_below[position] = total
-
-        lower = 0.0
-        for vertex in range(counts[row]):
-            upper = 1.0
-            if vertex < counts[row] - 1:
-                upper = _rank_of(ranks, amounts, switches[row, vertex])
-            if upper <= lower:
-                continue
-            position = vertices[row, vertex]
-            entry = order[position]
-            value = _mean_value(ranks, amounts, lower, upper)
-            gains[row] += (upper - lower) * (value * share[entry] - payment[entry])
-            while position + 1 < size and _agree(share, payment, entry, order[position + 1], same):
-                reached = min(max(played_below[position], lower), upper)
-                response[row, order[position]] = reached - lower
-                lower, position = reached, position + 1
-            response[row, order[position]] = upper - lower
-            lower = upper
-    return response, gains
-
-
-@kernel()
-def smoothed_response_weights(
+def response_weights(
     shares: Floats,
     payments: Floats,
     anchor: Floats,
@@ -76,13 +17,14 @@ def smoothed_response_weights(
     orders: Ints,
     stiffness: Floats,
 ) -> Floats:
-    """The best response that pays a quadratic penalty for moving away from the weights `anchor`.
+    """Return the best response that pays a quadratic penalty for leaving the weights `anchor`.
 
     Take the entries in their `orders`. Let G_k be the rank at which play passes from entry k to
     the next, and v(G) the value there. Expected utility is concave in G, with slope
     Δpayment_k − v(G_k)·Δshare_k. So the penalised optimum is one equation for each k, pooled with
     its neighbours wherever G would fall. That is linear in the curves, so sampling noise averages
-    out where an arg max would turn it to bias.
+    out where an arg max would turn it to bias. With next to no stiffness, it is the plain best
+    response, in which indifference moves nobody.
     """
     rows, size = shares.shape
     response, lengths = np.zeros((rows, size)), np.empty(size, np.int64)
@@ -131,7 +73,7 @@ def smoothed_response_weights(
 
 @kernel()
 def values_between_entries(weights: Floats, values: Values, orders: Ints) -> Floats:
-    """v(G_k): the value of the type at which play passes from each entry to the next."""
+    """Return v(G_k): the value of the type at which play passes from each entry to the next."""
     found = np.empty((len(weights), weights.shape[1] - 1))
     for row in range(len(weights)):
         ranks, amounts = values.ranks[values.kinds[row]], values.amounts[values.kinds[row]]
@@ -142,34 +84,11 @@ def values_between_entries(weights: Floats, values: Values, orders: Ints) -> Flo
     return found
 
 
-@kernel(inline="always")
-def _agree(shares: Floats, payments: Floats, first: int, second: int, same: float) -> bool:
-    same_share = abs(shares[second] - shares[first]) <= same * shares[first]
-    return same_share and abs(payments[second] - payments[first]) <= same * abs(payments[first])
-
-
 @kernel()
 def _value_at(ranks: Floats, amounts: Floats, rank: float) -> float:
     knot = min(max(int(np.searchsorted(ranks, rank)) - 1, 0), ranks.size - 2)
     along = (min(rank, 1.0) - ranks[knot]) / (ranks[knot + 1] - ranks[knot] + 1e-300)
     return amounts[knot] + (amounts[knot + 1] - amounts[knot]) * min(along, 1.0)
-
-
-@kernel()
-def _mean_value(ranks: Floats, amounts: Floats, lower: float, upper: float) -> float:
-    """By the midpoint rule, on more points the wider the range."""
-    points, total = 1 + int(64 * (upper - lower)), 0.0
-    for point in range(points):
-        total += _value_at(ranks, amounts, lower + (upper - lower) * (point + 0.5) / points)
-    return total / points
-
-
-@kernel()
-def _rank_of(ranks: Floats, amounts: Floats, value: float) -> float:
-    if value <= amounts[0] or value >= amounts[-1]:
-        return 1.0 if value >= amounts[-1] else 0.0
-    knot = _knot_up_to(ranks, amounts, np.uint64(0), np.uint64(ranks.size - 2), 0.0, 1.0, value)
-    return _rank_after(ranks, amounts, knot, 0.0, 1.0, value)
 
 
 # The rest solve stiffness·G + rise·v(G) = pull for the rank G: first the knot below it, then G.

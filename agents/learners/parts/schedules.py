@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.interim.envelope import share_orders
-from cachebid.agents.sampling.ranks import type_changes
-from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.priors.population import Priors
 
-from .cohorts import MOST_EXACT_TYPES, Cohorts
+from ...interim.curves import Curves
+from ...interim.envelope import share_orders
+from ...sampling.ranks import type_changes
+from ...strategies import Schedule
 from .menus import CELLS
+from .rows import MOST_EXACT_TYPES, Rows
 
 # Masses of types:
 _NEGLIGIBLE = 1e-7
@@ -20,7 +20,7 @@ _TOP_TYPES = 0.01
 
 
 def schedules_for(priors: Priors, edges: Floats, weights: Floats, shares: Floats) -> list[Schedule]:
-    """By cohort. Those who only ever make the lowest report share one, which speeds up checks."""
+    """Make each row's schedule. Rows that only make the lowest report share one, to check fast."""
     is_lowest = np.delete(weights, 1, axis=1).max(axis=1) <= _NEGLIGIBLE
     keys = [(priors.kind[row], edges[row, 0]) if low else row for row, low in enumerate(is_lowest)]
     made = {
@@ -31,7 +31,7 @@ def schedules_for(priors: Priors, edges: Floats, weights: Floats, shares: Floats
 
 
 def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -> Schedule:
-    """Gives one menu's entries to the types in order of their interim shares."""
+    """Give one menu's entries to the types in order of their interim shares."""
     starts, ends, masses = _halves(edges, weights[CELLS])
     starts = np.concatenate([[np.nan, edges[0]], starts, edges[-1:]])
     ends = np.concatenate([[np.nan, edges[0]], ends, edges[-1:]])
@@ -43,11 +43,11 @@ def schedule_for(prior: Prior, edges: Floats, weights: Floats, shares: Floats) -
     return Schedule(prior, _snapped(ranks / ranks[-1], prior), starts[played], ends[played])
 
 
-def without_strays(weights: Floats, curves: Curves, cohorts: Cohorts) -> Floats:
+def without_strays(weights: Floats, curves: Curves, rows: Rows, small_losses: Floats) -> Floats:
     """Noise leaves traces of weight on reports that are too high for the top types. Lower them."""
     orders, kept = share_orders(curves.shares), weights.copy()
     masses = np.take_along_axis(weights, orders, 1)
-    types = cohorts.values.at(masses.cumsum(axis=1) - masses / 2) / cohorts.quality
+    types = rows.values.at(masses.cumsum(axis=1) - masses / 2) / rows.quality
     is_top = masses[:, ::-1].cumsum(axis=1)[:, ::-1] < _TOP_TYPES
     is_trace = (masses > 0) & (masses < _TRACE) & is_top
     for row in np.flatnonzero(is_trace.any(axis=1)):
@@ -56,7 +56,7 @@ def without_strays(weights: Floats, curves: Curves, cohorts: Cohorts) -> Floats:
             curves[row][order].utility_table(types[row, traces]),
             np.arange(order.size),
         )
-        is_good = utilities >= utilities.max(axis=1, keepdims=True) - cohorts.small_losses[row]
+        is_good = utilities >= utilities.max(axis=1, keepdims=True) - small_losses[row]
         nearest_good = np.where(is_good, np.abs(places - traces[:, None]), np.inf).argmin(axis=1)
         places[traces] = np.minimum(nearest_good, traces)
         kept[row, order] = np.bincount(places, masses[row], order.size)
@@ -73,7 +73,7 @@ def without_idle_bids(weights: Floats, shares: Floats) -> Floats:
 
 
 def _halves(edges: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The start, end and mass of both halves of each cell.
+    """Return the start, end and mass of both halves of each cell.
 
     Learning sees a cell only through its mean, so weights may zigzag unnoticed. Where play runs
     on through several cells, the two halves that meet at an edge are given one density, which

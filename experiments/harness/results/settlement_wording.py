@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterable
 
-from cachebid.agents.equilibrium.settlement import Settlement
-from cachebid.agents.imperfect.rules import Misfit
 from cachebid.agents.regret.check import CONFIDENCE
 from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.search.rules import Misfit
+from cachebid.agents.search.settlement import Settlement
 from cachebid.mechanism import Market
 
-from .wording import amount, listing
+from .wording import amount, interval, listing
 
 _NEAR = 0.2  # of the mean type; a looser tolerance would accept almost any play
+_MOST_TIMES = 10  # a gain of more times what a user keeps says little as a percentage
 _WIDE = 0.03  # a standard error, over the profit or the mean type
 
 
@@ -32,7 +33,7 @@ def misfit_text(misfit: Misfit) -> str:
 
 
 def shortfall(settlement: Settlement, market: Market) -> str:
-    """How close unsettled play came, and what to try."""
+    """Say how close unsettled play came, and what to try."""
     if (misfit := settlement.misfit) and misfit.excess > 1:
         return f"{misfit_text(misfit)} Try --effort {4 * settlement.effort:g}."
     if settlement.over_limits:
@@ -49,14 +50,24 @@ def shortfall(settlement: Settlement, market: Market) -> str:
     advice = f"Try --effort {4 * settlement.effort:g}, or {remedy}."
     if settlement.presses_on_range:
         advice = "Reports press on the top of the mechanism's report_range, so try a wider one."
-    size = f"The worst user's bound is {settlement.excess:,.2f} times its tolerance"
-    if market.largest_shares.max() <= 1:  # or the mean type is not what is at stake
-        part = amount(100 * bound / market.value_scale, 2)
-        size = f"That bound is {part}% of the mean type, and t{size[1:]}"
-    gain = f"a user could still gain {regret_text(settlement)}"
+    worst_case = f"In the worst case a user could gain {regret_text(settlement)}"
     if settlement.regret == 0:
-        gain = f"no gain was found, but one of up to {amount(bound, 2)} is not ruled out"
-    return f"{gain}. {size}. {advice}"
+        return f"no gain was found, but one of up to {amount(bound, 2)} is not ruled out. {advice}"
+    return f"{_average_gain(settlement)}. {worst_case}. {advice}"
+
+
+def _average_gain(settlement: Settlement) -> str:
+    gain, kept = (
+        Estimate(settlement.mean_gain, settlement.mean_gain_stderr),
+        settlement.mean_utility,
+    )
+    if not kept > gain.mean / _MOST_TIMES:
+        keeps = "next to nothing" if kept >= 0 else "less than nothing"
+        return f"the average user keeps {keeps}, and could still gain {interval(gain)} in a round"
+    part = amount(100 * gain.mean / kept, 2)
+    return (
+        f"the average user could still gain {part}% of what it keeps, or {interval(gain)} a round"
+    )
 
 
 def wide_error(name: str, settlement: Settlement, profit: Estimate, market: Market) -> list[str]:

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from wider_markets import equivalent, random_market
 
 from cachebid.agents import CachingModel, Constant, Shader
-from cachebid.agents.interim.bands import bands_of
-from cachebid.agents.interim.limits import highest_affordable
+from cachebid.agents.interim.limits import affordable_reports
+from cachebid.agents.interim.lotteries.bands import bands_of
+from cachebid.agents.interim.quoter import Quoter
 from cachebid.agents.interim.route import Others
 from cachebid.agents.sampling.profile import Profile
 from cachebid.agents.sampling.ranks import midpoints
@@ -53,12 +54,8 @@ def test_equivalents_and_limits_are_those_of_clear_on_the_same_draws(rule, cache
     preferences = CRRA(0.5, wealth=0.4, budget=0.91)
     market = Market(WANTS, 0.6, Uniform(0, 2), preferences=preferences).replace(**cache)
     mechanism, profiles = rule(market), 2 * np.random.default_rng(0).random((256, 4))
-    estimator = (
-        CachingModel(mechanism)
-        .game(way)
-        .route.estimator(np.array([0, -1, -1, -1]), MENU[None], 256)
-    )
-    curves = estimator.curves(Others(lambda draws, factor: profiles[draws]), range(256))[0]
+    quoter = Quoter(CachingModel(mechanism).game(way).route, np.array([0, -1, -1, -1]), MENU[None])
+    curves = quoter.curves(Others(lambda draws, factor: profiles[draws]), range(256))[0]
 
     outcomes = [
         mechanism.clear(np.column_stack([np.full(256, own), profiles[:, 1:]])) for own in MENU
@@ -112,7 +109,7 @@ def test_the_highest_affordable_report(rule, rival, capacity, expected, way):
         preferences=Preferences(budget=0.3),
     )
     game, play = CachingModel(rule(market)).game(way), Profile(market, [rival, rival])
-    ((cap,),) = highest_affordable(game, play.reports, np.array([0, -1]))
+    ((cap,),) = affordable_reports(game, play.reports, np.array([0, -1])).highest
     assert cap == pytest.approx(expected, abs=1e-8)
 
 

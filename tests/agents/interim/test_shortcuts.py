@@ -11,6 +11,7 @@ from own_rules import AllPay, HighestWins, Proportional, WithReserve
 
 from cachebid.agents import CachingModel
 from cachebid.agents.interim.black_box import own_outcomes
+from cachebid.agents.interim.quoter import Quoter
 from cachebid.agents.interim.route import Others
 from cachebid.mechanism import MECHANISMS, Market, Uniform
 from cachebid.mechanism.luck import Luck
@@ -20,16 +21,16 @@ def quoted_and_cleared(mechanism, entries=200, draws=16):
     game = CachingModel(mechanism).game("black-box")
     menu = np.append(np.nan, np.linspace(game.lows[0], game.highs[0], entries))
     profiles = sample_types(mechanism.market, draws)
-    estimator = game.route.estimator(-np.minimum(np.arange(profiles.shape[1]), 1), menu[None])
-    quoted = estimator.curves(Others(lambda numbers: profiles[numbers]), range(draws))
-    cleared = np.mean(own_outcomes(mechanism, profiles[: estimator.draws], 0, menu, Luck()), axis=1)
+    quoter = Quoter(game.route, -np.minimum(np.arange(profiles.shape[1]), 1), menu[None])
+    quoted = quoter.curves(Others(lambda numbers: profiles[numbers]), range(draws))
+    cleared = np.mean(own_outcomes(mechanism, profiles[: quoter.draws], 0, menu, Luck()), axis=1)
     return game, quoted[0].means, cleared
 
 
 @given(random_markets(), st.sampled_from(list(MECHANISMS)))
 def test_bisection_finds_the_curves_of_every_mechanism(market, name):
     game, quoted, cleared = quoted_and_cleared(MECHANISMS[name](market))
-    assert game.route.bisects and quoted == pytest.approx(cleared, abs=1e-6)
+    assert game.route.bisections.are_sound and quoted == pytest.approx(cleared, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ def test_bisection_finds_the_curves_of_every_mechanism(market, name):
 def test_bisection_needs_few_auctions(rule, most):
     game, quoted, cleared = quoted_and_cleared(rule(first_price(1, 1, 1)), entries=5000)
     assert quoted == pytest.approx(cleared, abs=2e-5)
-    assert game.meter.auctions < 16 * most
+    assert game.route.bisections.auctions_each < most
 
 
 class FreeInAWindow(HighestWins):
@@ -48,7 +49,7 @@ class FreeInAWindow(HighestWins):
 
 def test_bisection_is_given_up_where_it_would_miss_a_window():
     game, quoted, cleared = quoted_and_cleared(FreeInAWindow(first_price(1, 1)), draws=2048)
-    assert not game.route.bisects and quoted == pytest.approx(cleared)
+    assert not game.route.bisections.are_sound and quoted == pytest.approx(cleared)
 
 
 class FavoursOne(HighestWins):

@@ -19,6 +19,6 @@ def test_simpler_learners_come_near(learner):
 
 
 def test_a_bandit_learns_nothing_without_its_payoffs(monkeypatch):
-    monkeypatch.setattr(Bandit, "observe", lambda self, utilities: None)
+    monkeypatch.setattr(Bandit, "observe", lambda self, picks, payoffs: None)
     result = cachebid.equilibrium("two-bidders", learner="bandit", tolerance=0.2, effort=0.1)
     assert bid_error(result, "u1", lambda t: t) < 0.05

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
-from cachebid.agents import Truthful
+from cachebid.agents import CachingModel, Truthful
 from cachebid.agents.interim.curves import Curves
-from cachebid.agents.learners.parts.cohorts import Cohorts
+from cachebid.agents.interim.groups import Groups
+from cachebid.agents.learners.parts.rows import Rows
 from cachebid.agents.learners.parts.schedules import (
     schedules_for,
     without_idle_bids,
     without_strays,
 )
-from cachebid.mechanism import Discrete
+from cachebid.mechanism import Discrete, Market, PayAsBid
 from cachebid.mechanism.priors.population import Priors
 
 BIDS = np.linspace(0, 10, 11)
@@ -17,12 +18,11 @@ BIDS = np.linspace(0, 10, 11)
 
 def kept(weights):
     """One user wins with chance bid / 10, so its types 2, 10 and 20 do best at 1, 5 and 10."""
-    one, priors = np.zeros(1, int), Priors([Discrete([2, 10, 20], [998, 1, 1])], 1)
-    cohorts = Cohorts(one, one, priors, [Truthful()], one, one + 10, one + 0.01, None, 1.0, False)
-    shares = BIDS[None] / 10
-    return without_strays(
-        np.array([weights]), Curves(1.0, np.array([shares, BIDS * shares])), cohorts
-    )[0]
+    market = Market([[1]], 0, Discrete([2, 10, 20], [998, 1, 1]))
+    one, shares = np.zeros(1, int), BIDS[None] / 10
+    rows = Rows(CachingModel(PayAsBid(market)).game(), Groups(one, one), [Truthful()])
+    curves = Curves(1.0, np.array([shares, BIDS * shares]))
+    return without_strays(np.array([weights]), curves, rows, one + 0.01)[0]
 
 
 def test_a_rare_top_type_keeps_its_best_report():

@@ -6,7 +6,7 @@ from markets import first_price
 from own_rules import HighestWins
 
 from cachebid.agents import CachingModel, Constant, Shader
-from cachebid.agents.interim.game import Representatives
+from cachebid.agents.interim.groups import Groups
 from cachebid.agents.regret.bound import margin
 from cachebid.agents.regret.check import check_regret
 from cachebid.agents.regret.gains import DeviationGains
@@ -15,9 +15,9 @@ from cachebid.agents.strategies import Schedule
 from cachebid.mechanism import Discrete, Exponential, Market, PayAsBid, PowerCost, Uniform
 
 
-def checked(mechanism, strategies, users, draws=2**16, seed=0, tolerance=None, work=1e7):
+def checked(mechanism, strategies, users, draws=2**16, seed=0, tolerance=None, auctions=1e6):
     game = CachingModel(mechanism, seed=seed, tolerance=tolerance).game()
-    return check_regret(game, strategies, np.array(users), work, least_draws=draws)
+    return check_regret(game, strategies, np.array(users), auctions, least_draws=draws)
 
 
 def pieces(prior, edges, starts, ends):
@@ -57,14 +57,14 @@ def test_the_bound_covers_a_gain_that_only_a_few_draws_show(expected_wins):
     mechanism = HighestWins(Market(np.eye(12), 0, [Discrete([1]), *[Uniform(0, 1)] * 11]))
     play = [Constant(np.nan), *[rivals] * 11]
     found = [
-        checked(mechanism, play, [0], 256, seed, tolerance=0.01, work=1) for seed in range(100)
+        checked(mechanism, play, [0], 256, seed, tolerance=0.01, auctions=1) for seed in range(100)
     ]
     assert np.mean([regret.bound >= expected_wins / 256 for regret in found]) >= 0.95
 
 
 def test_passes_share_the_risk():
     game = CachingModel(PayAsBid(first_price(1, 1, 1)), trembles=0.01).game()
-    regret = check_regret(game, [Shader(2 / 3)] * 3, np.arange(3), 1e7, risk=0.01)
+    regret = check_regret(game, [Shader(2 / 3)] * 3, np.arange(3), 1e6, risk=0.01)
     assert 0.005 <= regret.risk < 0.01
 
 
@@ -102,10 +102,10 @@ def test_exact_curves_are_the_sampled_ones():
     gapped = pieces(priors[2], [0, 0.2, 0.6, 1], [np.nan, 0.1, 0.5], [np.nan, 0.3, 0.6])
     plays = [pieces(prior, [0, 1], [0], [prior.high / 2]) for prior in priors[:2]] + [gapped] * 2
     game = CachingModel(PayAsBid(market)).game()
-    asked = Representatives.of(np.arange(4), game.cohorts(plays))
+    asked = Groups.of(np.arange(4), game.alike(plays))
     exact, sampled = (
         DeviationGains(question_about(game, route, plays, asked, 16, np.empty(0)), 2**16)
         for route in (game.route_for(asked, plays), game.route)
     )
-    assert asked.users.size == 3 and exact.draws == 0
+    assert len(asked) == 3 and exact.draws == 0
     assert exact.curves.means == pytest.approx(sampled.curves.means, abs=0.004)

@@ -20,7 +20,7 @@ from cachebid.mechanism import Discrete, Market, PayAsBid, PowerCost, Uniform
 
 def checked(mechanism, strategies):
     users = np.arange(mechanism.market.n_users)
-    return check_regret(CachingModel(mechanism).game(), strategies, users, work=1e8)
+    return check_regret(CachingModel(mechanism).game(), strategies, users, auctions=1e7)
 
 
 @settings(max_examples=settings().max_examples * 2 // 15)  # 200 in the thorough profile

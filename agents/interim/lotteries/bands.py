@@ -13,8 +13,8 @@ from cachebid.mechanism import Market, Prior
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.mechanism.priors.shock import ShockedPrior
 
-from ..sampling.ranks import midpoints
-from ..strategies import Schedule, Strategy
+from ...sampling.ranks import midpoints
+from ...strategies import Schedule, Strategy
 
 _ALIKE = 0.15  # the most by which a belief in a band departs from its centre's, in total variation
 _MOST_BANDS = 16

@@ -7,10 +7,10 @@ from scipy import stats
 
 import cachebid
 from cachebid.agents import CachingModel, Constant, Shader
-from cachebid.agents.equilibrium.training import Training
 from cachebid.agents.learners.base import Pace
 from cachebid.agents.learners.parts.menus import Fit
 from cachebid.agents.regret.check import check_regret
+from cachebid.agents.search.searchers import Searchers
 from cachebid.mechanism import Discrete, InputError, Market, PayAsBid, PowerCost, Uniform
 
 
@@ -102,7 +102,8 @@ def test_unsettled_play_says_how_close_it_came_and_what_to_try():
     result = cachebid.run(irregular(), "pay-as-bid", effort=0.003)
     assert not result.table.converged[0]
     (finding,) = [line for line in result.findings if "NOT converge" in line]
-    assert re.search(r"[\d.]+% of the mean type", finding) and "--effort 0.012" in finding
+    said = r"the average user could still gain [\d.]+% of what it keeps.* In the worst case"
+    assert re.search(said, finding) and "--effort 0.012" in finding
     assert "effort=0.003" in result.provenance["command"]
 
 
@@ -150,20 +151,21 @@ def test_bids_that_pool_on_a_cost_stay_clear_of_it():
 def test_the_lowest_types_of_a_thin_tail_bid_enough_to_be_served():
     """One type in ten million is worth 0.074, which is well above the cost."""
     model = CachingModel(PayAsBid(Market([[1]], 0.03, stats.lognorm(0.5))), trembles=0.01)
-    training = Training(model.players())
-    for cells in (16, 64, 128):
-        training.begin(cells, Fit(weight=1, rise=1))
-        for iteration in range(200):
-            if iteration == 100:
-                training.forget()
-            training.iterate(Pace(), draws=64)
+    searchers = Searchers(model.players(), model.strategies())
+    for cells in (None, 64, 128):
+        if cells:
+            searchers.refit_menus(cells, Fit(weight=1, rise=1))
+        for revision in range(200):
+            if revision == 100:
+                searchers.forget()
+            searchers.revise_in_a_batch(64, Pace())
     ranks = np.array([2e-7, 1e-6])
-    assert (training.strategies()[0].play(stats.lognorm(0.5).ppf(ranks), ranks) > 0.029).all()
+    assert (searchers.average_play()[0].play(stats.lognorm(0.5).ppf(ranks), ranks) > 0.029).all()
 
 
 def test_when_noise_keeps_a_crowd_from_passing_only_its_worst_are_asked_again():
     game = CachingModel(PayAsBid(first_price(1, 1, *[0.01] * 78)), tolerance=1e-4).game()
-    regret = check_regret(game, [Shader(0.5)] * 2 + [Constant(np.nan)] * 78, np.arange(80), 3e8)
+    regret = check_regret(game, [Shader(0.5)] * 2 + [Constant(np.nan)] * 78, np.arange(80), 2.6e6)
     assert regret.closest.users.tolist() == [0, 1] and regret.users_checked == 80
     assert regret.excess <= 1 and 0.03 < regret.risk < 0.05
 

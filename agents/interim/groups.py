@@ -1,6 +1,8 @@
-"""Which users can share one search."""
+"""Groups of users who are alike, so that one of them can search for all."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,14 +18,62 @@ from ..sampling.profile import Profile
 _MOST_TESTED_APART = 200  # groups, once they have failed the test together
 
 
+@dataclass(frozen=True)
+class Groups:
+    """User j belongs to the group `rows[j]`, or to none if −1. Its leader stands for it."""
+
+    leaders: Ints
+    rows: Ints
+
+    @classmethod
+    def of(cls, users: Ints, labels: Ints) -> "Groups":
+        """Group the `users` by their labels. The first of each group leads it."""
+        rows = np.full(labels.size, -1)
+        rows[users] = labels_of(labels[users].tolist())
+        return cls(users[np.unique(rows[users], return_index=True)[1]], rows)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Groups"]) -> "Groups":
+        """Number the groups of all these parts in turn. No user may be in two of them."""
+        rows, first = np.full(parts[0].rows.size, -1), 0
+        for part in parts:
+            rows[part.users], first = first + part.rows[part.users], first + len(part)
+        return cls(np.concatenate([part.leaders for part in parts]), rows)
+
+    def __len__(self) -> int:
+        return self.leaders.size
+
+    @cached_property
+    def users(self) -> Ints:
+        """These are the users who belong to any group."""
+        return np.flatnonzero(self.rows >= 0)
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        """Each group has these users."""
+        return [self.users[places] for places in members_of(self.rows[self.users])]
+
+    def only(self, rows: Ints) -> "Groups":
+        """Keep just these groups, and number them in this order."""
+        new_rows = np.full(len(self) + 1, -1)
+        new_rows[rows] = np.arange(rows.size)
+        return Groups(self.leaders[rows], new_rows[self.rows])
+
+
+def first_users(rows: Ints) -> Ints:
+    """Return the first user of each row."""
+    users = np.flatnonzero(rows >= 0)
+    return users[np.unique(rows[users], return_index=True)[1]]
+
+
 def labels_of(keys: Iterable[Hashable]) -> Ints:
-    """0, 1, 2, … in order of first appearance, the same for equal keys."""
+    """Number the keys from 0 in order of first appearance, so that equal keys share a label."""
     seen: dict[Hashable, int] = {}
     return np.array([seen.setdefault(key, len(seen)) for key in keys], dtype=np.int64)
 
 
 def interchangeable(market: Market) -> Ints:
-    """A label per user, shared by those who could trade places without changing the market.
+    """Label the users, so that those who could trade places in the market share a label.
 
     They are of one kind, and request the same shared contents as often. What only one of
     them wants has its like among the others' contents, as for equal bidders in an auction.
@@ -49,7 +99,7 @@ def interchangeable(market: Market) -> Ints:
 
 
 def swap_tested(mechanism: Mechanism, labels: Ints, draw: Callable[[], Floats | None]) -> Ints:
-    """`labels`, with those groups broken up whose outcomes do not follow their reports.
+    """Break up the groups with these `labels` whose outcomes do not follow their reports.
 
     The test hands each member's report to the next, and then swaps the first two. Those two moves
     generate every order. `draw` gives the profiles of reports to test, if there are any.
@@ -80,7 +130,7 @@ def swap_tested(mechanism: Mechanism, labels: Ints, draw: Callable[[], Floats | 
 
 
 def varied_profiles(mechanism: Mechanism, seed: int) -> Floats:
-    """Reports from all over the range, with no ties. In some most are high, and in some low."""
+    """Draw reports from all over the range, with no ties. Some are mostly high, and some low."""
     ranks, (lows, highs) = _trial_ranks(mechanism.market, seed), search_range(mechanism)
     skews = np.geomspace(0.3, 8, len(ranks))[:, None]
     reach = np.resize([1, 1, 0.5, 0.2], len(ranks))[:, None]
@@ -88,7 +138,7 @@ def varied_profiles(mechanism: Mechanism, seed: int) -> Floats:
 
 
 def tied_profiles(mechanism: Mechanism, seed: int, play: Profile, atoms: Floats) -> Floats:
-    """Rounds of the `play`, in each of which one user moves to an atom, and so may tie."""
+    """Draw rounds of the `play`, in each of which one user moves to an atom, and so may tie."""
     profiles = play.reports(_trial_ranks(mechanism.market, seed)).copy()
     rng, (lows, highs) = np.random.default_rng(seed), search_range(mechanism)
     count, users = profiles.shape

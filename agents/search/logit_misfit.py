@@ -10,33 +10,36 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Floats, Ints
 
 from ..interim.curves import Curves
-from ..interim.game import Game, Representatives
+from ..interim.game import Game
+from ..interim.groups import Groups
+from ..interim.quoter import Quoter
 from ..interim.route import Others
+from ..learners.parts.logit_play import LogitPlay, by_bin, log_odds
+from ..sampling.budget import affordable
 from ..sampling.profile import Profile
 from ..sampling.ranks import types_at
 from ..strategies import Strategy
-from .logit import by_bin
-from .logit_play import LogitPlay, log_odds
 from .rules import Misfit, worst
 
 _FOR_MEAN_TYPE = 0.1  # of the tolerance, which is meant for the type that gains most
 
 
-def logit_misfit(
-    game: Game, strategies: Sequence[Strategy], asked: Representatives, draws: int
-) -> Misfit:
-    """On fresh draws, and on twice as many cells and bins as the play has."""
-    plays = [own for user in asked.users if isinstance(own := strategies[user], LogitPlay)]
-    menus = np.array([[np.nan, *_halved(own.edges)] for own in plays])
-    profile = Profile(game.market, strategies)
+def logit_misfit(game: Game, play: Sequence[Strategy], users: Ints, auctions: float) -> Misfit:
+    """Measure these users on fresh draws, and on twice as many cells and bins as their play has."""
+    by_user = {user: each for user in users.tolist() if isinstance(each := play[user], LogitPlay)}
+    if not by_user:
+        return worst([])
+    asked = Groups.of(np.array(list(by_user)), game.alike(play))
+    menus = np.array([[np.nan, *_halved(by_user[user].edges)] for user in asked.leaders])
+    draws = affordable(auctions, game.route.auctions_per_draw(asked.rows, menus.shape[1]), 2**24)
+    profile = Profile(game.market, play)
     others = Others(game.sampler(profile.reports), profile.thread_safe)
-    curves = game.route.estimator(asked.rows, menus).curves(others, range(draws))
-    misfits = []
-    for row, (user, play) in enumerate(zip(asked.users.tolist(), plays, strict=True)):
-        gain = _mean_gain(play, curves[row].of_user(user))
+    curves, misfits = Quoter(game.route, asked.rows, menus).curves(others, range(draws)), []
+    for row, user in enumerate(asked.leaders.tolist()):
+        gain = _mean_gain(by_user[user], curves[row].of_user(user))
         misfits.append(Misfit(gain, gain / float(_FOR_MEAN_TYPE * game.tolerances[user])))
     return worst(misfits)
 

@@ -17,7 +17,7 @@ from ..regret.question import question_about
 from ..strategies import Strategy, Truthful
 from .rules import Misfit, worst
 
-_FIRST_WORK, _MOST_WORK = 0.01, 0.2  # of the game's allowance; the second is for all levels
+_FIRST_PART, _MOST_PART = 0.006, 0.12  # of the game's allowance; the second is for all levels
 _MORE = 4
 _FINER = 4  # than for estimating regret, since the next level answers every step in these reports
 
@@ -25,7 +25,7 @@ _FINER = 4  # than for estimating regret, since the next level answers every ste
 def level_play(
     game: Game, levels: Mapping[int, int], fineness: float = 1
 ) -> tuple[dict[int, Strategy], Misfit]:
-    """The strategy of each user with one of these `levels`. `fineness` scales grids and work."""
+    """Find the strategy of each user with one of these `levels`. `fineness` scales the search."""
     highest = max(levels.values(), default=0)
     by_level: list[Sequence[Strategy]] = [[Truthful()] * game.market.n_users]
     misfits = []
@@ -34,11 +34,13 @@ def level_play(
         if level == highest:
             users = np.array([user for user, own in levels.items() if own == highest])
         allowance = fineness**2 * game.allowance
-        work, most = _FIRST_WORK * allowance, _MOST_WORK * allowance
+        auctions, most = _FIRST_PART * allowance, _MOST_PART * allowance
         while True:
-            responses, misfit = _best_responses(game, by_level[-1], users, work, _FINER * fineness)
-            work *= _MORE
-            if misfit.excess <= 1 or work > most / highest:
+            responses, misfit = _best_responses(
+                game, by_level[-1], users, auctions, _FINER * fineness
+            )
+            auctions *= _MORE
+            if misfit.excess <= 1 or auctions > most / highest:
                 break
         by_level.append(responses)
         misfits.append(misfit)
@@ -46,10 +48,10 @@ def level_play(
 
 
 def _best_responses(
-    game: Game, play: Sequence[Strategy], users: Ints, work: float, fineness: float
+    game: Game, play: Sequence[Strategy], users: Ints, auctions: float, fineness: float
 ) -> tuple[Sequence[Strategy], Misfit]:
     """A type keeps its report if that is among the best. Fresh draws then test the responses."""
-    rough = rough_regret(game, play, users, work, fineness)
+    rough = rough_regret(game, play, users, auctions, fineness)
     if rough.is_of_sample:
         raise InputError(
             "level: too many users differ for each to search through clear alone. Raise --effort, "
@@ -69,9 +71,9 @@ def _best_responses(
 
 
 def _gains_left(gains: DeviationGains, responses: Sequence[Strategy]) -> DeviationGains:
-    """Of users who play their `responses`, against the play that those answer."""
+    """Measure the users who play their `responses`, against the play that those answer."""
     old = gains.question
     atoms = atoms_of(old.game.market, old.strategies)[0]
     new = question_about(old.game, old.route, responses, old.asked, old.route.detail // 2, atoms)
     against_the_old = replace(new, strategies=old.strategies)
-    return DeviationGains(against_the_old, gains.draws, 1, gains.fresh_draws)
+    return DeviationGains(against_the_old, gains.draws)

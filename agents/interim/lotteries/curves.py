@@ -16,11 +16,11 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.preferences.families import SPARE
 
-from ..sampling.draws import blocks
+from ...sampling.draws import blocks
+from ..curves import Curves, shifted_means
+from ..envelope import share_orders
 from .bands import bands_of
 from .best_search import best_entries
-from .curves import Curves, shifted_means
-from .envelope import share_orders
 
 _KNOTS = 9
 _FEW_TYPES = 256  # enough to plan a grid by
@@ -237,8 +237,43 @@ def lotteries_of(market: Market, user: int, by_factor: Sequence[Floats]) -> Lott
     return Lotteries(market.quality, means, market, user, outcomes, limits)
 
 
+def spread_out(batches: Sequence[Lotteries], ranges: Floats) -> Lotteries:
+    """Pool the batches, and move each class's chance to the ends of its range, keeping its mean.
+
+    `ranges` is [lowest or highest, share or payment, classes, rows, entries]. Low shares go with
+    high payments. To a user who minds risk, no lottery in those ranges is worse (Madansky 1959).
+    """
+    factors = batches[0].outcomes.shape[1]
+    totals = np.zeros((3, factors, *ranges.shape[2:]))
+    for batch in batches:
+        chances, shares, payments = batch.outcomes
+        totals[:, :, : chances.shape[1]] += chances * np.array([chances**0, shares, payments])
+    ends = np.broadcast_to(ranges.reshape(4, 1, *ranges.shape[2:]), (4, *totals.shape[1:]))
+    kept = _without_empty_classes(np.concatenate([totals, ends])[:, :, :, None])[:, :, :, 0]
+    chances, shares, payments, least_share, least_paid, most_share, most_paid = kept
+
+    def part_at(worst: Floats, best: Floats, total: Floats) -> Floats:
+        width = np.where(worst != best, worst - best, np.inf)
+        return np.clip((total - chances * best) / width, 0, chances)
+
+    unserved, dear = (
+        part_at(least_share, most_share, shares),
+        part_at(most_paid, least_paid, payments),
+    )
+    both, either = np.minimum(unserved, dear), np.maximum(unserved, dear)
+    one_is_bad = np.where(unserved > dear, [least_share, least_paid], [most_share, most_paid])
+    corners = [
+        [both, least_share, most_paid],
+        [either - both, *one_is_bad],
+        [chances - either, most_share, least_paid],
+    ]
+    outcomes = np.concatenate([np.array(corner) for corner in corners], axis=2)
+    outcomes[0] /= len(batches)
+    return replace(batches[0], outcomes=outcomes)
+
+
 def _without_empty_classes(outcomes: Floats) -> Floats:
-    """For [3, factors, classes, batches, ...]. Each entry uses few, though not the same few."""
+    """Compact [chance and more, factors, classes, batches, ...], where each entry uses few."""
     is_empty = ~outcomes[0].any(axis=2)
     most = int((~is_empty).sum(axis=1).max())
     if most == outcomes.shape[2]:

@@ -139,7 +139,7 @@ def test_a_user_takes_the_best_tier_that_it_can_afford():
     model = CachingModel(
         Tiers(Market([[1]], 0, Uniform(0, 1), preferences=Preferences(budget=0.2)))
     )
-    assert not check_regret(model.game(), [Shader(0.2)], np.arange(1), 1e7).has_passed
+    assert not check_regret(model.game(), [Shader(0.2)], np.arange(1), 1e6).has_passed
     model.settle(effort=0.05)
     assert 0.89 < model.users[0].strategy.report(np.array([0.7]))[0] < 0.9
 
@@ -185,14 +185,14 @@ def test_regret_is_the_gain_in_certainty_equivalent():
     types = np.linspace(0, 1, 2001)
     best = np.minimum(types / 1.5, 0.5)
     expected = (4 * best**2 * (types - best) - types**3 / 2).max()
-    regret = check_regret(model.game(), [Shader(0.5)] * 2, np.arange(2), 1e8)
+    regret = check_regret(model.game(), [Shader(0.5)] * 2, np.arange(2), 1e7)
     assert regret.worst.gain == pytest.approx(expected, rel=0.01)
     assert expected <= regret.bound <= 1.2 * expected
 
 
 def test_a_report_that_could_cost_too_much_fails_the_check_however_little_it_loses():
     model = CachingModel(VCG(first_has(0.999)))
-    regret = check_regret(model.game(), model.strategies(), np.arange(2), 1e7)
+    regret = check_regret(model.game(), model.strategies(), np.arange(2), 1e6)
     assert regret.excess < 1 and regret.over_limits == (0,) and not regret.has_passed
 
 

@@ -9,11 +9,13 @@ from cachebid.mechanism import Prior
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
-from ..strategies import Stateless, middle_ranks
+from ...interim.curves import Curves
+from ...interim.groups import Groups
+from ...strategies import Stateless, middle_ranks
 
 # A rank sweeps through its reports so many times. That is often enough for the report's luck to
 # have nothing to do with the type, and seldom enough for evenly spread ranks to spread it evenly.
-SWEEPS = 1000 * (5**0.5 - 1) / 2
+_SWEEPS = 1000 * (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,14 @@ class LogitPlay(Stateless):
     phase: float  # of the sweeps. It differs by seed, so no rank is always lucky
 
     def report(self, types: Floats) -> Floats:
-        """The median report of each type."""
+        """Return the median report of each type."""
         return self._reports(middle_ranks(self.prior, types), sweeps=0.0, phase=0.5)
 
     def play(self, types: Floats, ranks: Floats) -> Floats:
-        return self._reports(ranks, SWEEPS, self.phase)
+        return self._reports(ranks, _SWEEPS, self.phase)
+
+    def __repr__(self) -> str:
+        return f"<logit play with a noise of {self.noise:g}>"
 
     @cached_property
     def _cumulative(self) -> Floats:
@@ -46,12 +51,43 @@ class LogitPlay(Stateless):
         flat = np.nan_to_num(np.asarray(ranks, dtype=float)).reshape(1, -1)
         reports, only = np.empty_like(flat), np.zeros(1, np.int64)
         tables = self.ranks, self.edges[None], self._cumulative[None]
-        draw_reports(*tables, only, only, flat, reports, sweeps, phase)
+        _draw_reports(*tables, only, only, flat, reports, sweeps, phase)
         return reports.reshape(np.shape(ranks))
 
 
+@dataclass(frozen=True)
+class LogitTables:
+    """Holds the `LogitPlay` of each of some `groups`, along the first axis of two of its arrays."""
+
+    groups: Groups
+    prior: Prior
+    ranks: Floats
+    edges: Floats
+    utilities: Floats
+    noise: float
+    phase: float
+
+    def fill(self, ranks: Floats, reports: Floats) -> None:
+        users, tables = self.groups.users, (self.ranks, self.edges, self._cumulative)
+        _draw_reports(*tables, users, self.groups.rows[users], ranks, reports, _SWEEPS, self.phase)
+
+    def strategy(self, group: int) -> LogitPlay:
+        tables = self.edges[group], self.utilities[group]
+        return LogitPlay(self.prior, self.ranks, *tables, self.noise, self.phase)
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return bin_chances(self.utilities, self.edges, self.noise).cumsum(axis=-1)
+
+
+def by_bin(curves: Curves, types: Floats) -> Floats:
+    """Return [..., types, bins]: the mean utility of each bin's ends, from curves at its edges."""
+    at_edges = curves.utility_table(types)[..., 1:]
+    return (at_edges[..., :-1] + at_edges[..., 1:]) / 2
+
+
 def log_odds(utilities: Floats, edges: Floats, noise: float) -> Floats:
-    """Of each bin against the likeliest, for `utilities` [..., cells, bins]."""
+    """Return the log odds of each bin against the likeliest, for `utilities` [..., cells, bins]."""
     best = utilities.max(axis=-1, keepdims=True)
     widths = np.log(np.diff(edges) + 1e-300)[..., None, :]
     odds = (utilities - np.where(best > -np.inf, best, 0)) / noise + widths
@@ -64,7 +100,7 @@ def bin_chances(utilities: Floats, edges: Floats, noise: float) -> Floats:
 
 
 @kernel(error_model="numpy")
-def draw_reports(
+def _draw_reports(
     cells: Floats,
     edges: Floats,
     cumulative: Floats,
@@ -75,7 +111,7 @@ def draw_reports(
     sweeps: float,
     phase: float,
 ) -> None:
-    """Fills row `users[k]` of `reports` [users, draws] from row `rows[k]` of the tables."""
+    """Fill row `users[k]` of `reports` [users, draws] from row `rows[k]` of the tables."""
     for user, row in zip(users, rows):  # noqa: B905 (Numba's zip has no `strict`)
         for draw in range(ranks.shape[1]):
             rank = ranks[user, draw]

@@ -1,4 +1,4 @@
-"""The names of these behaviours, as in `logit:0.05` and `level:2`."""
+"""The rules of users who are only roughly rational, as in `logit:0.05` and `level:2`."""
 
 import math
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def worst(misfits: list[Misfit]) -> Misfit:
 
 
 def read_rule(name: str) -> Imperfect | None:
-    """None for any other name. The number may be named, as in `logit:noise=0.05`."""
+    """Return None for any other name. The number may be named, as in `logit:noise=0.05`."""
     kind, _, number = name.partition(":")
     if kind == "logit":
         if not 0 < (noise := _number(number.removeprefix("noise="))) < math.inf:

@@ -1,1 +1,0 @@
-"""Revising until nobody gains."""

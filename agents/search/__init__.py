@@ -1,0 +1,1 @@
+"""The search for an equilibrium: who searches, in which stages, and who judges the result."""
