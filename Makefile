@@ -38,7 +38,8 @@ test-lowest:
 	$(LOWEST)/bin/python $(PYTEST) $(ARGS)
 
 # Mesa 3.4 and later need Python 3.12, as in: make test-newest PYTHON=python3.12
-MESA_TESTS := tests/agents/test_me*.py tests/agents/test_model.py tests/experiments/test_environment.py
+MESA_TESTS := tests/agents/test_me*.py tests/agents/test_model.py tests/agents/test_searching_agents.py \
+	tests/experiments/test_environment.py
 
 test-newest:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12) and "the newest Mesa needs Python 3.12")'

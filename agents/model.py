@@ -21,7 +21,7 @@ from cachebid.mechanism.base import search_range
 
 from .earlier_members import EarlierMembers
 from .interim.game import Game, check_effort, largest_default_tolerance
-from .interim.limits import Play, always_affordable
+from .interim.limits import always_affordable
 from .interim.route import Way
 from .learners.base import Pace
 from .progress import Progress, quiet
@@ -36,7 +36,7 @@ from .sampling.market_draws import RoundDraws
 from .sampling.profile import Profile
 from .sampling.seeds import Seed, read_seed
 from .sampling.simulation import Rounds, Simulation
-from .search.present_play import Revision
+from .search.present_play import Revision, Watcher
 from .search.referee import Referee
 from .search.roster import Roster
 from .search.searchers import Searchers
@@ -44,8 +44,6 @@ from .search.settlement import Settlement
 from .strategies import Strategy, Truthful
 from .user import OwnRule, UserAgent
 
-#: Hears the number of revisions so far, and a function from ranks to the reports of present play.
-Watcher = Callable[[int, Play], None]
 Value = TypeVar("Value")
 
 
@@ -178,7 +176,7 @@ class CachingModel(EarlierMembers):
             user.respond_to(quote)
             for follower in followers:
                 self.users[follower].strategy = user.strategy
-            responses.append(user._response())
+            responses.append(user._response() if leader in searchers.individuals else user.strategy)
         return searchers.take_responses(curves, responses)
 
     def _begin_search(self, way: Way | None = None, effort: float | None = None) -> None:

@@ -247,10 +247,16 @@ def _play(
 ) -> None:
     one, found = np.uint32(1), np.empty(ranks.shape[1], np.uint32)
     for k in range(users.size):
+        first = pieces[offsets[which[k]]]
+        if first[_UPPER] == np.inf and first[_SLOPE] == 0:  # in a crowd, most keep to one report
+            reports[users[k]] = first[_START]
+            continue
         slots = guide[_SLOTS_A_PIECE * offsets[which[k]] : _SLOTS_A_PIECE * offsets[which[k] + 1]]
         user_ranks, user_reports, last_slot = ranks[users[k]], reports[users[k]], slots.size - 1.0
+        # Most types often share the first piece, and one slot serves them from the nearest cache.
+        least = min(0.999 * first[_UPPER], 1.0)
         for draw in range(user_ranks.size):  # in two loops, so that no lookup waits for another
-            found[draw] = slots[np.uint32(np.int32(user_ranks[draw] * last_slot))]
+            found[draw] = slots[np.uint32(np.int32(max(user_ranks[draw], least) * last_slot))]
         for draw in range(user_ranks.size):
             rank, piece = user_ranks[draw], found[draw]
             piece = np.uint32(piece + (pieces[piece, _UPPER] <= rank))  # spares most branches

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import percent, with_interval
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cachebid.agents import CachingModel, UserAgent
-from cachebid.agents.sampling.seeds import Seed, read_seed
+from cachebid.agents.sampling import Seed, read_seed
 from cachebid.experiments.harness.best_quality import build_mechanism
 from cachebid.experiments.harness.mechanism_choice import MechanismLike, choose
 from cachebid.experiments.harness.mixes import MixLike, read_mix

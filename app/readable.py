@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import is_dust
+from cachebid.agents.sampling import is_dust
 from cachebid.experiments.harness.results.wording import amount, replicates_of, with_interval
 
 INTERVALS = "± is half a 95% interval."

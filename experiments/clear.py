@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cachebid.agents.sampling.estimates import is_dust
+from cachebid.agents.sampling import is_dust
 from cachebid.mechanism import InputError, Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear, checked_range

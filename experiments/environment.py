@@ -9,8 +9,8 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from cachebid.agents import CachingModel, Strategy, UserAgent
-from cachebid.agents.rounds.records import NoRecords
-from cachebid.agents.sampling.seeds import read_seed, repeat_seed
+from cachebid.agents.rounds import NoRecords
+from cachebid.agents.sampling import read_seed, repeat_seed
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range

@@ -341,6 +341,11 @@ class Market:
         values = np.abs(self.priors.tops) * np.maximum(self.largest_shares, 1)
         return self.quality * np.where(values > 0, values, values.max() or 1)
 
+    @property
+    def _has_few_contents(self) -> bool:
+        """With so few, and no weights, the steps in a larger cache's shares are quicker to find."""
+        return self.n_contents <= 10 and not self.has_weights
+
     def cached_interests(self, allocation: Floats) -> Floats:
         """Σ w_ji·p_i, as [draws, users]: the most that each user can be served."""
         return (self.weights @ allocation.T).T

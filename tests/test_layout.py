@@ -1,5 +1,6 @@
-"""import-linter holds the order of the folders. This is the rule that it cannot state."""
+"""import-linter holds the order of the folders. These are the rules that it cannot state."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -17,3 +18,12 @@ FOLDERS = {
 @pytest.mark.parametrize("package", sorted(FOLDERS))
 def test_a_folder_goes_into_the_wheel(package):
     assert package in SETUP["packages"]
+
+
+DOORS = {"interim", "progress", "regret", "replays", "rounds", "sampling", "search"}
+
+
+@pytest.mark.parametrize("folder", ["experiments", "app"])
+def test_the_agents_are_reached_only_through_their_doors(folder):
+    text = "".join(file.read_text() for file in (ROOT / folder).rglob("*.py"))
+    assert set() < set(re.findall(r"from cachebid\.agents\.([\w.]+) import", text)) <= DOORS

@@ -1,1 +1,24 @@
-"""What each report earns on average, and the routes by which that is estimated."""
+"""What each report earns a user, on average over the others' reports.
+
+Experiments and the app import only these names, and from here.
+"""
+
+from .among_behaviours import AmongBehaviours
+from .black_box import own_outcomes, vary_report
+from .curves import Curves
+from .game import Game, check_effort
+from .groups import Groups
+from .quoter import Quoter
+from .route import Others
+
+__all__ = [
+    "AmongBehaviours",
+    "Curves",
+    "Game",
+    "Groups",
+    "Others",
+    "Quoter",
+    "check_effort",
+    "own_outcomes",
+    "vary_report",
+]

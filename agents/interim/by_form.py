@@ -13,6 +13,9 @@ from .curves import Curves
 from .groups import labels_of
 from .route import Route
 
+# The parts of an auction that a draw counts for: to be cleared, and to find one step of each user.
+_IN_A_CACHE_OF_ONE, _AMONG_FEW, _AMONG_MANY = (0.35, 0.65), (0.15, 0.2), (0.8, 0.65)
+
 
 class ByForm(Route):
     """A user's share rises with its report, and its payment follows a known `Charge`."""
@@ -30,12 +33,14 @@ class ByForm(Route):
         return self.mechanism._fast_tally(self._without_twins(rows), menus)
 
     def _auctions(self, rows: Ints, entries: int) -> float:
-        """In a larger cache, each content that an asked user wants has a step to be found."""
-        market = self.market
+        """A draw is cleared once, and then each asked user has steps in its share to be found."""
+        market, asked = self.market, self._without_twins(rows) >= 0
         if market.has_unit_shares:
-            return 1
-        steps = np.diff(market.interests.indptr)[self._without_twins(rows) >= 0].sum()
-        return 0.2 + 0.5 * float(steps) / market.n_interested
+            (clearing, per_step), steps = _IN_A_CACHE_OF_ONE, asked.sum()
+        else:
+            clearing, per_step = _AMONG_FEW if market._has_few_contents else _AMONG_MANY
+            steps = np.diff(market.interests.indptr)[asked].sum()
+        return clearing + per_step * float(steps) / market.n_interested
 
     def _without_twins(self, rows: Ints) -> Ints:
         """Keep one of each set of twins in a row, since another's steps would be much the same."""

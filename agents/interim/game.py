@@ -31,7 +31,7 @@ RELATIVE_TOLERANCE = 1e-3
 # The auctions of a search at effort 1, times the market's size. That is about a minute of one core.
 _USUAL_EFFORT = 5e9
 _LEAST_SIZE = 5  # an auction takes some time, however few its users
-_LARGE_SIZE, _MOST_GROWTH = 160, 2.8  # past this size, the auctions shrink more slowly
+_MANY_USERS, _MOST_GROWTH = 100, 6.5  # among more, noise is greater, and so is the allowance
 
 
 def largest_default_tolerance(market: Market) -> float:
@@ -67,7 +67,7 @@ class Game:
             tolerance = RELATIVE_TOLERANCE * self.market.typical_stakes
         self.tolerances = np.full(self.market.n_users, tolerance, dtype=float)
         self.meter, size = Meter(), work_per_draw(self.market) + _LEAST_SIZE
-        growth = np.clip((size / _LARGE_SIZE) ** 0.4, 1, _MOST_GROWTH)
+        growth = np.clip((self.market.n_interested / _MANY_USERS) ** 0.4, 1, _MOST_GROWTH)
         self.allowance = float(effort * _USUAL_EFFORT * growth / size)
         self.route = self._choose_route(way)
 

@@ -114,7 +114,7 @@ def check_regret(
         in_doubt, draws = last.worth_asking_again(limit - game.meter.auctions)
         if not in_doubt.any():
             break
-        rows = rows[in_doubt]
+        rows, draws = rows[in_doubt], draws if part == 1 else np.inf  # a crowd gets one more try
     gains, row = max(found.values(), key=lambda own: own[0].largest[own[1]])
     spent = risk - risk_left if gains.draws else 0.0
     most_draws = max(own.draws for own, _ in found.values())
@@ -190,7 +190,7 @@ class _Pass:
 def _batches_for(question: Question, draws: int, width: float) -> int:
     """More batches know the noise better, so the margin is smaller. Each takes time and memory."""
     rows = len(question.asked)
-    entries = min(rows * draws / _DRAWS_AN_ENTRY, 2 * BATCHES * _MOST_ENTRIES)
+    entries = min(rows * draws / _DRAWS_AN_ENTRY, 4 * BATCHES * _MOST_ENTRIES)
     return affordable(entries, width * rows * question.entries, 4 * BATCHES, BATCHES)
 
 

@@ -24,6 +24,7 @@ from .question import Question, question_about
 ROUNDING = 1e-9  # of a type's value: a smaller gain is none
 
 _ENTRIES_AT_ONCE = 2**14
+_JUST_OVER = 1 + 1e-6  # a budget
 _PRESSING = 0.02  # of the types
 
 
@@ -106,8 +107,9 @@ class DeviationGains:
     def only(self, rows: Ints) -> "DeviationGains":
         """Keep what it found of these rows, which ascend."""
         part, old = copy(self), self.question
-        grids = ((grid, own[np.isin(own, rows)]) for grid, own in self.grids)
-        part.grids = [(grid, np.searchsorted(rows, own)) for grid, own in grids if own.size]
+        is_kept = np.bincount(rows, minlength=self.users.size) > 0
+        grids = ((grid, on_grid[is_kept[on_grid]]) for grid, on_grid in self.grids)
+        part.grids = [(grid, np.searchsorted(rows, kept)) for grid, kept in grids if kept.size]
         part.question = replace(
             old,
             asked=old.asked.only(rows),
@@ -243,7 +245,9 @@ class DeviationGains:
         if route.means_only or route.is_exact or not self.game.market.preferences.has_limits:
             return curves
         extremes = extreme_lotteries(self.game, self._profile.reports, quoter.rows, quoter.menus)
-        extremes.limits[0][quoter.menus >= self.question.caps.too_dear[..., None]] = np.inf
+        dearest, budgets = extremes.limits[0], self.game.market.preferences.budgets[self.users]
+        is_too_dear = quoter.menus >= self.question.caps.too_dear[..., None]
+        np.maximum(dearest, _JUST_OVER * budgets[:, None] + 1e-300, out=dearest, where=is_too_dear)
         return curves.with_worst_of(extremes)
 
     @cached_property

@@ -60,7 +60,8 @@ def memory_refusal(what: str, cause: str = REMEMBERS) -> str:
 
 def require_strategies(model: mesa.Model) -> None:
     for user, cause in find_memory(model).shown.items():
-        raise InputError(memory_refusal(model.users[user].name, cause))
+        refusal = memory_refusal(model.users[user].name, cause)
+        raise InputError(f"{refusal} with learn=False" if model.learn else refusal)
 
 
 def find_memory(model: mesa.Model) -> Memory:

@@ -8,7 +8,7 @@ from ..regret.best_response import best_response, with_best_responses
 from ..regret.estimate import RoughRegret
 from ..strategies import Strategy
 
-_EASED_TO = 0.5  # of the tolerance; smaller gains are left alone
+EASED_TO = 0.5  # of the tolerance; smaller gains are left alone
 _FEW_GAIN = 0.06  # the mean type's gain over the largest; if it is more, learning is the remedy
 _SLIVER = 0.002  # of the types: so few can move without upsetting the other users
 _EASING = 0.8  # each step lowers the regret to this part, at least
@@ -20,15 +20,15 @@ def eased_play(rough: RoughRegret, may_move: Flags) -> list[Strategy] | None:
     It returns None if the gain is small, or may be noise, or is not just a few types'.
     """
     gains = rough.gains
-    if rough.of_mean_type > max(_EASED_TO, _FEW_GAIN * rough.measured) or rough.sure < _EASED_TO:
+    if rough.of_mean_type > max(EASED_TO, _FEW_GAIN * rough.measured) or rough.sure < EASED_TO:
         return None
     moved = {}
-    is_worth_it = (gains.largest > _EASED_TO * gains.tolerances) & may_move[gains.users]
+    is_worth_it = (gains.largest > EASED_TO * gains.tolerances) & may_move[gains.users]
     for row in np.flatnonzero(is_worth_it).tolist():
         tolerance = gains.tolerances[row]
         # Every move changes what is best for the others, so only a sliver of the types makes one.
         bar = min(gains.gain_of_most(row, _SLIVER), _EASING * rough.measured * tolerance)
-        bar = max(bar, _EASED_TO * tolerance)
+        bar = max(bar, EASED_TO * tolerance)
         if gains.largest[row] > bar:
             moved[row] = best_response(gains, row, _EASING * bar)
     pairs = zip(gains.question.asked.rows.tolist(), rough.play, strict=True)

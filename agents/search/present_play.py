@@ -1,6 +1,6 @@
 """Everyone's play between two revisions, and rough figures on it for a learning curve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,9 @@ from ..sampling.market_draws import MarketDraws
 from ..sampling.profile import Profile
 from ..sampling.ranks import midpoints
 from ..strategies import ScheduleStack, Strategy, is_built_in
+
+#: Hears the number of revisions so far, and a function from ranks to the reports of present play.
+Watcher = Callable[[int, Callable[[Floats], Floats]], None]
 
 _RANKS = midpoints(32)  # of the types whose gains are averaged
 

@@ -13,21 +13,25 @@ from ..progress import Narrator, quiet
 from ..regret.check import CONFIDENCE, Regret, check_regret
 from ..regret.estimate import RoughRegret, rough_regret
 from ..strategies import Strategy
-from .easing import eased_play, within_limits
+from .easing import EASED_TO, eased_play, within_limits
 from .logit_misfit import logit_misfit
 from .present_play import LearningPoint, Revision
 from .roster import Roster
 from .rules import Misfit, worst
 from .searchers import Searchers
 from .settlement import Settlement
-from .stages import FIRST_PART, FOR_LEARNING, Stage
+from .stages import FIRST_PART, Stage
 
 _FOR_FIRST_CHECK = 0.1  # of the allowance; the starting play may need no revising
 _FOR_ESTIMATE, _FOR_CHECK = 0.25, 4  # times the auctions of the stage that they follow
-_CHEAP, _AIM = 0.015, 0.25  # until so much is spent, aim for this regret: it makes profits accurate
+_CHEAP, _AIM = 0.012, 0.25  # until so much is spent, aim for this regret: it makes profits accurate
 _ENOUGH_PROGRESS = 0.6  # doubling the draws should leave at most this part of the distance
 _NEARLY_THERE = 1.5  # a smaller regret is no stall: more of the same steps will remove it
+# Exact curves make stages so quick that menus get this fine, unless the regret is already so small.
+_EXACT_CELLS, _EXACT_AIM = 256, 0.0003
+_NEARLY_SPENT = 0.8  # of the allowance; the rest would show no more than an earlier check did
 _MOST_EASINGS = 4
+_EASED_ENOUGH = 0.7  # of a bound that failed, for eased play to be worth another check
 _POINTS_A_STAGE = 12  # of the learning curve
 
 
@@ -88,7 +92,13 @@ class Referee:
         """Judge the stage's average play. Return None if that has settled, or no draws are left."""
         searchers = self.searchers
         learned = self._appraise(searchers.average_play())
-        eased = self._eased(learned)
+        is_coarse = searchers.route.is_exact and stage.cells < _EXACT_CELLS
+        finer = stage.following(searchers, is_noisy=False, stalls=stage.stalls)
+        if is_coarse and finer and learned.likely > _EXACT_AIM:
+            return self._begin(finer)
+        # Easing is dear, and cannot make play pass while the mean type still gains much.
+        is_near = not learned.rough or learned.rough.of_mean_type < EASED_TO
+        eased = self._eased(learned) if is_near else learned
         # A user's own response may change a strategy that it gave before, so only the last counts.
         if not self._best or eased.likely <= self._best.likely or searchers.play.departures:
             self._best = eased
@@ -103,14 +113,15 @@ class Referee:
             if rough and self._are_unequal_in_a_group(rough):
                 self.searchers = Searchers(self._roster, learned.play, apart=True)
                 stalls, self._least_distance = 0, np.inf
-        is_noisy = searchers.is_crowd or bool(rough and rough.measured / 2 > max(rough.sure, 1))
+        is_noisy = searchers.is_crowd or bool(rough and rough.measured / 2 > rough.sure)
         return self._begin(stage.following(self.searchers, is_noisy, stalls))
 
     def verdict(self, tolerance: float) -> tuple[Sequence[Strategy], Settlement]:
         """Return the best play that was found, and what its check shows beside this tolerance."""
         game, roster = self._game, self._roster
         best = self._best or _Appraisal(roster.starts, None, worst([]))
-        if self._stages and not best.has_passed:
+        has_draws_left = game.meter.auctions < _NEARLY_SPENT * game.allowance
+        if self._stages and not best.has_passed and (has_draws_left or not best.checked):
             best = self._check(best, game.allowance)
         misfit = worst([roster.misfit_of_levels, best.misfit])
         settlement = Settlement(
@@ -142,7 +153,8 @@ class Referee:
         checked = self._checked(rough, _FOR_FIRST_CHECK * self._game.allowance)
         self._best = replace(self._best, checked=checked)
         has_cause = (checked.excess > 1 and checked.worst.gain > 0) or bool(checked.over_limits)
-        return rough.is_of_sample or not has_cause
+        # A gain under a rule whose form rewards the truth shows a broken `clear`.
+        return rough.is_of_sample or rough.gains.question.truth_is_best() or not has_cause
 
     def _appraise(self, play: Sequence[Strategy]) -> _Appraisal:
         """Estimate this play, once it is brought within every user's limits."""
@@ -184,24 +196,24 @@ class Referee:
         return appraisal.rough.auctions_to_pass() <= auctions
 
     def _check(self, appraisal: _Appraisal, auctions: float) -> _Appraisal:
-        """Check it. If the check's finer grids show types that should move, move them and retry."""
+        """Check it. If the check shows a few types that should move, move them and check again."""
         if not appraisal.rough:
             return appraisal
-        auctions = min(auctions, (1 - FOR_LEARNING) * self._game.allowance)
         checked = self._checked(appraisal.rough, auctions)
         closest, searchers = RoughRegret(checked.closest), self.searchers
         play = within_limits(closest, searchers.followers_of_learners())
-        if not play and 1 < checked.excess < NEAR_MISS:
+        if not (play or checked.has_passed):
             play = eased_play(closest, searchers.followers_of_learners(refining=True))
         if play and (mended := self._appraise(play)).rough:
             assert mended.rough
-            if mended.rough.auctions_to_pass() < np.inf:
+            if checked.over_limits or mended.rough.sure < _EASED_ENOUGH * checked.excess:
                 return replace(mended, checked=self._checked(mended.rough, auctions))
         return replace(appraisal, checked=checked)
 
     def _checked(self, rough: RoughRegret, auctions: float) -> Regret:
         self.narrator.begin("checking regret")
-        users = self._roster.maximisers
+        users, allowance = self._roster.maximisers, self._game.allowance
+        auctions = min(auctions, max(allowance - self._game.meter.auctions, allowance / 4))
         checked = check_regret(self._game, rough.play, users, auctions, self._risk_left, rough)
         self._risk_left -= checked.risk
         self.narrator.note_regret(checked.excess)
@@ -225,6 +237,3 @@ class Referee:
         by_user = np.append(gains.largest / gains.tolerances, 0)[gains.question.asked.rows]
         spread = max(np.ptp(by_user[members]) for members in self.searchers.groups.members)
         return bool(spread > rough.sure / 2 > 1)
-
-
-NEAR_MISS = 3

@@ -35,7 +35,7 @@ class Searchers:
     def __init__(self, roster: Roster, starts: Sequence[Strategy], apart: bool = False) -> None:
         game, teams = roster.game, roster.teams(starts, apart)
         self.game, self.are_apart, self._starts, self.has_revised = game, apart, starts, False
-        self.groups = Groups.joined(teams)
+        self.groups, self.individuals = Groups.joined(teams), set(roster.individuals.tolist())
         self.is_crowd = len(self.groups) > _CROWD
         is_uniform = len(teams) == 1 and not (apart or roster.logit_users.size)
         self._learners_route = game.route_for(self.groups) if is_uniform else game.route
@@ -46,8 +46,9 @@ class Searchers:
         self.learners = [roster.learner_for(t, starts, cells, len(self.groups)) for t in teams]
         for learner in self.learners:
             learner.first_row = int(self.groups.rows[learner.groups.leaders[0]])
-        self._members = [users.tolist() for users in self.groups.members]
         self._learner_of = [learner for learner in self.learners for _ in learner.groups.leaders]
+        by_group = zip(self.groups.members, self._learner_of, strict=True)
+        self._called = [(int(users[0]), users[1:].tolist(), learner) for users, learner in by_group]
         is_fixed, self._fixed = self.groups.rows < 0, None
         if is_fixed.any():
             pairs = zip(starts, is_fixed, strict=True)
@@ -74,8 +75,8 @@ class Searchers:
         for learner in self.learners:
             learner.pace = pace
             learner.practise(self.play.reports)
-        for row, (leader, *followers) in enumerate(self._members):
-            yield leader, followers, Quote(table, self.menus, row, leader, self._learner_of[row])
+        for row, (leader, followers, learner) in enumerate(self._called):
+            yield leader, followers, Quote(table, self.menus, row, leader, learner)
 
     def take_responses(self, table: Curves, responses: Sequence[Strategy]) -> Revision:
         """Make the leaders' `responses` to this `table` the present play."""
@@ -130,7 +131,8 @@ class Searchers:
 
     def _set_play(self, departures: dict[int, Strategy]) -> None:
         """Exact curves serve only while nobody departs from its learner's answer."""
-        by_user = {j: response for row, response in departures.items() for j in self._members[row]}
+        members = self.groups.members
+        by_user = {int(j): response for row, response in departures.items() for j in members[row]}
         learned = [learner.present for learner in self.learners]
         self.play: PresentPlay = PresentPlay(self.game.market, self._fixed, learned, by_user)
         self._departures = departures

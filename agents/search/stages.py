@@ -8,7 +8,7 @@ import numpy as np
 
 from ..learners.base import Pace
 from ..learners.parts.menus import PARTS, Fit
-from ..sampling.budget import affordable
+from ..sampling.budget import affordable, work_per_draw
 from .searchers import COARSE_CELLS, Searchers
 
 
@@ -26,6 +26,7 @@ BOLD, FIRM, GENTLE = StepSize(2, 0.12), StepSize(0.5, 0.1), StepSize(0.12, 0.07)
 FAINT = StepSize(0.04, 0.03)
 AMONG_RIVALS = StepSize(0.2, 0.08)
 RIVALS_CELLS = 100  # on more, their steps shrink in proportion, or waves run through their bids
+RIVALS_STALL = 0.4  # and each stall shrinks them to this part
 ON_EXACT_CURVES = StepSize(1, 0.75)  # which have no noise to damp
 BY_ITS_OWN_RULE = StepSize(1, 0.5)  # for learners that set their own pace
 IN_A_CROWD = StepSize(0.6, 0.25)  # so many answer a bolder step at once that play only swings
@@ -42,9 +43,11 @@ FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1)
 EXACT_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1, low_tail=1.5)  # tiny chances are visible
 CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a cell is then noise
 
-FIRST_PART = 0.0005  # of the usual allowance, for the first stage
+FIRST_PART = 0.001  # of the usual allowance, for the first stage
 FOR_LEARNING = 0.5  # of the allowance; the last check needs as many draws to pass
-MOST_CELLS, DRAWS_A_CELL = 512, 12  # with fewer draws, noise sets off waves in a menu
+MOST_CELLS = 512
+DRAWS_A_CELL = 8  # with fewer, noise sets off waves in the menus of a few users
+CELL_COST = 40  # revising a cell takes as long as drawing so many users' reports
 LEAST_REVISIONS, MOST_REVISIONS = 30, 4000  # more buys less than draws do
 LEAST_GROWTH = 1.2  # of the revisions, from one stage to the next
 LEAST_DRAWS = 16  # in a revision
@@ -54,7 +57,7 @@ STAGES_ON_FIXED_MENUS = 5  # more would not help users who never refine their me
 
 @dataclass(frozen=True)
 class Stage:
-    level: int  # how often its draws have doubled since the first stage
+    number: int  # from 0
     stalls: int  # how many earlier stages made too little progress
     auctions: float
     cells: int  # of each menu
@@ -73,42 +76,45 @@ class Stage:
 
         If noise was the obstacle, only many more draws help. Otherwise play needs more revisions.
         """
-        game, doublings = searchers.game, 2 if is_noisy else 1
+        game, number = searchers.game, self.number + 1
         left = FOR_LEARNING * game.allowance - game.meter.auctions
         refines = searchers.followers_of_learners(refining=True).any()
-        levels = (MOST_STAGES if refines else STAGES_ON_FIXED_MENUS) + np.log2(max(game.effort, 1))
-        if left < self.auctions or self.level + 1 >= levels:
+        most_stages = MOST_STAGES if refines else STAGES_ON_FIXED_MENUS
+        if left < self.auctions or number >= most_stages + np.log2(max(game.effort, 1)):
             return None
-        auctions = min(self.auctions * 2**doublings, left)
+        auctions = min(self.auctions * (4 if is_noisy else 2), left)
         least = max(self.revisions * LEAST_GROWTH, _first_revisions(searchers))
         most = least if is_noisy else max(least, self.revisions * (2 if stalls else 2**0.5))
-        return self._sized(searchers, self.level + doublings, stalls, auctions, least, most)
+        return self._sized(searchers, number, stalls, auctions, least, most)
 
     @classmethod
     def _sized(
         cls,
         searchers: Searchers,
-        level: int,
+        number: int,
         stalls: int,
         auctions: float,
         least: float,
         most: float,
     ) -> "Stage":
-        """Share the auctions out among the `most` revisions that leave each cell its draws.
+        """Share the auctions out among the `most` revisions whose cells cost no more than draws.
 
         If even the `least` revisions do not, there are fewer cells, and then fewer revisions.
         """
-        route, cells = searchers.route, min(searchers.first_cells * 2**level, MOST_CELLS)
+        route, cells = searchers.route, min(searchers.first_cells * 2**number, MOST_CELLS)
         all_draws = auctions / route.auctions_per_draw(searchers.groups.rows, PARTS * cells)
         revisions = min(most, MOST_REVISIONS)
         if not route.is_exact:
-            revisions = min(revisions, max(all_draws / (DRAWS_A_CELL * cells), least))
+            all_cells = auctions * work_per_draw(route.market) / CELL_COST / len(searchers.groups)
+            if not searchers.is_crowd:
+                all_cells = min(all_cells, all_draws / DRAWS_A_CELL)
+            revisions = min(revisions, max(all_cells / cells, least))
             revisions = min(revisions, max(all_draws / LEAST_DRAWS, LEAST_REVISIONS))
-            cells = int(np.clip(all_draws / revisions / DRAWS_A_CELL, COARSE_CELLS, cells))
+            cells = int(np.clip(all_cells / revisions, COARSE_CELLS, cells))
         draws = affordable(1.4 * all_draws, revisions, 2**20, LEAST_DRAWS)
         step_sizes = _step_sizes(searchers, cells)
         step_size = step_sizes[stalls % len(step_sizes)]
-        return cls(level, stalls, auctions, cells, int(revisions), draws, step_size)
+        return cls(number, stalls, auctions, cells, int(revisions), draws, step_size)
 
     def paces(self, searchers: Searchers) -> Iterator[Pace]:
         """Give the searchers this stage's menus, and then yield the pace of each revision."""
@@ -139,9 +145,10 @@ def _step_sizes(searchers: Searchers, cells: int) -> list[StepSize]:
         return [IN_A_CROWD]
     if not searchers.game.market.has_rivals_only:
         return [BOLD, FIRM, GENTLE, FAINT]
-    part = min(RIVALS_CELLS / cells, 1)
-    among_rivals = StepSize(part * AMONG_RIVALS.first, part * AMONG_RIVALS.last)
-    sampled = [among_rivals if _are_close_rivals(searchers) else FIRM, GENTLE, FAINT, BOLD]
+    sampled = [FIRM, GENTLE, FAINT, BOLD]
+    if _are_close_rivals(searchers):
+        parts = min(RIVALS_CELLS / cells, 1) * RIVALS_STALL ** np.arange(3)
+        sampled[:3] = (StepSize(*(part * np.array(AMONG_RIVALS)).tolist()) for part in parts)
     return [ON_EXACT_CURVES, *sampled] if searchers.route.is_exact else sampled
 
 

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachebid.agents import CachingModel, Strategy
-from cachebid.agents.regret.check import check_regret
-from cachebid.agents.rounds.batches import map_batches
-from cachebid.agents.sampling.budget import affordable
-from cachebid.agents.sampling.estimates import Estimate, Sums
-from cachebid.agents.sampling.simulation import Rounds
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.regret import check_regret
+from cachebid.agents.rounds import map_batches
+from cachebid.agents.sampling import Estimate, Rounds, Sums, affordable
+from cachebid.agents.search import Settlement
 from cachebid.experiments.harness.population import Population
 from cachebid.experiments.harness.starts import start_from
 from cachebid.mechanism.arrays import Floats

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from cachebid.agents import CachingModel, Strategy
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.estimates import Estimate, Sums
+from cachebid.agents.sampling import Estimate, Sums, affordable, work_per_draw
 from cachebid.experiments.harness.results.wording import amount, interval
 from cachebid.mechanism import Market, Mechanism
 from cachebid.mechanism.arrays import Floats

@@ -18,8 +18,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cachebid.agents.sampling.estimates import T_95, Estimate
-from cachebid.agents.sampling.ranks import midpoints, types_at
+from cachebid.agents.sampling import T_95, Estimate, midpoints, types_at
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 

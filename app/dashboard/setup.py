@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
+from cachebid.agents.search import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.experiments.harness.best_quality import chosen_quality
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice, choose, choose_all
 from cachebid.experiments.harness.results.assumptions import departures

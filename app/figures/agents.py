@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import replicates_of
 

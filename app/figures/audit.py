@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from cachebid.agents.interim.curves import Curves
+from cachebid.agents.interim import Curves
 from cachebid.experiments.harness.results.record import Record
 
 from .colours import colour

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import amount
 

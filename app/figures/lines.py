@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.experiments.harness.results.wording import replicates_of
 
 from .colours import colour, marker

@@ -10,7 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 
-from cachebid.agents.learners import DEFAULT_LEARNER
+from cachebid.agents.search import DEFAULT_LEARNER
 
 from ..latex import latex_text
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
 
 from .colours import SERIES_COLOURS

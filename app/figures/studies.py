@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
 
 from .colours import GREY, colour, marker

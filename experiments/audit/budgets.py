@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import blocks
-from cachebid.agents.sampling.estimates import Sums
-from cachebid.agents.sampling.market_draws import MarketDraws
+from cachebid.agents.sampling import MarketDraws, Sums, affordable, blocks, work_per_draw
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck

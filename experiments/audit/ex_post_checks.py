@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.interim.black_box import vary_report
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.sampling.draws import Streams
+from cachebid.agents.interim import Curves, vary_report
+from cachebid.agents.sampling import Streams
 from cachebid.mechanism import Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.luck import Luck

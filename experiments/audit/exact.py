@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.sampling.budget import work_per_draw
-from cachebid.agents.sampling.draws import blocks
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.interim import Curves
+from cachebid.agents.sampling import Estimate, blocks, work_per_draw
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
 

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachebid.agents import Truthful
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.interim.game import Game
-from cachebid.agents.interim.quoter import Quoter
-from cachebid.agents.interim.route import Others
+from cachebid.agents.interim import Curves, Game, Others, Quoter
 from cachebid.agents.progress import Progress
-from cachebid.agents.regret.bound import rare_gain
-from cachebid.agents.regret.check import check_regret
-from cachebid.agents.regret.estimate import rough_regret
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import REPLICATES, blocks
-from cachebid.agents.sampling.estimates import Estimate, Sums, student
-from cachebid.agents.sampling.market_draws import MarketDraws
-from cachebid.agents.sampling.profile import Profile
+from cachebid.agents.regret import check_regret, rare_gain, rough_regret
+from cachebid.agents.sampling import (
+    REPLICATES,
+    Estimate,
+    MarketDraws,
+    Profile,
+    Sums,
+    affordable,
+    blocks,
+    student,
+    work_per_draw,
+)
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats
 

@@ -8,10 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cachebid.agents.interim.black_box import own_outcomes
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import blocks
-from cachebid.agents.sampling.equivalents import certainty_equivalents
+from cachebid.agents.interim import own_outcomes
+from cachebid.agents.sampling import affordable, blocks, certainty_equivalents, work_per_draw
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck

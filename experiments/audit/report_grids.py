@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachebid.agents.sampling.ranks import types_at
+from cachebid.agents.sampling import types_at
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_range, search_range

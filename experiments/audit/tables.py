@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import Market
 
 from ..harness.results.output import columns

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.market_draws import MarketDraws
+from cachebid.agents.sampling import MarketDraws, affordable, work_per_draw
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear

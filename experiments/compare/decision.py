@@ -1,6 +1,6 @@
 """What a manager reads first: which mechanism earns most, by how much, and at whose cost."""
 
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.sampling import Estimate
 
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import interval, listing, percent, terms_text, with_interval

@@ -1,6 +1,6 @@
 """What a comparison found beside its decision, in words."""
 
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums
 
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
 from ..harness.results.settlement_wording import assumed, limits, shortfall, wide_error

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cachebid.agents.sampling.estimates import Estimate, Sums, is_dust
-from cachebid.agents.sampling.simulation import Simulation
+from cachebid.agents.sampling import Estimate, Simulation, Sums, is_dust
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 

@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import blocks
-from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
-from cachebid.agents.sampling.market_draws import MarketDraws
+from cachebid.agents.sampling import (
+    T_95,
+    Estimate,
+    MarketDraws,
+    Sums,
+    affordable,
+    blocks,
+    work_per_draw,
+)
 from cachebid.mechanism import VCG, Market, SecondPrice
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range

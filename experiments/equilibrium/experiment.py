@@ -3,8 +3,8 @@ from dataclasses import astuple, fields
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.search.present_play import LearningPoint
+from cachebid.agents.sampling import Estimate
+from cachebid.agents.search import LearningPoint
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label

@@ -7,18 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.adaptive import ADAPTIVE
-from cachebid.agents.interim.groups import Groups
-from cachebid.agents.learners import LEARNER_NAMES, check_learner
-from cachebid.agents.learners.parts.logit_play import LogitPlay
-from cachebid.agents.regret.grid import atoms_of
-from cachebid.agents.rounds.memory import memory_refusal
-from cachebid.agents.sampling.budget import affordable
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.sampling.ranks import midpoints, types_at
-from cachebid.agents.sampling.simulation import Rounds
-from cachebid.agents.search.rules import read_rule
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.interim import Groups
+from cachebid.agents.regret import atoms_of
+from cachebid.agents.rounds import ADAPTIVE, memory_refusal
+from cachebid.agents.sampling import Estimate, Rounds, affordable, midpoints, types_at
+from cachebid.agents.search import LEARNER_NAMES, LogitPlay, Settlement, check_learner, read_rule
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch

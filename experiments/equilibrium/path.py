@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.sampling.profile import Profile
-from cachebid.agents.sampling.ranks import midpoints
+from cachebid.agents.sampling import Profile, midpoints
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.population import Population

@@ -4,12 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cachebid.agents.interim.among_behaviours import AmongBehaviours
-from cachebid.agents.interim.curves import Curves
-from cachebid.agents.interim.quoter import Quoter
-from cachebid.agents.interim.route import Others
-from cachebid.agents.sampling.budget import affordable
-from cachebid.agents.sampling.draws import Streams, blocks
+from cachebid.agents.interim import AmongBehaviours, Curves, Others, Quoter
+from cachebid.agents.sampling import Streams, affordable, blocks
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import checked_clear

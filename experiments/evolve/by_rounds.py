@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax, xlogy
 
 from cachebid.agents import CachingModel
-from cachebid.agents.rounds.repeats import Repeats
-from cachebid.agents.sampling.draws import blocks
+from cachebid.agents.rounds import Repeats
+from cachebid.agents.sampling import blocks
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, Ints
 

@@ -7,15 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cachebid.agents import Strategy
-from cachebid.agents.interim.game import Game
-from cachebid.agents.learners.base import Pace
-from cachebid.agents.learners.logit import FADES
-from cachebid.agents.sampling.budget import affordable
-from cachebid.agents.sampling.profile import Profile
-from cachebid.agents.search.roster import Roster
-from cachebid.agents.search.rules import Logit
-from cachebid.agents.search.searchers import Searchers
-from cachebid.agents.search.stages import FIT, LEAST_MEMORY
+from cachebid.agents.interim import Game
+from cachebid.agents.sampling import Profile, affordable
+from cachebid.agents.search import FADES, FIT, LEAST_MEMORY, Logit, Pace, Roster, Searchers
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.behaviours import Behaviour

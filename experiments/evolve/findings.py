@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.mechanism.arrays import Flags, Floats
 
 from ..harness.results.warnings import repeat_warnings

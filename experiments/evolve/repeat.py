@@ -9,9 +9,8 @@ import numpy as np
 
 from cachebid.agents import CachingModel, UserAgent
 from cachebid.agents.progress import Status
-from cachebid.agents.rounds.memory import find_memory
-from cachebid.agents.rounds.repeats import Repeats
-from cachebid.agents.sampling.seeds import repeat_seed
+from cachebid.agents.rounds import Repeats, find_memory
+from cachebid.agents.sampling import repeat_seed
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.trials import ClearWatch

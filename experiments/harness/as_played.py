@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.model import Watcher
 from cachebid.agents.progress import Progress, as_task, quiet
 from cachebid.agents.replays import replays
-from cachebid.agents.rounds.memory import find_memory
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import Draws
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.sampling.simulation import Simulation
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.rounds import find_memory
+from cachebid.agents.sampling import Draws, Estimate, Simulation, affordable, work_per_draw
+from cachebid.agents.search import Settlement, Watcher
 from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.trials import ClearWatch

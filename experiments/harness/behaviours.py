@@ -6,9 +6,15 @@ from functools import partial
 from typing import Any
 
 from cachebid.agents import Strategy, Truthful, UserAgent
-from cachebid.agents.adaptive import ADAPTIVE
-from cachebid.agents.learners import DEFAULT_LEARNER, LEARNER_NAMES
-from cachebid.agents.search.rules import Imperfect, Level, Logit, read_rule
+from cachebid.agents.rounds import ADAPTIVE
+from cachebid.agents.search import (
+    DEFAULT_LEARNER,
+    LEARNER_NAMES,
+    Imperfect,
+    Level,
+    Logit,
+    read_rule,
+)
 from cachebid.mechanism import InputError
 
 from ..scenarios.inputs.suggestions import suggestion

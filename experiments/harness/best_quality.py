@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents.progress import quiet
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.estimates import T_95, Estimate, Sums
+from cachebid.agents.sampling import T_95, Estimate, Sums, affordable, work_per_draw
 from cachebid.mechanism import InputError, Market, Mechanism
 
 from ..scenarios.scenario import Scenario

@@ -11,8 +11,7 @@ import mesa
 import numpy as np
 
 from cachebid.agents import GridLearner, Strategy, UserAgent
-from cachebid.agents.rounds.memory import HOOKS
-from cachebid.agents.user import overrides
+from cachebid.agents.rounds import HOOKS, overrides
 from cachebid.mechanism import InputError
 from cachebid.mechanism.amounts import LARGEST
 from cachebid.mechanism.arrays import Floats

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.adaptive import ADAPTIVE
+from cachebid.agents.rounds import ADAPTIVE
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.amounts import as_float
 

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel, Shader, Strategy, Truthful, UserAgent
-from cachebid.agents.learners import DEFAULT_LEARNER, check_learner
 from cachebid.agents.progress import quiet
-from cachebid.agents.rounds.memory import find_memory, memory_refusal
-from cachebid.agents.search.rules import read_rule
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.rounds import find_memory, memory_refusal
+from cachebid.agents.search import DEFAULT_LEARNER, Settlement, check_learner, read_rule
 from cachebid.mechanism import InputError, Market, Mechanism
 
 from .behaviours import Behaviour, choose_behaviour

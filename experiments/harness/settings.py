@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from cachebid.agents.interim.game import check_effort
+from cachebid.agents.interim import check_effort
 from cachebid.agents.progress import Progress, quiet, titled
 from cachebid.mechanism import InputError
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachebid.agents import CachingModel, Constant, Strategy
-from cachebid.agents.strategies import Schedule
+from cachebid.agents.search import Schedule
 
 STARTS = ("truthful", "low", "high", "random")
 

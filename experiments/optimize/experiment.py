@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import InputError
 
 from ..harness.as_played import default_draws, draws_for

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import T_95, Sums
+from cachebid.agents.sampling import T_95, Sums
 
 from ..harness.results.wording import interval, listing, setting_text
 from ..sweep.study import Values

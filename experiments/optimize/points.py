@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 from functools import partial
 
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums
 
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
-from cachebid.agents.sampling.estimates import Sums
-from cachebid.agents.sampling.simulation import Rounds
+from cachebid.agents.sampling import Rounds, Sums
 from cachebid.mechanism import InputError, OptimalAuction
 
 from ..harness.best_quality import best_quality

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 
 from ..harness.results.wording import amount
 

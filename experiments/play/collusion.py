@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachebid.agents import GridLearner, UserAgent
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.workers.repeats import between_repeats

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.behaviours import Behaviour

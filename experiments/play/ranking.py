@@ -1,6 +1,6 @@
 """Which mechanism ends ahead, as far as the repeats can tell."""
 
-from cachebid.agents.sampling.estimates import student
+from cachebid.agents.sampling import student
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.results.wording import listing, with_interval

@@ -8,11 +8,9 @@ import numpy as np
 
 from cachebid.agents import CachingModel, GridLearner
 from cachebid.agents.progress import Status
-from cachebid.agents.regret.check import check_regret
-from cachebid.agents.rounds.memory import UNANSWERABLE, find_memory
-from cachebid.agents.rounds.repeats import Repeats
-from cachebid.agents.sampling.seeds import repeat_seed
-from cachebid.agents.sampling.simulation import Rounds
+from cachebid.agents.regret import check_regret
+from cachebid.agents.rounds import UNANSWERABLE, Repeats, find_memory
+from cachebid.agents.sampling import Rounds, repeat_seed
 from cachebid.mechanism import InputError, Market, MechanismError
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import checked_range

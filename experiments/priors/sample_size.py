@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.budget import affordable, work_per_draw
+from cachebid.agents.sampling import affordable, work_per_draw
 from cachebid.mechanism import Discrete, InputError
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import rewards_truth

@@ -9,10 +9,8 @@ from scipy import sparse
 
 from cachebid.agents import CachingModel
 from cachebid.agents.replays import replays
-from cachebid.agents.sampling.estimates import Estimate, Sums
-from cachebid.agents.sampling.seeds import repeat_seed
-from cachebid.agents.sampling.simulation import Rounds
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.sampling import Estimate, Rounds, Sums, repeat_seed
+from cachebid.agents.search import Settlement
 from cachebid.mechanism import Market, Outcome
 from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import rewards_truth

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate
+from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.market_checks import capacity_in_sizes
 

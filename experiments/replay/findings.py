@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 
 from ..harness.results.settlement_wording import assumed, limits, shortfall
 from ..harness.results.warnings import fault_text

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import T_95
+from cachebid.agents.sampling import T_95
 
 from ..harness.results.wording import amount, listing, with_interval
 from ..harness.workers.jobs import Row

@@ -177,8 +177,8 @@ class LargeCacheAuction(Auction):
         return sum(part.levels.size for part in parts)
 
     def steps(self, like: Ints, highest: Floats) -> Steps:
-        draws, market = self._bids.shape[1], self._market
-        if market.n_contents <= few_contents.MOST_CONTENTS and not market.has_weights:
+        draws = self._bids.shape[1]
+        if self._market._has_few_contents:
             asked = np.flatnonzero(highest > -np.inf)
             state = *self._links[:2], *self._cache, self._surpluses, self._scores
             offsets, found = few_contents.share_steps(*state, asked)

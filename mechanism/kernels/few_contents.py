@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiling import kernel
 
-MOST_CONTENTS = 10  # the work grows with their square
 _TILE = 256  # draws; their crossings stay in the processor's nearest cache
 _ROUNDING = 0.25  # of a tick: a crossing so near a whole score is a tie
 

@@ -18,20 +18,25 @@ _FIRST_CLEAR_BIT = np.array(
 def surpluses(starts: Ints, contents: Ints, costs: Floats, scores: Floats) -> Floats:
     """Σ score_j − r_i over each content's audience. `starts` and `contents` are the CSR form."""
     draws = scores.shape[1]
-    totals = np.empty((costs.size, draws))
-    for content in range(costs.size):
-        for draw in range(draws):
-            totals[content, draw] = -costs[content]
+    totals, steady = np.zeros((costs.size, draws)), -costs
     counted, reached = np.empty(draws), starts[:-1].copy()
     for tile_end in _tile_ends(costs.size, scores.shape[0]):
         for user in range(scores.shape[0]):
             own = _next_links(starts, contents, reached, user, tile_end)
+            varies = False
             for draw in range(draws if own.size else 0):
                 counted[draw] = scores[user, draw] if scores[user, draw] > -np.inf else 0.0
+                varies |= scores[user, draw] != scores[user, 0]
             for content in own:
                 row = np.uint64(content)  # unsigned, so Numba need not check its sign
+                if not varies:  # in a crowd, most keep to one report
+                    steady[row] += counted[0]
+                    continue
                 for draw in range(draws):
                     totals[row, draw] += counted[draw]
+    for content in range(costs.size):
+        for draw in range(draws):
+            totals[content, draw] += steady[content]
     return totals
 
 

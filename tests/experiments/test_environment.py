@@ -1,5 +1,6 @@
 """The PettingZoo environment."""
 
+import copy
 import runpy
 from pathlib import Path
 
@@ -117,3 +118,10 @@ def test_bad_input_gets_a_message():
     ]:
         with pytest.raises(InputError, match=message):
             env.step(actions)
+
+
+@pytest.mark.parametrize("seeding", [{}, {"seed": None}])
+def test_unseeded_copies_draw_different_types(seeding):
+    env = cachebid.parallel_env("two-bidders", "vcg", **seeding)
+    copies = [env, *(copy.deepcopy(env) for _ in range(3))]
+    assert len({each.reset()[0]["u1"][0] for each in copies}) == 4

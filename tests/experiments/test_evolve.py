@@ -11,7 +11,7 @@ from own_rules import FairFirstPrice
 import cachebid
 from cachebid import InputError
 from cachebid.agents import UserAgent
-from cachebid.mechanism import CRRA, PayAsBid, Preferences
+from cachebid.mechanism import CRRA, Market, PayAsBid, Preferences, Uniform
 
 FACTORS = [0.25, 0.5, 0.75, 1]
 SHADES = [f"shade:{factor}" for factor in FACTORS]
@@ -216,3 +216,9 @@ def test_the_command_gives_json_a_simplex_and_a_command_that_repeats_it(command,
 def test_bad_options_get_a_message(options, message):
     with pytest.raises(InputError, match=message):
         cachebid.evolve("two-bidders", "vcg", **QUICK | options)
+
+
+def test_a_market_in_which_nobody_wants_anything_earns_nothing():
+    market, behaviours = Market([[0]], 0, Uniform(0, 1)), "truthful,shade:0.5,auto"
+    options = {"behaviours": behaviours, "generations": 3, "repeats": 2, "workers": 1}
+    assert (cachebid.evolve(market, "optimal,pay-as-bid", **options).table.profit == 0).all()

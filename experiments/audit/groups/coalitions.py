@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums, affordable, work_per_draw
 from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats

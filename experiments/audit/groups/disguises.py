@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cachebid.agents.sampling.budget import work_per_draw
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums, work_per_draw
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice
 from cachebid.experiments.harness.settings import Settings
 from cachebid.mechanism import InputError, Market, Mechanism

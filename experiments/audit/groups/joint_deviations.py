@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cachebid.agents.sampling.budget import affordable, work_per_draw
-from cachebid.agents.sampling.draws import REPLICATES, blocks
-from cachebid.agents.sampling.equivalents import certainty_equivalents
-from cachebid.agents.sampling.estimates import Sums
-from cachebid.agents.sampling.market_draws import MarketDraws
+from cachebid.agents.sampling import (
+    REPLICATES,
+    MarketDraws,
+    Sums,
+    affordable,
+    blocks,
+    certainty_equivalents,
+    work_per_draw,
+)
 from cachebid.mechanism import Market, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents import CachingModel
-from cachebid.agents.sampling.estimates import Sums
-from cachebid.agents.sampling.seeds import repeat_seed
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.sampling import Sums, repeat_seed
+from cachebid.agents.search import Settlement
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.base import rewards_truth
 from cachebid.mechanism.trials import ClearWatch

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachebid.agents.sampling.estimates import T_95, Sums
+from cachebid.agents.sampling import T_95, Sums
 
 from .peaks import climb, explore, with_value
 from .surface import Point, Surface, together

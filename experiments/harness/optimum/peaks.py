@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import minimize
 
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums
 from cachebid.mechanism.arrays import Floats
 
 from .ranges import Range

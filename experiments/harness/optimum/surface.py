@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from cachebid.agents.sampling.estimates import Sums
+from cachebid.agents.sampling import Sums
 
 from .ranges import Range
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate, Sums
+from cachebid.agents.sampling import Estimate, Sums
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable
 
-from cachebid.agents.regret.check import CONFIDENCE
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.search.rules import Misfit
-from cachebid.agents.search.settlement import Settlement
+from cachebid.agents.regret import CONFIDENCE
+from cachebid.agents.sampling import Estimate
+from cachebid.agents.search import Misfit, Settlement
 from cachebid.mechanism import Market
 
 from .wording import amount, interval, listing

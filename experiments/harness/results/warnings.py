@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from cachebid.agents.provider import DROPPED_REMEDY
+from cachebid.agents.rounds import DROPPED_REMEDY
 
 from .wording import listing
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.draws import REPLICATES
-from cachebid.agents.sampling.estimates import Estimate, Sums, student
+from cachebid.agents.sampling import REPLICATES, Estimate, Sums, student
 
 _SMALLEST, _LARGEST = 1e-10, 1e15  # between these, a number is written without an exponent
 

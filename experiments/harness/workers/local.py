@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from cachebid.agents.progress import Progress
-from cachebid.agents.sampling.threads import THREADS_VARIABLE, thread_count
+from cachebid.agents.sampling import THREADS_VARIABLE, thread_count
 
 from .jobs import Answer, Job, solve
 from .pumping import DIED, Answers, pump

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from cachebid.agents.progress import Progress, quiet
-from cachebid.agents.sampling.threads import thread_count
+from cachebid.agents.sampling import thread_count
 
 from ..settings import Settings
 from .cluster import Cluster

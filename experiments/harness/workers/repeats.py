@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling.estimates import Estimate
-from cachebid.agents.sampling.threads import thread_count
+from cachebid.agents.sampling import Estimate, thread_count
 from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats

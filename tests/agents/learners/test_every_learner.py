@@ -8,8 +8,8 @@ import cachebid
 from cachebid.agents import CachingModel
 from cachebid.agents.learners import LEARNERS
 from cachebid.agents.learners.base import Pace
-from cachebid.agents.search.stages import FIT
 from cachebid.agents.search.searchers import Searchers
+from cachebid.agents.search.stages import FIT
 from cachebid.mechanism import PayAsBid
 
 

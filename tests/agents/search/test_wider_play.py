@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from markets import paper_uniform
+from own_rules import AllPay as AllPayByClear
 from wider_markets import BruteForce, settled_and_checked
 
 import cachebid
@@ -83,6 +84,7 @@ KNOWN = {
     "cara, two": (PayAsBid, rivals(2, CARA(2)), 0.37412),
     "cara, three": (PayAsBid, rivals(3, CARA(2)), 0.53068),
     "cara, all-pay": (AllPay, rivals(2, CARA(2)), 0.35031),
+    "cara, all-pay through clear": (AllPayByClear, rivals(3, CARA(2)), 0.4544),
     "crra, optimal": (OptimalAuction, rivals(2, CRRA(0.5)), 5 / 12),
     "cara, vcg": (VCG, rivals(2, CARA(3)), 1 / 3),
     "shock, vcg": (VCG, rivals(low=1, shock=[1, 1.5]), 5 / 3),
