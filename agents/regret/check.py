@@ -25,7 +25,8 @@ _FOR_SPOT_CHECK = 0.001  # of the usual allowance
 _RISK_FOR_RARE = 0.2  # of a pass's risk; the rest is for noise
 _FOR_RARE = 0.25  # of the game's allowance, at most
 _DRAWS_AN_ENTRY = 4  # in each batch, or bounding it would take longer than drawing it
-_CROWD, _FOR_A_CROWD = 64, 0.2  # among more users most pass easily, so keep draws for the rest
+_CROWD, _FOR_A_CROWD = 64, 0.25  # among more users most pass easily, so keep draws for the rest
+_FOR_ONE_TRY = 3  # times the draws, since a crowd is too dear to ask a third time
 _MOST_ENTRIES = 1_000_000  # of all grids together; each is kept for every batch
 _FINENESS_BY_PASS = 1, 1.5, 2  # fewer users leave room for finer grids
 _CLOSENESS = 0.05  # of a regret that is far above the tolerance; it then stands in for that
@@ -114,7 +115,7 @@ def check_regret(
         in_doubt, draws = last.worth_asking_again(limit - game.meter.auctions)
         if not in_doubt.any():
             break
-        rows, draws = rows[in_doubt], draws if part == 1 else np.inf  # a crowd gets one more try
+        rows = rows[in_doubt]
     gains, row = max(found.values(), key=lambda own: own[0].largest[own[1]])
     spent = risk - risk_left if gains.draws else 0.0
     most_draws = max(own.draws for own, _ in found.values())
@@ -174,13 +175,16 @@ class _Pass:
         noise = (self.bounds - self._noiseless) / gains.tolerances
         # Noise also lifts the best of many means, by about as much as it adds to the bound.
         room = 1 - (self._noiseless / gains.tolerances - noise)
-        failing, worst = excess > 1, excess >= max(np.quantile(excess, 0.9), 1)
+        failing, worst = excess > 1, excess >= max(np.quantile(excess, 0.85), 1)
         if failing.any() and room[failing].min() > _LEAST_ROOM:
             wanted = gains.draws * max(float((2 * noise / room)[failing].max()) ** 2 * 1.5, 1)
             if self._draws_within(failing, auctions) >= max(wanted / 4, gains.draws):
-                return failing, wanted
+                return failing, wanted * (_FOR_ONE_TRY if gains.users.size > _CROWD else 1)
+        # Play cannot pass. If noise makes it look far worse than it is, spend as much again.
         is_vague = failing.any() and noise[excess.argmax()] > excess.max() / 4
-        return worst & (is_vague and self._draws_within(worst, auctions) >= 2 * gains.draws), np.inf
+        auctions = min(auctions, gains.draws * gains.question.auctions_per_draw)
+        draws = self._draws_within(worst, auctions) if is_vague else 0
+        return worst & (draws >= 2 * gains.draws), draws
 
     def _draws_within(self, users: Flags, auctions: float) -> int:
         question = self.gains.only(np.flatnonzero(users)).question

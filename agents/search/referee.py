@@ -213,7 +213,7 @@ class Referee:
     def _checked(self, rough: RoughRegret, auctions: float) -> Regret:
         self.narrator.begin("checking regret")
         users, allowance = self._roster.maximisers, self._game.allowance
-        auctions = min(auctions, max(allowance - self._game.meter.auctions, allowance / 4))
+        auctions = min(auctions, max(allowance - self._game.meter.auctions, allowance / 2))
         checked = check_regret(self._game, rough.play, users, auctions, self._risk_left, rough)
         self._risk_left -= checked.risk
         self.narrator.note_regret(checked.excess)

@@ -57,7 +57,7 @@ OPTIONS: dict[str, Any] = {
     "seed": Seed,
     "draws": _option(int, "N", "Draws of types; by default, as the market's size allows."),
     "tolerance": _option(float, "MONEY", _TOLERANCE),
-    "effort": _option(float, "X", "Multiplies the work that users may spend on settling."),
+    "effort": _option(float, "X", "Multiplies the draws that users may spend on settling."),
     "workers": _option(int, "N", "Local processes; by default, one a core."),
     "scheduler": _option(str, "ADDRESS", "Run on this Dask scheduler instead."),
     "reports": _option(str, "LIST", "One for each user, with commas ('out' stays out), or a file."),
