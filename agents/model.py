@@ -47,14 +47,15 @@ from .user import OwnRule, UserAgent
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Search:
     """A search has paused after its `latest` revision, or has ended."""
 
     referee: Referee
     revisions: Iterator[Revision]
     latest: Revision | None = None
-    situation: list[object] = field(default_factory=list)  # in which it last paused
+    #: The mechanism and the users as it left them. It is empty if the search raised an error.
+    situation: list[object] = field(default_factory=list)
 
 
 class CachingModel(EarlierMembers):
@@ -108,7 +109,7 @@ class CachingModel(EarlierMembers):
         self.draws = RoundDraws(self.market, self.draw_seed)
         self._streams = Streams(self.market.n_users, self.draw_seed)
         self._present: list[UserAgent] | None = None
-        self.learn, self._effort = learn, effort
+        self._learns, self._effort = learn, effort
         self.settlement: Settlement | None = None
         self._search: _Search | None = None
 
@@ -120,7 +121,7 @@ class CachingModel(EarlierMembers):
 
     def step(self) -> None:
         """Play one round: users draw their types and report, and the provider holds its auction."""
-        if self.learn:
+        if self._learns:
             self._revise_once()
         bidders = self.bidders
         bidders.do("draw_type", *self.draws.of_round(self.round))
@@ -143,9 +144,9 @@ class CachingModel(EarlierMembers):
         `effort` replaces the model's. `watch` is called after each revision.
         """
         require_strategies(self)
-        if way or effort is not None or self.settlement or not self._is_searching_here():
-            self._begin_search(way, effort)
-        return self._finish_search(progress or quiet, watch)
+        is_new = way or effort is not None or self.settlement
+        search = (None if is_new else self._paused_search()) or self._new_search(way, effort)
+        return self._finish(search, progress or quiet, watch)
 
     # The search.
 
@@ -176,15 +177,17 @@ class CachingModel(EarlierMembers):
             user.respond_to(quote)
             for follower in followers:
                 self.users[follower].strategy = user.strategy
-            responses.append(user._response() if leader in searchers.individuals else user.strategy)
+            is_individual = leader in searchers.individuals
+            responses.append(user._response() if is_individual else user.strategy)
         return searchers.take_responses(curves, responses)
 
-    def _begin_search(self, way: Way | None = None, effort: float | None = None) -> None:
+    # Starting, pausing and finishing a search.
+
+    def _new_search(self, way: Way | None = None, effort: float | None = None) -> _Search:
         referee = Referee(self._roster(way, self._effort if effort is None else effort))
-        self.settlement, self._search = (
-            None,
-            _Search(referee, self._search_for_equilibrium(referee)),
-        )
+        self.settlement = None
+        self._search = _Search(referee, self._search_for_equilibrium(referee))
+        return self._search
 
     def _roster(self, way: Way | None, effort: float, fineness: float = 1) -> Roster:
         # A search has streams of its own, so that asking the model questions does not change it.
@@ -193,47 +196,42 @@ class CachingModel(EarlierMembers):
         individuals = {user.index for user in self.users if user._has_own_response}
         return Roster(game, self.strategies(), rules, self.rng, individuals, fineness)
 
-    def _finish_search(self, progress: Progress, watch: Watcher | None = None) -> Settlement:
-        search, self._search = self._search, None  # if it raises, it cannot be resumed
-        assert search
-        search.referee.narrator.progress = progress
+    def _revise_once(self) -> None:
+        """Make the next revision, if any is left. If the market has changed, start a new search."""
+        if not (search := self._paused_search()):
+            if any(user.learner for user in self.bidders):
+                require_strategies(self)
+            search = self._new_search()
+        search.situation = []
+        search.latest = next(search.revisions, None)
+        search.situation = self._situation()
+
+    def _finish(self, search: _Search, progress: Progress, watch: Watcher | None) -> Settlement:
+        search.referee.narrator.progress, search.latest, search.situation = progress, None, []
         for number, revision in enumerate(search.revisions, 1):
             if watch:
                 watch(number, revision.responses.reports)
-        self._search = _Search(search.referee, iter(()), situation=self._situation())
+        search.situation = self._situation()
         assert self.settlement
         return self.settlement
 
-    def _revise_once(self) -> None:
-        """Make the next revision, if any is left. If the market has changed, start a new search."""
-        if not self._is_searching_here():
-            if any(user.learner for user in self.bidders):
-                require_strategies(self)
-            self._begin_search()
-        search, self._search = self._search, None  # if it raises, it cannot be resumed
-        assert search
-        latest = next(search.revisions, None)
-        self._search = _Search(search.referee, search.revisions, latest, self._situation())
-
-    def _is_searching_here(self) -> bool:
-        """Say whether nothing but the search itself has changed the market or the users."""
+    def _paused_search(self) -> _Search | None:
+        """Return the latest search, unless something else has changed the market or the users."""
         before, now = self._search.situation if self._search else [], self._situation()
-        return len(before) == len(now) and all(map(operator.is_, before, now))
+        is_same = len(before) == len(now) and all(map(operator.is_, before, now))
+        return self._search if is_same else None
 
     def _situation(self) -> list[object]:
         of_users = ((user, user.learner, user.strategy, user.is_removed) for user in self.users)
         return [self.provider.mechanism, *(part for parts in of_users for part in parts)]
 
-    @property
-    def mean_gain(self) -> float:
-        """The average type of the average searcher could gain this much by its best report.
-
-        During a search it is a rough figure from the latest revision. With no search, it is NaN.
-        """
+    def _mean_gain(self) -> float:
+        """Return what the average type of the average searcher could gain, or NaN if none does."""
         if self._search and self._search.latest:
             return self._search.latest.mean_gain()
-        has_checked = self.settlement and self.settlement.users_checked
-        return self.settlement.mean_gain if self.settlement and has_checked else np.nan
+        if self.settlement and self.settlement.users_checked:
+            return self.settlement.mean_gain
+        return np.nan
 
     @property
     def bidders(self) -> AgentSet:

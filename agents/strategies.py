@@ -102,19 +102,16 @@ class ByFunction(Strategy):
         return np.full(np.shape(types), self.function(types), dtype=float)
 
 
-def as_strategy(given: object) -> Strategy:
+def as_strategy(given: object, whose: str) -> Strategy:
     """Return what was given as a user's strategy, if it is one or is a function of the types."""
-    if isinstance(given, type):
-        raise InputError(
-            f"strategy: should be an object, as in {given.__name__}(...), not its class"
-        )
-    if hasattr(given, "play"):
+    if hasattr(given, "play") and not isinstance(given, type):
         return cast(Strategy, given)
-    if callable(given):
+    if callable(given) and not isinstance(given, type):
         return ByFunction(given)
+    found = f"the class {given.__name__}" if isinstance(given, type) else f"{given!r:.40}"
     raise InputError(
-        "strategy: should be a Strategy such as Shader(0.5), or a function from an array of types "
-        f"to their reports (found {given!r:.40})"
+        f"the strategy of {whose} should be a Strategy such as Shader(0.5), or a function from an "
+        f"array of types to their reports (found {found})"
     )
 
 

@@ -1,7 +1,7 @@
 """A user's agent: it has a private type, and reports by its strategy."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mesa
@@ -39,6 +39,8 @@ class UserAgent(mesa.Agent):
 
     Attributes:
         index: its place in the market, and in `model.users`.
+        strategy: the `Strategy` that `choose_reports` plays, unless that is overridden. A plain
+            function from an array of types to their reports also serves.
         learner: the rule by which `respond_to` revises the strategy, such as `"fictitious-play"`
             or `"logit:0.05"`. It starts as `"auto"`, unless `choose_reports` is overridden and
             `respond_to` is not. Set it to None, and the user does not search.
@@ -65,7 +67,7 @@ class UserAgent(mesa.Agent):
     def __init__(self, model: mesa.Model, index: int) -> None:
         super().__init__(model)
         self.index, self.is_removed = index, False
-        self.strategy = _TRUTHFUL
+        self.strategy: Strategy = _TRUTHFUL
         searches = self._has_own_response or not self.has_own_rule
         self.learner: str | None = DEFAULT_LEARNER if searches else None
         self.sit_out()
@@ -99,7 +101,7 @@ class UserAgent(mesa.Agent):
         so each report should depend on its own type and rank alone.
         `ranks` are the types' places in the prior, which can serve as dice: see `Strategy.play`.
         """
-        return self.strategy.play(types, ranks)
+        return self._checked_strategy().play(types, ranks)
 
     def receive(self, share: float, payment: float) -> None:
         """Hear a round's outcome. An override should call this first, to have its `utility`."""
@@ -110,15 +112,6 @@ class UserAgent(mesa.Agent):
         """Leave the model for good. It keeps its place in `model.users`, and stays out."""
         super().remove()
         self.is_removed = True
-
-    @property
-    def strategy(self) -> Strategy:
-        """`choose_reports` plays this. It may be set to a plain function of the types."""
-        return self._strategy
-
-    @strategy.setter
-    def strategy(self, strategy: Strategy | Callable[[Floats], Floats]) -> None:
-        self._strategy = strategy if type(strategy) is Revised else as_strategy(strategy)
 
     @property
     def report(self) -> float:
@@ -158,13 +151,17 @@ class UserAgent(mesa.Agent):
             return _STAYING_OUT
         if (self.sets_own_report or not self.model.steps) and overrides(self, *OWN_TURN):
             return _Unknown(self)
-        if self.has_own_rule:
-            return OwnRule(self)
-        return self.strategy.alone if isinstance(self.strategy, Revised) else self.strategy
+        strategy = self._response()
+        return strategy.alone if isinstance(strategy, Revised) else strategy
 
     def _response(self) -> Strategy:
         """Return what the others meet once it has responded."""
-        return OwnRule(self) if self.has_own_rule else self.strategy
+        return OwnRule(self) if self.has_own_rule else self._checked_strategy()
+
+    def _checked_strategy(self) -> Strategy:
+        if isinstance(self.strategy, Strategy):
+            return self.strategy
+        return as_strategy(self.strategy, f"{self.name} ({type(self).__name__})")
 
     def submit(self, own_type: float, rank: float) -> None:
         rule = self.choose_reports

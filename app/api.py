@@ -9,7 +9,7 @@ They share these arguments:
 - `mix` gives some users other behaviours, by share or by name: `{"truthful": 0.2, "u1": MyAgent}`.
   A behaviour is a name, `"file.py:Class"`, or a `UserAgent` or `Strategy` class.
 - `seed` fixes the result. `draws` is the number of rounds that an estimate averages.
-- `tolerance` is the regret, in money, that counts as settled, and `effort` multiplies the draws that
+- `tolerance` is the regret, in money, that counts as settled, and `effort` scales the draws that
   users may spend on getting there.
 - `workers` is the number of local processes, and `scheduler` the address of a Dask cluster instead.
 - `out` is a folder to save the result in. `progress` is called with a line of text now and then.

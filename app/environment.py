@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from importlib.util import find_spec
+from types import EllipsisType
 from typing import TYPE_CHECKING
 
+from cachebid.agents.sampling import read_seed
 from cachebid.experiments.harness.mechanism_choice import MechanismLike, choose
 from cachebid.experiments.harness.mixes import MixLike, read_mix
 from cachebid.experiments.harness.settings import Settings
@@ -22,7 +24,7 @@ def parallel_env(
     *,
     mix: MixLike = None,
     relearn: int | None = None,
-    seed: int | None = None,
+    seed: int | EllipsisType | None = ...,
 ) -> MarketEnv:
     """The market as a PettingZoo parallel environment, with episodes of so many `rounds`.
 
@@ -32,12 +34,14 @@ def parallel_env(
     highest counts as the highest. The reward is its utility in that round; with risk or a
     budget, as `Preferences.rewards` feels it.
 
-    `seed` is the first episode's, unless `reset` is given one. With neither, each episode of each
-    copy draws fresh types. It needs the extra `rl`.
+    `seed` is the first episode's, unless `reset` is given one. None asks for fresh entropy. With no
+    seed given it is 0, but each copy of the environment draws its own. It needs the extra `rl`.
     """
     if not find_spec("pettingzoo"):
         raise InputError('parallel_env needs PettingZoo: in the checkout, run pip install ".[rl]"')
     from cachebid.experiments.environment import MarketEnv
 
     chosen = load_scenario(scenario), choose(mechanism), read_mix(mix)
-    return MarketEnv(*chosen, rounds, relearn, Settings(seed or 0), is_seeded=seed is not None)
+    if seed is None or seed is ...:
+        return MarketEnv(*chosen, rounds, relearn, Settings(read_seed(seed, ...)[0]), False)
+    return MarketEnv(*chosen, rounds, relearn, Settings(seed), is_seeded=True)

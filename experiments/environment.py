@@ -81,6 +81,12 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
             ends = np.array([[prior.low, -np.inf, -np.inf], [prior.high, np.inf, np.inf]])
             self.observation_spaces[name] = Box(ends[0], ends[1], dtype=np.float64)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copies of an unseeded environment are meant to run side by side, so each gets a seed."""
+        vars(self).update(state)
+        if not self._is_seeded:
+            self._seed = read_seed(None, None)[0]
+
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
@@ -93,9 +99,7 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
         """A seed gives the types of `CachingModel(seed=seed)`. Without one, the episode is new."""
         if seed is not None:
             self._seed, self._episodes = read_seed(seed, None)[0], 0
-        elif not self._is_seeded:  # drawn only now, so that each copy has its own
-            self._seed = read_seed(None, None)[0]
-        self._is_seeded |= seed is not None
+            self._is_seeded = True
         self.close()
         self.model = model = CachingModel(
             self._mechanism,

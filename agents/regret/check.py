@@ -26,6 +26,8 @@ _RISK_FOR_RARE = 0.2  # of a pass's risk; the rest is for noise
 _FOR_RARE = 0.25  # of the game's allowance, at most
 _DRAWS_AN_ENTRY = 4  # in each batch, or bounding it would take longer than drawing it
 _CROWD, _FOR_A_CROWD = 64, 0.25  # among more users most pass easily, so keep draws for the rest
+_SPARE_DRAWS = 1.5  # times those that would only just do, since a later pass has less risk
+_WORST = 0.85  # users above this quantile of the bounds are the very worst
 _FOR_ONE_TRY = 3  # times the draws, since a crowd is too dear to ask a third time
 _MOST_ENTRIES = 1_000_000  # of all grids together; each is kept for every batch
 _FINENESS_BY_PASS = 1, 1.5, 2  # fewer users leave room for finer grids
@@ -105,7 +107,8 @@ def check_regret(
     for fineness in _FINENESS_BY_PASS:
         risk_left /= 2
         asked = rough.gains.only(rows)
-        part = _FOR_A_CROWD if tolerances.size == rows.size > _CROWD else 1
+        is_crowd = tolerances.size == rows.size > _CROWD
+        part = 1 if not is_crowd else _FOR_A_CROWD if rough.sure < 1 else 0.5
         size = _Size(draws, least_draws, part * (limit - game.meter.auctions), fineness)
         last = _Pass(asked, aims[rows], size, risk_left)
         bounds[rows] = last.bounds
@@ -117,20 +120,18 @@ def check_regret(
             break
         rows = rows[in_doubt]
     gains, row = max(found.values(), key=lambda own: own[0].largest[own[1]])
-    spent = risk - risk_left if gains.draws else 0.0
-    most_draws = max(own.draws for own, _ in found.values())
-    worst = gains.deviation(row), gains.stderr(row)
     over_limits = tuple(int(own.users[row]) for own, row in found.values() if own.over_limits[row])
     return Regret(
         rough,
-        passes[0],
-        passes[-1],
-        *worst,
-        bounds,
-        most_draws,
-        spent,
-        tuple(unchecked),
-        over_limits,
+        broadest=passes[0],
+        closest=passes[-1],
+        worst=gains.deviation(row),
+        stderr=gains.stderr(row),
+        bounds=bounds,
+        draws=max(each.draws for each in passes),
+        risk=risk - risk_left if gains.draws else 0.0,
+        unchecked=tuple(unchecked),
+        over_limits=over_limits,
     )
 
 
@@ -175,9 +176,11 @@ class _Pass:
         noise = (self.bounds - self._noiseless) / gains.tolerances
         # Noise also lifts the best of many means, by about as much as it adds to the bound.
         room = 1 - (self._noiseless / gains.tolerances - noise)
-        failing, worst = excess > 1, excess >= max(np.quantile(excess, 0.85), 1)
+        failing, worst = excess > 1, excess >= max(np.quantile(excess, _WORST), 1)
         if failing.any() and room[failing].min() > _LEAST_ROOM:
-            wanted = gains.draws * max(float((2 * noise / room)[failing].max()) ** 2 * 1.5, 1)
+            wanted = gains.draws * max(
+                float((2 * noise / room)[failing].max()) ** 2 * _SPARE_DRAWS, 1
+            )
             if self._draws_within(failing, auctions) >= max(wanted / 4, gains.draws):
                 return failing, wanted * (_FOR_ONE_TRY if gains.users.size > _CROWD else 1)
         # Play cannot pass. If noise makes it look far worse than it is, spend as much again.

@@ -61,7 +61,7 @@ def memory_refusal(what: str, cause: str = REMEMBERS) -> str:
 def require_strategies(model: mesa.Model) -> None:
     for user, cause in find_memory(model).shown.items():
         refusal = memory_refusal(model.users[user].name, cause)
-        raise InputError(f"{refusal} with learn=False" if model.learn else refusal)
+        raise InputError(f"{refusal} with learn=False" if model._learns else refusal)
 
 
 def find_memory(model: mesa.Model) -> Memory:

@@ -68,7 +68,7 @@ def _welfare(model: mesa.Model) -> float:
 
 
 def _mean_gain(model: mesa.Model) -> float:
-    return model.mean_gain
+    return model._mean_gain()
 
 
 def _attribute(name: str, agent: mesa.Agent) -> Any:

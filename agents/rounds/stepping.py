@@ -64,7 +64,7 @@ def twin_of(model: mesa.Model) -> Any:
         twin = copy.deepcopy(model, shared | {id(model.datacollector): NoRecords()})
     except TypeError as error:
         raise InputError(_cannot_copy(str(error))) from error
-    twin.is_trial, twin.learn = True, False
+    twin.is_trial, twin._learns = True, False
     return twin
 
 

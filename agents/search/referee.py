@@ -20,7 +20,7 @@ from .roster import Roster
 from .rules import Misfit, worst
 from .searchers import Searchers
 from .settlement import Settlement
-from .stages import FIRST_PART, Stage
+from .stages import FIRST_PART, FOR_LEARNING, Stage
 
 _FOR_FIRST_CHECK = 0.1  # of the allowance; the starting play may need no revising
 _FOR_ESTIMATE, _FOR_CHECK = 0.25, 4  # times the auctions of the stage that they follow
@@ -31,7 +31,7 @@ _NEARLY_THERE = 1.5  # a smaller regret is no stall: more of the same steps will
 _EXACT_CELLS, _EXACT_AIM = 256, 0.0003
 _NEARLY_SPENT = 0.8  # of the allowance; the rest would show no more than an earlier check did
 _MOST_EASINGS = 4
-_EASED_ENOUGH = 0.7  # of a bound that failed, for eased play to be worth another check
+_NEAR_MISS = 3  # a check that fails by less may pass after easing
 _POINTS_A_STAGE = 12  # of the learning curve
 
 
@@ -95,15 +95,14 @@ class Referee:
         is_coarse = searchers.route.is_exact and stage.cells < _EXACT_CELLS
         finer = stage.following(searchers, is_noisy=False, stalls=stage.stalls)
         if is_coarse and finer and learned.likely > _EXACT_AIM:
+            self._keep_if_best(learned)
             return self._begin(finer)
         # Easing is dear, and cannot make play pass while the mean type still gains much.
         is_near = not learned.rough or learned.rough.of_mean_type < EASED_TO
         eased = self._eased(learned) if is_near else learned
-        # A user's own response may change a strategy that it gave before, so only the last counts.
-        if not self._best or eased.likely <= self._best.likely or searchers.play.departures:
-            self._best = eased
-        if self._is_worth_checking(self._best, _FOR_CHECK * stage.auctions):
-            self._best = self._check(self._best, _FOR_CHECK * stage.auctions)
+        best = self._keep_if_best(eased)
+        if self._is_worth_checking(best, _FOR_CHECK * stage.auctions):
+            self._best = self._check(best, _FOR_CHECK * stage.auctions)
             if self._best.has_passed:
                 return None
 
@@ -122,7 +121,7 @@ class Referee:
         best = self._best or _Appraisal(roster.starts, None, worst([]))
         has_draws_left = game.meter.auctions < _NEARLY_SPENT * game.allowance
         if self._stages and not best.has_passed and (has_draws_left or not best.checked):
-            best = self._check(best, game.allowance)
+            best = self._check(best if best.checked else self._eased(best), game.allowance)
         misfit = worst([roster.misfit_of_levels, best.misfit])
         settlement = Settlement(
             converged=best.has_passed and misfit.excess <= 1,
@@ -142,6 +141,13 @@ class Referee:
             self._stages.append(stage)
             self.narrator.begin(f"learning, stage {len(self._stages)}")
         return stage
+
+    def _keep_if_best(self, appraisal: _Appraisal) -> _Appraisal:
+        """Return the best play so far. If users have responses of their own, it is the last."""
+        best = self._best
+        if not best or appraisal.likely <= best.likely or self.searchers.play.departures:
+            self._best = best = appraisal
+        return best
 
     def _accepts_start(self) -> bool:
         """Say whether the start passes its check or shows no gain, or too few can be asked."""
@@ -202,18 +208,19 @@ class Referee:
         checked = self._checked(appraisal.rough, auctions)
         closest, searchers = RoughRegret(checked.closest), self.searchers
         play = within_limits(closest, searchers.followers_of_learners())
-        if not (play or checked.has_passed):
+        if not play and 1 < checked.excess < _NEAR_MISS:
             play = eased_play(closest, searchers.followers_of_learners(refining=True))
-        if play and (mended := self._appraise(play)).rough:
-            assert mended.rough
-            if checked.over_limits or mended.rough.sure < _EASED_ENOUGH * checked.excess:
-                return replace(mended, checked=self._checked(mended.rough, auctions))
+        mended = self._appraise(play) if play else None
+        if mended and mended.rough and mended.rough.draws_to_pass() < np.inf:
+            return replace(mended, checked=self._checked(mended.rough, auctions))
         return replace(appraisal, checked=checked)
 
     def _checked(self, rough: RoughRegret, auctions: float) -> Regret:
         self.narrator.begin("checking regret")
         users, allowance = self._roster.maximisers, self._game.allowance
-        auctions = min(auctions, max(allowance - self._game.meter.auctions, allowance / 2))
+        auctions = min(
+            auctions, max(allowance - self._game.meter.auctions, (1 - FOR_LEARNING) * allowance)
+        )
         checked = check_regret(self._game, rough.play, users, auctions, self._risk_left, rough)
         self._risk_left -= checked.risk
         self.narrator.note_regret(checked.excess)

@@ -44,7 +44,7 @@ EXACT_FIT = Fit(weight=1, rise=1, high_tail=0.3, hidden=1, low_tail=1.5)  # tiny
 CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a cell is then noise
 
 FIRST_PART = 0.001  # of the usual allowance, for the first stage
-FOR_LEARNING = 0.5  # of the allowance; the last check needs as many draws to pass
+FOR_LEARNING = 0.5  # of the allowance; the rest is for the last check
 MOST_CELLS = 512
 DRAWS_A_CELL = 8  # with fewer, noise sets off waves in the menus of a few users
 CELL_COST = 40  # revising a cell takes as long as drawing so many users' reports
@@ -82,7 +82,9 @@ class Stage:
         most_stages = MOST_STAGES if refines else STAGES_ON_FIXED_MENUS
         if left < self.auctions or number >= most_stages + np.log2(max(game.effort, 1)):
             return None
-        auctions = min(self.auctions * (4 if is_noisy else 2), left)
+        auctions = self.auctions * (4 if is_noisy else 2)
+        if left < 2 * auctions:  # no stage could follow this one, so it takes all that is left
+            auctions = left
         least = max(self.revisions * LEAST_GROWTH, _first_revisions(searchers))
         most = least if is_noisy else max(least, self.revisions * (2 if stalls else 2**0.5))
         return self._sized(searchers, number, stalls, auctions, least, most)
@@ -111,7 +113,7 @@ class Stage:
             revisions = min(revisions, max(all_cells / cells, least))
             revisions = min(revisions, max(all_draws / LEAST_DRAWS, LEAST_REVISIONS))
             cells = int(np.clip(all_cells / revisions, COARSE_CELLS, cells))
-        draws = affordable(1.4 * all_draws, revisions, 2**20, LEAST_DRAWS)
+        draws = affordable(2**0.5 * all_draws, revisions, 2**20, LEAST_DRAWS)
         step_sizes = _step_sizes(searchers, cells)
         step_size = step_sizes[stalls % len(step_sizes)]
         return cls(number, stalls, auctions, cells, int(revisions), draws, step_size)
@@ -157,10 +159,11 @@ def _usual_fit(searchers: Searchers) -> Fit:
 
 
 def _are_close_rivals(searchers: Searchers) -> bool:
-    """Say whether users only compete, and have no common types that would make their bids pool."""
+    """Say whether users only compete, with no common types or budgets to make their bids pool."""
     market = searchers.game.market
     has_atoms = any(prior.atoms is not None for prior in market.priors.distinct)
-    return market.has_rivals_only and market.n_interested > 1 and not has_atoms
+    may_pool = has_atoms or market.preferences.has_budgets
+    return market.has_rivals_only and market.n_interested > 1 and not may_pool
 
 
 def _memory(searchers: Searchers) -> float:

@@ -89,7 +89,7 @@ def _incentives(found: Comparison) -> list[str]:
             "alone, and on average; `cachebid audit` also tries groups, and single auctions."
         )
     for name, settlement in settlements.items():
-        if settlement.iterations:
+        if settlement.iterations and settlement.users_checked:
             before, after = found.plays[name].truthful.profit, found.profit(name)
             change = f" ({after.means / before.means - 1:+.0%})" if before.means > 0 else ""
             others = " Other equilibria may exist." * settlement.converged

@@ -95,8 +95,8 @@ class Population:
         if answering and (remembering := find_memory(model).possible):
             index, cause = next(iter(remembering.items()))
             raise cannot_answer(answering[0], self.of_user[index], cause)
-        model._begin_search()  # unlike `settle`, this lets level-k users play beside a memory
-        return model._finish_search(quiet)
+        # Unlike `settle`, this lets level-k users play beside an agent with a memory.
+        return model._finish(model._new_search(), quiet, None)
 
     def make_user(self, model: CachingModel, index: int) -> UserAgent:
         behaviour = self.of_user[index]

@@ -217,7 +217,7 @@ def test_a_fault_in_a_response_gets_one_message():
         def respond_to(self, curves):
             self.strategy = curves.best_reports(TYPES)
 
-    with pytest.raises(InputError, match=r"Careless\.respond_to.*should be a Strategy"):
+    with pytest.raises(InputError, match=r"u1 \(Careless\) should be a Strategy"):
         cachebid.run("two-bidders", "vcg", mix=Careless)
 
 
@@ -230,9 +230,9 @@ def test_a_function_serves_as_a_strategy():
     assert model.simulate(4096).profit.means == pytest.approx(1 / 3, abs=0.001)
 
 
-def with_learner(learner):
+def settle_with(**attributes):
     model = CachingModel(PayAsBid(first_price(1, 1)))
-    model.users[0].learner = learner
+    vars(model.users[0]).update(attributes)
     model.settle()
 
 
@@ -242,9 +242,9 @@ def with_learner(learner):
         (lambda: CachingModel("vcg"), r"cachebid\.Model\("),
         (lambda: CachingModel(VCG), r"VCG\(market\)"),
         (lambda: VCG(cachebid.load_scenario("two-bidders")), r"\.market"),
-        (lambda: with_learner(QLearner), "user_class"),
+        (lambda: settle_with(learner=QLearner), "user_class"),
         (lambda: cachebid.equilibrium("two-bidders", learner=QLearner), "mix"),
-        (lambda: setattr(cachebid.Model().users[0], "strategy", Truthful), r"Truthful\(\.\.\.\)"),
+        (lambda: settle_with(strategy=Truthful), "such as Shader.*the class Truthful"),
         (lambda: cachebid.Model("two-bidders", "first-price"), "did you mean 'pay-as-bid'"),
         (lambda: Interpolated([1, 0], [0, 0]), "must ascend"),
     ],
