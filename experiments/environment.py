@@ -83,7 +83,7 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Copies of an unseeded environment are meant to run side by side, so each gets a seed."""
-        vars(self).update(state)
+        self.__dict__.update(state)
         if not self._is_seeded:
             self._seed = read_seed(None, None)[0]
 

@@ -27,7 +27,7 @@ def eased_play(rough: RoughRegret, may_move: Flags) -> list[Strategy] | None:
     for row in np.flatnonzero(is_worth_it).tolist():
         tolerance = gains.tolerances[row]
         # Every move changes what is best for the others, so only a sliver of the types makes one.
-        bar = min(gains.gain_of_most(row, _SLIVER), _EASING * rough.measured * tolerance)
+        bar = min(gains.gain_of_most(row, _SLIVER), _EASING * rough.likely * tolerance)
         bar = max(bar, EASED_TO * tolerance)
         if gains.largest[row] > bar:
             moved[row] = best_response(gains, row, _EASING * bar)

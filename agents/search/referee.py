@@ -97,9 +97,9 @@ class Referee:
         if is_coarse and finer and learned.likely > _EXACT_AIM:
             self._keep_if_best(learned)
             return self._begin(finer)
-        # Easing is dear, and cannot make play pass while the mean type still gains much.
+        # Easing is dear, so while the mean type still gains much it waits for the last stage.
         is_near = not learned.rough or learned.rough.of_mean_type < EASED_TO
-        eased = self._eased(learned) if is_near else learned
+        eased = self._eased(learned) if is_near or not finer else learned
         best = self._keep_if_best(eased)
         if self._is_worth_checking(best, _FOR_CHECK * stage.auctions):
             self._best = self._check(best, _FOR_CHECK * stage.auctions)
@@ -121,7 +121,7 @@ class Referee:
         best = self._best or _Appraisal(roster.starts, None, worst([]))
         has_draws_left = game.meter.auctions < _NEARLY_SPENT * game.allowance
         if self._stages and not best.has_passed and (has_draws_left or not best.checked):
-            best = self._check(best if best.checked else self._eased(best), game.allowance)
+            best = self._check(best, game.allowance)
         misfit = worst([roster.misfit_of_levels, best.misfit])
         settlement = Settlement(
             converged=best.has_passed and misfit.excess <= 1,

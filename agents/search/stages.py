@@ -82,9 +82,7 @@ class Stage:
         most_stages = MOST_STAGES if refines else STAGES_ON_FIXED_MENUS
         if left < self.auctions or number >= most_stages + np.log2(max(game.effort, 1)):
             return None
-        auctions = self.auctions * (4 if is_noisy else 2)
-        if left < 2 * auctions:  # no stage could follow this one, so it takes all that is left
-            auctions = left
+        auctions = min(self.auctions * (4 if is_noisy else 2), left)
         least = max(self.revisions * LEAST_GROWTH, _first_revisions(searchers))
         most = least if is_noisy else max(least, self.revisions * (2 if stalls else 2**0.5))
         return self._sized(searchers, number, stalls, auctions, least, most)

@@ -28,7 +28,6 @@ _ESTIMATES = (
     "byte_hit_ratio",
     "over_budget",
     "over_budget_if_truthful",
-    "mean_gain",
 )
 _PLAIN = ("storage_cost", "worse_off", "worse_off_stderr", "profit_low", "profit_low_stderr")
 
@@ -95,6 +94,10 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         "allocation": play.played.allocation.means,
         "allocation_stderr": play.played.allocation.stderrs,
         **{key: row[key] for key in ("regret", "regret_stderr", "regret_bound")},
+        "mean_gain": {
+            "mean": play.settlement.mean_gain,
+            "stderr": play.settlement.mean_gain_stderr,
+        },
         **{key: row[key] for key in ("tolerance", "converged", "excludes")},
         "profit_solver_stderr": play.played.profit.solver_error,
         "clear_fault": play.clear_fault,

@@ -197,5 +197,4 @@ def behaviour_rows(
 
 
 def regret_columns(settlement: Settlement) -> dict[str, float]:
-    keys = "regret", "regret_stderr", "regret_bound", "mean_gain", "mean_gain_stderr"
-    return {key: getattr(settlement, key) for key in keys}
+    return {key: getattr(settlement, key) for key in ("regret", "regret_stderr", "regret_bound")}
