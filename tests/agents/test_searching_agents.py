@@ -107,10 +107,11 @@ def test_a_default_run_calls_the_agents(monkeypatch):
 
 def test_an_overridden_response_changes_what_run_reports():
     """Halving is the equilibrium under first price, and a mistake under second price."""
-    table = cachebid.run("two-bidders", "pay-as-bid,vcg", mix=Halver, effort=0.05).table
+    result = cachebid.run("two-bidders", "pay-as-bid,vcg", mix=Halver, effort=0.05)
+    table, under_vcg = result.table, result.summary["mechanisms"]["vcg"]
     assert table.profit.tolist() == pytest.approx([1 / 3, 1 / 6], abs=0.001)
     assert table.converged.tolist() == [True, False]
-    assert table.mean_gain[1] == pytest.approx(1 / 24, rel=0.02)
+    assert under_vcg["mean_gain"]["mean"] == pytest.approx(1 / 24, rel=0.02)
 
 
 def test_an_override_that_calls_super_plays_as_the_built_in_user():
