@@ -66,6 +66,11 @@ def first_users(rows: Ints) -> Ints:
     return users[np.unique(rows[users], return_index=True)[1]]
 
 
+def places_by_kind(market: Market, users: Ints) -> list[Ints]:
+    """Return the places in `users` of each kind of user that is among them."""
+    return members_of(np.unique(market.kinds[users], return_inverse=True)[1])
+
+
 def labels_of(keys: Iterable[Hashable]) -> Ints:
     """Number the keys from 0 in order of first appearance, so that equal keys share a label."""
     seen: dict[Hashable, int] = {}

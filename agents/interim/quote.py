@@ -32,17 +32,17 @@ class Quote:
 
     @property
     def reports(self) -> Floats:
-        """These reports were tried, in ascending order. Later revisions try finer ones."""
+        """Return the reports that were tried, in ascending order. Later ones lie closer."""
         return self._menus[self._row, self._entries[1:]]
 
     @property
     def shares(self) -> Floats:
-        """At each report, so many of the user's requests are served on average."""
+        """Return how many of the user's requests are served on average, at each report."""
         return self._curves.shares[1:].copy()
 
     @property
     def payments(self) -> Floats:
-        """At each report, the user pays so much on average."""
+        """Return what the user pays on average, at each report."""
         return self._curves.payments[1:].copy()
 
     def utilities(self, types: ArrayLike) -> Floats:

@@ -9,12 +9,11 @@ import numpy as np
 
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.priors.population import members_of
 
 from ..interim.curves import Curves
 from ..interim.envelope import share_orders
 from ..interim.game import Game
-from ..interim.groups import Groups
+from ..interim.groups import Groups, places_by_kind
 from ..interim.limits import Play, play_of
 from ..sampling.ranks import midpoints
 from ..strategies import Schedule, ScheduleStack, Strategy
@@ -77,9 +76,7 @@ class MenuLearner(Learner):
         market = game.market
         is_banded = self.has_bands and not market.has_independent_types
         self.rows = rows = (BandedRows if is_banded else Rows)(game, groups, starts)
-        self._rows_by_kind = members_of(
-            np.unique(market.kinds[rows.leaders], return_inverse=True)[1]
-        )
+        self._rows_by_kind = places_by_kind(market, rows.leaders)
         self._small_losses = _SMALL_LOSS * game.tolerances[rows.leaders]
         self.is_crowded = _has_large_audiences(market)
         caps = caps_against(rows, play_of(market, starts))

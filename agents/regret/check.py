@@ -30,10 +30,9 @@ _SPARE_DRAWS = 1.5  # times those that would only just do, since a later pass ha
 _WORST = 0.85  # users above this quantile of the bounds are the very worst
 _FOR_ONE_TRY = 3  # times the draws, since a crowd is too dear to ask a third time
 _MOST_ENTRIES = 1_000_000  # of all grids together; each is kept for every batch
-_FINENESS_BY_PASS = 1, 1.5, 2  # fewer users leave room for finer grids
+_FINENESS_BY_PASS = 1, 2, 4  # so each pass halves the slack between the reports of its grids
 _CLOSENESS = 0.05  # of a regret that is far above the tolerance; it then stands in for that
 # In units of the tolerance:
-_LEAST_ROOM = 0.15  # with less for noise, passing would take too many draws
 _SLACK = 0.09  # for a best report, and again for the user's own
 _RARE, _MOST_RARE = 0.1, 0.25  # for rare profiles: the aim, and the most before they are left out
 
@@ -48,10 +47,11 @@ class Regret:
     worst: Deviation
     stderr: float  # of the worst gain
     bounds: Floats
-    draws: int  # 0 if the curves were exact
+    draws: int  # behind the largest bound; 0 if the curves were exact
     risk: float  # at most this chance was taken that the largest bound is too low
     unchecked: tuple[str, ...]  # what the bounds leave out
     over_limits: tuple[int, ...] = ()  # the users who could not accept some of their own reports
+    could_pass: bool = False  # whether it failed for want of draws, as far as they show
 
     @property
     def has_passed(self) -> bool:
@@ -128,10 +128,11 @@ def check_regret(
         worst=gains.deviation(row),
         stderr=gains.stderr(row),
         bounds=bounds,
-        draws=max(each.draws for each in passes),
+        draws=found[int(bounds.argmax())][0].draws,
         risk=risk - risk_left if gains.draws else 0.0,
         unchecked=tuple(unchecked),
         over_limits=over_limits,
+        could_pass=last.could_pass,
     )
 
 
@@ -164,20 +165,31 @@ class _Pass:
         count = int(max(min(wanted, _draws_for(question, size.auctions)), least))
         batches = _batches_for(question, count, rough.curves.width)
         self.gains = DeviationGains(question, -(-count // batches) * batches, batches)
-        self.bounds, self._noiseless = upper_bounds(self.gains, risk - rare_risk, grids is not None)
+        self.bounds, noiseless = upper_bounds(self.gains, risk - rare_risk, grids is not None)
         if covers_rare:
             self.bounds += rare_gain(stakes, self.gains.draws, rare_risk)
         self.unchecked = [BETWEEN_REPORTS] * (grids is None)
         self.unchecked += [RARE_PROFILES] * (not (covers_rare or route.is_exact))
 
+        # These are in units of each user's tolerance.
+        tolerances, largest = self.gains.tolerances, self.gains.largest
+        self._excess = self.bounds / tolerances
+        self._noise = (self.bounds - noiseless) / tolerances
+        slack = (noiseless - largest) / tolerances
+        # Noise also lifts the best of many means, by about as much as it adds to the bound.
+        self._room = 1 - (largest / tolerances - self._noise) - slack / 2
+
+    @property
+    def could_pass(self) -> bool:
+        """Say whether some users fail, but each might pass on more draws and finer grids."""
+        failing = self._excess > 1
+        return bool(failing.any() and self._room[failing].min() > 0)
+
     def worth_asking_again(self, auctions: float) -> tuple[Flags, float]:
         """Return those who might pass on more draws, or else the very worst; and the draws."""
-        gains, excess = self.gains, self.bounds / self.gains.tolerances
-        noise = (self.bounds - self._noiseless) / gains.tolerances
-        # Noise also lifts the best of many means, by about as much as it adds to the bound.
-        room = 1 - (self._noiseless / gains.tolerances - noise)
+        gains, excess, noise, room = self.gains, self._excess, self._noise, self._room
         failing, worst = excess > 1, excess >= max(np.quantile(excess, _WORST), 1)
-        if failing.any() and room[failing].min() > _LEAST_ROOM:
+        if self.could_pass:
             wanted = gains.draws * max(
                 float((2 * noise / room)[failing].max()) ** 2 * _SPARE_DRAWS, 1
             )

@@ -8,11 +8,10 @@ import numpy as np
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Floats, by_user
 from cachebid.mechanism.base import checked_clear
-from cachebid.mechanism.priors.population import members_of
 
 from ..interim.curves import Curves
 from ..interim.game import Game
-from ..interim.groups import Groups
+from ..interim.groups import Groups, places_by_kind
 from ..learners.base import GroupsPlay
 from ..learners.on_menus import MenuPlay
 from ..learners.parts.menus import interpolate_rows
@@ -72,13 +71,13 @@ class LearningPoint:
 
 @dataclass(frozen=True)
 class Revision:
-    """In one revision, the `groups` were quoted this `table` on their `menus`, against `play`."""
+    """Records one revision: the `groups` were quoted a `table` on their `menus` against `play`."""
 
     groups: Groups
     menus: Floats
     table: Curves
     play: PresentPlay
-    responses: PresentPlay  # to that
+    responses: PresentPlay  # the play that followed
 
     def mean_gain(self) -> float:
         """Return what the average type of the average searcher could gain by its best report."""
@@ -93,7 +92,7 @@ class Revision:
         below, above, along = np.floor(places).astype(int), np.ceil(places).astype(int), places % 1
 
         gains = np.empty(types.shape)
-        for rows in members_of(np.unique(market.kinds[leaders], return_inverse=True)[1]):
+        for rows in places_by_kind(market, leaders):
             curves, of_kind = self.table[rows].of_user(leaders[rows[0]]), types[rows[0]]
             kept = (1 - along[rows]) * curves.utilities(of_kind, below[rows])
             kept += along[rows] * curves.utilities(of_kind, above[rows])
@@ -102,7 +101,7 @@ class Revision:
         return float(np.average(gains.clip(0).mean(axis=1), weights=members))
 
     def as_point(self, game: Game, number: int) -> LearningPoint:
-        """Measure it for a learning curve, on the same few draws each time."""
+        """Measure the quoted play for a learning curve, on the same few draws each time."""
         market = game.market
         draws = affordable(1e5, work_per_draw(market), 512, least=8)
         ranks = MarketDraws(market, game.streams.seed, "curve", sobol=False).ranks(range(draws))

@@ -120,7 +120,7 @@ class Referee:
         game, roster = self._game, self._roster
         best = self._best or _Appraisal(roster.starts, None, worst([]))
         has_draws_left = game.meter.auctions < _NEARLY_SPENT * game.allowance
-        if self._stages and not best.has_passed and (has_draws_left or not best.checked):
+        if self._stages and (not best.checked or (best.checked.could_pass and has_draws_left)):
             best = self._check(best, game.allowance)
         misfit = worst([roster.misfit_of_levels, best.misfit])
         settlement = Settlement(

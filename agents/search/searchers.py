@@ -1,6 +1,6 @@
 """The state of a search: each group's menu, its learner, and what it plays at present."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -39,16 +39,15 @@ class Searchers:
         self.is_crowd = len(self.groups) > _CROWD
         is_uniform = len(teams) == 1 and not (apart or roster.logit_users.size)
         self._learners_route = game.route_for(self.groups) if is_uniform else game.route
-        has_atoms = any(prior.atoms is not None for prior in game.market.priors.distinct)
-        is_coarse = self.is_crowd or has_atoms or self._learners_route.is_exact
+        self.has_atoms = any(prior.atoms is not None for prior in game.market.priors.distinct)
+        is_coarse = self.is_crowd or self.has_atoms or self._learners_route.is_exact
         self.first_cells = cells = COARSE_CELLS if is_coarse else _FIRST_CELLS
 
         self.learners = [roster.learner_for(t, starts, cells, len(self.groups)) for t in teams]
         for learner in self.learners:
             learner.first_row = int(self.groups.rows[learner.groups.leaders[0]])
         self._learner_of = [learner for learner in self.learners for _ in learner.groups.leaders]
-        by_group = zip(self.groups.members, self._learner_of, strict=True)
-        self._called = [(int(users[0]), users[1:].tolist(), learner) for users, learner in by_group]
+        self._members = [users.tolist() for users in self.groups.members]
         is_fixed, self._fixed = self.groups.rows < 0, None
         if is_fixed.any():
             pairs = zip(starts, is_fixed, strict=True)
@@ -60,14 +59,14 @@ class Searchers:
 
     @property
     def quoter(self) -> Quoter:
-        """It serves the present menus, by the route that the present play allows."""
+        """Return the quoter of the present menus, on the route that the present play allows."""
         if self._quoter.route is not self.route:
             self._open_menus()
         return self._quoter
 
     @property
     def others(self) -> Others:
-        """A searcher's reports meet the present play, on this stage's stream of draws."""
+        """Return the present play as a searcher meets it, on this stage's stream of draws."""
         return Others(self._sample, self.play.thread_safe, self.play.schedules)
 
     def hand_out(self, table: Curves, pace: Pace) -> Iterator[tuple[int, list[int], Quote]]:
@@ -75,17 +74,18 @@ class Searchers:
         for learner in self.learners:
             learner.pace = pace
             learner.practise(self.play.reports)
-        for row, (leader, followers, learner) in enumerate(self._called):
-            yield leader, followers, Quote(table, self.menus, row, leader, learner)
+        for row, (leader, *followers) in enumerate(self._members):
+            yield leader, followers, Quote(table, self.menus, row, leader, self._learner_of[row])
 
     def take_responses(self, table: Curves, responses: Sequence[Strategy]) -> Revision:
         """Make the leaders' `responses` to this `table` the present play."""
         for learner in self.learners:
             learner.hear(table)  # its menus follow the best reports, even if nobody asked it
         departures = {
-            row: response
+            user: response
             for row, response in enumerate(responses)
             if type(response) is not Revised or response.source is not self._learner_of[row].present
+            for user in self._members[row]
         }
         quoted, self.has_revised = self.play, True
         self._set_play(departures)
@@ -105,7 +105,7 @@ class Searchers:
         play = play_of(market, self.average_play() if market.preferences.has_budgets else ())
         for learner in self.learners:
             learner.refit(cells, fit, play)
-        self._set_play(self._departures)
+        self._set_play(self.play.departures)
         self._open_menus()
 
     def forget(self) -> None:
@@ -117,9 +117,9 @@ class Searchers:
         """Return everyone's strategy. Whoever has left its learner keeps its latest response."""
         averages = (strategy for learner in self.learners for strategy in learner.average())
         by_row = {row: found for row, found in enumerate(averages) if found is not None}
-        by_row |= self._departures
         pairs = zip(self.groups.rows.tolist(), self._starts, strict=True)
-        return [by_row.get(row, start) for row, start in pairs]
+        play = [by_row.get(row, start) for row, start in pairs]
+        return [self.play.departures.get(user, learned) for user, learned in enumerate(play)]
 
     def followers_of_learners(self, refining: bool = False) -> Flags:
         """Say which users play what their learner answers; if `refining`, on ever finer menus."""
@@ -129,13 +129,10 @@ class Searchers:
         follows[list(self.play.departures)] = False
         return follows
 
-    def _set_play(self, departures: dict[int, Strategy]) -> None:
-        """Exact curves serve only while nobody departs from its learner's answer."""
-        members = self.groups.members
-        by_user = {int(j): response for row, response in departures.items() for j in members[row]}
+    def _set_play(self, departures: Mapping[int, Strategy]) -> None:
+        """Note the present play. Exact curves serve only while no user departs from its learner."""
         learned = [learner.present for learner in self.learners]
-        self.play: PresentPlay = PresentPlay(self.game.market, self._fixed, learned, by_user)
-        self._departures = departures
+        self.play: PresentPlay = PresentPlay(self.game.market, self._fixed, learned, departures)
         self.route = self.game.route if departures else self._learners_route
 
     def _open_menus(self) -> None:

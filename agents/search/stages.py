@@ -46,6 +46,7 @@ CROWD_FIT = Fit(weight=0.2, rise=1, high_tail=0.3)  # what seems to hide in a ce
 FIRST_PART = 0.001  # of the usual allowance, for the first stage
 FOR_LEARNING = 0.5  # of the allowance; the rest is for the last check
 MOST_CELLS = 512
+CROWD_CELLS = 128  # a crowd gains more by revisions: some of its users creep, as in small markets
 DRAWS_A_CELL = 8  # with fewer, noise sets off waves in the menus of a few users
 CELL_COST = 40  # revising a cell takes as long as drawing so many users' reports
 LEAST_REVISIONS, MOST_REVISIONS = 30, 4000  # more buys less than draws do
@@ -85,6 +86,8 @@ class Stage:
         auctions = min(self.auctions * (4 if is_noisy else 2), left)
         least = max(self.revisions * LEAST_GROWTH, _first_revisions(searchers))
         most = least if is_noisy else max(least, self.revisions * (2 if stalls else 2**0.5))
+        if searchers.is_crowd:
+            most = MOST_REVISIONS
         return self._sized(searchers, number, stalls, auctions, least, most)
 
     @classmethod
@@ -101,7 +104,8 @@ class Stage:
 
         If even the `least` revisions do not, there are fewer cells, and then fewer revisions.
         """
-        route, cells = searchers.route, min(searchers.first_cells * 2**number, MOST_CELLS)
+        route, most_cells = searchers.route, CROWD_CELLS if searchers.is_crowd else MOST_CELLS
+        cells = min(searchers.first_cells * 2**number, most_cells)
         all_draws = auctions / route.auctions_per_draw(searchers.groups.rows, PARTS * cells)
         revisions = min(most, MOST_REVISIONS)
         if not route.is_exact:
@@ -159,8 +163,7 @@ def _usual_fit(searchers: Searchers) -> Fit:
 def _are_close_rivals(searchers: Searchers) -> bool:
     """Say whether users only compete, with no common types or budgets to make their bids pool."""
     market = searchers.game.market
-    has_atoms = any(prior.atoms is not None for prior in market.priors.distinct)
-    may_pool = has_atoms or market.preferences.has_budgets
+    may_pool = searchers.has_atoms or market.preferences.has_budgets
     return market.has_rivals_only and market.n_interested > 1 and not may_pool
 
 
