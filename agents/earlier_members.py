@@ -10,7 +10,7 @@ from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import has_fast_way
 
 from .interim.groups import Groups, labels_of
-from .interim.route import Way
+from .interim.routes.route import Way
 from .regret.gains import DeviationGains
 from .rounds.stepping import batched_rounds, stepped_rounds
 from .sampling.market_draws import MarketDraws

@@ -22,7 +22,7 @@ from cachebid.mechanism.base import search_range
 from .earlier_members import EarlierMembers
 from .interim.game import Game, check_effort, largest_default_tolerance
 from .interim.limits import always_affordable
-from .interim.route import Way
+from .interim.routes.route import Way
 from .learners.base import Pace
 from .progress import Progress, quiet
 from .provider import ProviderAgent

@@ -13,7 +13,7 @@ from cachebid.mechanism.base import Tally, checked_clear
 from cachebid.mechanism.luck import Luck
 
 from .interim.curves import Curves
-from .interim.route import Way
+from .interim.routes.route import Way
 from .sampling.seen_reports import SeenReports
 from .search.searchers import Searchers
 from .user import UserAgent

@@ -11,7 +11,7 @@ from cachebid.mechanism import InputError, Preferences, Prior
 from cachebid.mechanism.arrays import Floats
 
 from .interim.quote import Quote
-from .interim.route import Way
+from .interim.routes.route import Way
 from .learners import DEFAULT_LEARNER
 from .learners.base import Revised
 from .regret.best_response import undamped_quote

@@ -4,12 +4,12 @@ Experiments and the app import only these names, and from here.
 """
 
 from .among_behaviours import AmongBehaviours
-from .black_box import own_outcomes, vary_report
 from .curves import Curves
 from .game import Game, check_effort
 from .groups import Groups
 from .quoter import Quoter
-from .route import Others
+from .routes.black_box import own_outcomes, vary_report
+from .routes.route import Others
 
 __all__ = [
     "AmongBehaviours",

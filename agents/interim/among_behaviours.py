@@ -13,7 +13,7 @@ from ..strategies import Strategy
 from .game import Game
 from .groups import Groups
 from .limits import Play
-from .route import Route
+from .routes.route import Route
 
 
 class AmongBehaviours(Game):

@@ -13,8 +13,8 @@ from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.luck import Luck
 
 from ..sampling.market_draws import ExtremeDraws
-from .by_form import ByForm
 from .game import Game
+from .routes.by_form import ByForm
 
 _POINTS, _ZOOMS, _SWEEPS = 33, 6, 2  # each zoom narrows a rival's ranks 16 times
 _STARTS = 64

@@ -19,12 +19,12 @@ from ..sampling.market_draws import ExtremeDraws, MarketDraws
 from ..sampling.meter import Meter
 from ..sampling.profile import Profile
 from ..strategies import Strategy, Truthful
-from .black_box import own_outcomes
-from .by_form import ByForm
-from .exact import AmongRivals
 from .groups import Groups, interchangeable, labels_of, swap_tested, tied_profiles, varied_profiles
-from .route import Route, Way
-from .through_clear import ThroughClear
+from .routes.black_box import own_outcomes
+from .routes.by_form import ByForm
+from .routes.exact import AmongRivals
+from .routes.route import Route, Way
+from .routes.through_clear import ThroughClear
 
 RELATIVE_TOLERANCE = 1e-3
 

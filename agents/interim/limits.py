@@ -20,7 +20,7 @@ from .game import Game
 from .groups import first_users
 from .lotteries.curves import Lotteries
 from .quoter import Quoter
-from .route import Others
+from .routes.route import Others
 
 _PART_OF_ALLOWANCE, _MOST_DRAWS, _LEAST_DRAWS = 0.001, 4096, 64
 _POINTS, _ZOOMS = 257, 5  # each zoom narrows an interval 256 times

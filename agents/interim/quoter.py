@@ -11,13 +11,13 @@ from cachebid.mechanism.base import Tally
 
 from ..sampling.draws import blocks
 from ..sampling.threads import in_order
-from .bisection import BisectionFailed
 from .curves import Curves
-from .exact import AmongRivals
 from .groups import first_users
 from .lotteries.curves import Lotteries, lotteries_of, spread_out
 from .lotteries.outcomes import OutcomeTally, one_outcome, two_outcomes
-from .route import Others, Route
+from .routes.bisection import BisectionFailed
+from .routes.exact import AmongRivals
+from .routes.route import Others, Route
 
 
 class Quoter:

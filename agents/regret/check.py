@@ -9,7 +9,7 @@ import numpy as np
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
 from ..interim.game import Game
-from ..interim.through_clear import ThroughClear
+from ..interim.routes.through_clear import ThroughClear
 from ..sampling.budget import affordable
 from ..strategies import Strategy
 from .bound import finer_grids, rare_gain, rare_stakes, upper_bounds

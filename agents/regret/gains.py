@@ -14,7 +14,7 @@ from ..interim.game import Game
 from ..interim.groups import Groups
 from ..interim.limits import Caps, extreme_lotteries
 from ..interim.quoter import Quoter
-from ..interim.route import Others
+from ..interim.routes.route import Others
 from ..sampling.estimates import Estimate
 from ..sampling.profile import Profile
 from ..strategies import Schedule, ScheduleStack, Strategy

@@ -11,7 +11,7 @@ from ..interim.game import Game
 from ..interim.groups import Groups
 from ..interim.limits import Caps, affordable_reports, play_of
 from ..interim.lotteries.bands import bands_of
-from ..interim.route import Route
+from ..interim.routes.route import Route
 from ..strategies import Strategy, Truthful
 from .grid import DeviationGrid
 

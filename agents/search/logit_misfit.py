@@ -16,7 +16,7 @@ from ..interim.curves import Curves
 from ..interim.game import Game
 from ..interim.groups import Groups
 from ..interim.quoter import Quoter
-from ..interim.route import Others
+from ..interim.routes.route import Others
 from ..learners.parts.logit_play import LogitPlay, by_bin, log_odds
 from ..sampling.budget import affordable
 from ..sampling.profile import Profile

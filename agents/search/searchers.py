@@ -11,7 +11,7 @@ from ..interim.groups import Groups
 from ..interim.limits import play_of
 from ..interim.quote import Quote
 from ..interim.quoter import Quoter
-from ..interim.route import Others
+from ..interim.routes.route import Others
 from ..learners.base import Pace, Revised
 from ..learners.parts.menus import Fit, padded_stack
 from ..sampling.profile import Profile

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from markets import first_price, paper_uniform, random_markets, sample_types
 
 import cachebid
-from cachebid.agents.interim.black_box import own_outcomes
+from cachebid.agents.interim.routes.black_box import own_outcomes
 from cachebid.mechanism import Charge, InputError, MechanismError, OptimalAuction, ScoreMechanism
 from cachebid.mechanism.luck import Luck
 

@@ -10,7 +10,7 @@ from cachebid.agents import CachingModel, Constant, Shader
 from cachebid.agents.interim.limits import affordable_reports
 from cachebid.agents.interim.lotteries.bands import bands_of
 from cachebid.agents.interim.quoter import Quoter
-from cachebid.agents.interim.route import Others
+from cachebid.agents.interim.routes.route import Others
 from cachebid.agents.sampling.profile import Profile
 from cachebid.agents.sampling.ranks import midpoints
 from cachebid.agents.strategies import Schedule

@@ -10,9 +10,9 @@ from markets import first_price, paper_uniform, random_markets, sample_types
 from own_rules import AllPay, HighestWins, Proportional, WithReserve
 
 from cachebid.agents import CachingModel
-from cachebid.agents.interim.black_box import own_outcomes
 from cachebid.agents.interim.quoter import Quoter
-from cachebid.agents.interim.route import Others
+from cachebid.agents.interim.routes.black_box import own_outcomes
+from cachebid.agents.interim.routes.route import Others
 from cachebid.mechanism import MECHANISMS, Market, Uniform
 from cachebid.mechanism.luck import Luck
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import cachebid
 from cachebid.agents import CachingModel, Constant
-from cachebid.agents.interim.exact import AmongRivals
+from cachebid.agents.interim.routes.exact import AmongRivals
 from cachebid.mechanism import Discrete, Market, OptimalAuction, PayAsBid, Uniform
 
 

@@ -14,7 +14,7 @@ from cachebid.mechanism import Mechanism, PayAsBid
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.compiling import kernel
 
-from ..strategies import Schedule, ScheduleStack, Strategy
+from ...strategies import Schedule, ScheduleStack, Strategy
 from .by_form import ByForm
 
 _MOST_KINDS = 24  # of user; the work grows with their square

@@ -8,9 +8,9 @@ from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import Tally, rewards_truth
 
-from ..sampling.meter import Meter
-from .curves import Curves
-from .groups import labels_of
+from ...sampling.meter import Meter
+from ..curves import Curves
+from ..groups import labels_of
 from .route import Route
 
 # The parts of an auction that a draw counts for: to be cleared, and to find one step of each user.

@@ -8,12 +8,12 @@ from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import Tally
 
-from ..sampling.draws import Streams
-from ..sampling.meter import Meter
+from ...sampling.draws import Streams
+from ...sampling.meter import Meter
+from ..curves import Curves
+from ..groups import swap_tested
 from .bisection import BisectingTally, Bisections
 from .black_box import BlackBoxTally
-from .curves import Curves
-from .groups import swap_tested
 from .route import Route
 
 _BISECTION_ERROR = 0.02  # of the tolerance

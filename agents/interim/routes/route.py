@@ -1,4 +1,4 @@
-"""A route leads from a mechanism to its curves. Nothing above this folder knows which is taken."""
+"""A route leads from a mechanism to its curves. The search never knows which one is taken."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,10 +10,10 @@ from cachebid.mechanism import CARA, CRRA, Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import Tally
 
-from ..sampling.meter import Meter
-from ..strategies import ScheduleStack
-from .curves import Curves
-from .lotteries.outcomes import POOLING
+from ...sampling.meter import Meter
+from ...strategies import ScheduleStack
+from ..curves import Curves
+from ..lotteries.outcomes import POOLING
 
 Way = Literal["fast", "black-box"]
 

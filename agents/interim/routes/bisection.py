@@ -18,7 +18,7 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints, by_user
 from cachebid.mechanism.base import Stretches
 from cachebid.mechanism.compiling import kernel
 
-from ..sampling.draws import Streams, blocks
+from ...sampling.draws import Streams, blocks
 from .black_box import BlackBoxTally, Searches
 
 # The columns of a stretch: which search it belongs to, and its first and last entry.

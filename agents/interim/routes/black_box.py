@@ -13,7 +13,7 @@ from cachebid.mechanism.luck import Luck
 from cachebid.mechanism.priors.population import members_of
 from cachebid.mechanism.trials import uses_luck
 
-from ..sampling.draws import Streams, blocks
+from ...sampling.draws import Streams, blocks
 
 
 def vary_report(
