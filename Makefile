@@ -6,15 +6,14 @@ NEWEST ?= .venv-newest
 MARKS ?= not slow
 INSTALLER ?= pip
 BIN := $(VENV)/bin
-# Strict mode links each file into place, which mypy and import-linter need. It must run again
-# when a file is added or removed, and that changes its folder's date.
-INSTALL := $(BIN)/python -m $(INSTALLER) install --quiet --config-settings editable_mode=strict --editable
-LAYOUT := pyproject.toml $(shell find mechanism agents experiments app -type d -not -name __pycache__)
+INSTALL := $(BIN)/python -m $(INSTALLER) install --quiet --editable
+# Tools that read code without running it need the folders nested as they are imported.
+NESTED := build/nested
 
 # The tests start many processes, and each would otherwise compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test test-all test-lowest test-newest lint docs bench
+.PHONY: run install test test-all test-lowest test-newest lint docs bench nested
 
 run: $(VENV)/.installed
 	$(BIN)/cachebid run $(ARGS)
@@ -48,13 +47,17 @@ test-newest:
 	$(NEWEST)/bin/python -m uv pip install --quiet --upgrade ".[rl]" hypothesis pytest pytest-xdist
 	$(NEWEST)/bin/python $(PYTEST) $(MESA_TESTS) $(ARGS)
 
-lint: $(VENV)/.installed-dev
+nested:
+	@rm -rf $(NESTED) && mkdir -p $(NESTED)/cachebid
+	@ln -s "$(CURDIR)"/app/* $(foreach layer,mechanism agents scenarios experiments,"$(CURDIR)/$(layer)") $(NESTED)/cachebid
+
+lint: $(VENV)/.installed-dev nested
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --package cachebid
-	$(BIN)/lint-imports
+	MYPYPATH=$(NESTED) $(BIN)/mypy --package cachebid
+	PYTHONPATH=$(NESTED) $(BIN)/lint-imports
 
-docs: $(VENV)/.installed-dev
+docs: $(VENV)/.installed-dev nested
 	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.installed
@@ -64,12 +67,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cachebid needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: $(LAYOUT) | $(BIN)/pip
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing cachebid in $(VENV) ..."
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/.installed-dev: $(LAYOUT) | $(BIN)/pip
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing cachebid and its test tools in $(VENV) ..."
 	$(INSTALL) ".[dev]"
 	@touch $(VENV)/.installed $@

@@ -18,6 +18,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: [build/nested]  # `make docs` links it
           options:
             heading_level: 3
             show_bases: false

@@ -23,10 +23,10 @@ from .api import (
 if TYPE_CHECKING:
     from cachebid.experiments.audit.asserting import assert_truthful
     from cachebid.experiments.replay.own_policy import Policy
-    from cachebid.experiments.scenarios.from_tables import market_from
-    from cachebid.experiments.scenarios.scenario import load_scenario
-    from cachebid.experiments.scenarios.starter import init
     from cachebid.mechanism import InputError
+    from cachebid.scenarios.from_tables import market_from
+    from cachebid.scenarios.scenario import load_scenario
+    from cachebid.scenarios.starter import init
 
     from .environment import parallel_env
     from .model import Model
@@ -35,9 +35,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that `cachebid --help` does not wait for Mesa and Numba.
 _HOMES = {
     "assert_truthful": ".experiments.audit.asserting",
-    "market_from": ".experiments.scenarios.from_tables",
-    "load_scenario": ".experiments.scenarios.scenario",
-    "init": ".experiments.scenarios.starter",
+    "market_from": ".scenarios.from_tables",
+    "load_scenario": ".scenarios.scenario",
+    "init": ".scenarios.starter",
     "parallel_env": ".environment",
     "InputError": ".mechanism",
     "Model": ".model",

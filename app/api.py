@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cachebid.experiments.harness.mechanism_choice import MechanismLike
     from cachebid.experiments.harness.mixes import MixLike
     from cachebid.experiments.replay.policy_choice import PolicyLike
-    from cachebid.experiments.scenarios.scenario import ScenarioLike
+    from cachebid.scenarios.scenario import ScenarioLike
 
     from .result import Result
 

@@ -10,8 +10,8 @@ from cachebid.agents.sampling import read_seed
 from cachebid.experiments.harness.mechanism_choice import MechanismLike, choose
 from cachebid.experiments.harness.mixes import MixLike, read_mix
 from cachebid.experiments.harness.settings import Settings
-from cachebid.experiments.scenarios.scenario import ScenarioLike, load_scenario
 from cachebid.mechanism import InputError
+from cachebid.scenarios.scenario import ScenarioLike, load_scenario
 
 if TYPE_CHECKING:
     from cachebid.experiments.environment import MarketEnv

@@ -10,10 +10,10 @@ from cachebid.experiments.harness.mechanism_choice import MechanismChoice
 from cachebid.experiments.harness.own_code.given import GivenClass
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.replay.policy_choice import PolicyChoice
-from cachebid.experiments.scenarios.data_files import checksum
-from cachebid.experiments.scenarios.scenario import Scenario
-from cachebid.experiments.scenarios.toml_text import toml_file
 from cachebid.mechanism import InputError
+from cachebid.scenarios.data_files import checksum
+from cachebid.scenarios.scenario import Scenario
+from cachebid.scenarios.toml_text import toml_file
 
 from .repeating import repeating_command
 

@@ -9,7 +9,7 @@ from cachebid.experiments.harness.mechanism_choice import MechanismLike, choose
 from cachebid.experiments.harness.mixes import MixLike, read_mix
 from cachebid.experiments.harness.population import Population
 from cachebid.experiments.harness.settings import Settings
-from cachebid.experiments.scenarios.scenario import ScenarioLike, load_scenario
+from cachebid.scenarios.scenario import ScenarioLike, load_scenario
 
 
 class Model(CachingModel):

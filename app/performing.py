@@ -19,9 +19,9 @@ from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.optimize.over import read_ranges
 from cachebid.experiments.replay.policy_choice import choose_policies
-from cachebid.experiments.scenarios.from_tables import by_name
-from cachebid.experiments.scenarios.scenario import load_scenario
 from cachebid.experiments.sweep.variations import read_variations
+from cachebid.scenarios.from_tables import by_name
+from cachebid.scenarios.scenario import load_scenario
 
 from .keeping import inputs_of
 from .repeating import repeating_command

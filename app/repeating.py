@@ -15,7 +15,7 @@ from cachebid.experiments.harness.optimum.ranges import Range
 from cachebid.experiments.harness.results.record import plain
 from cachebid.experiments.optimize.over import as_text
 from cachebid.experiments.replay.policy_choice import PolicyChoice
-from cachebid.experiments.scenarios.toml_text import toml_value
+from cachebid.scenarios.toml_text import toml_value
 
 Places = dict[str, str]  # where to find a copy of a file instead
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from cachebid.experiments.harness.results.record import Record
 from cachebid.experiments.harness.results.wording import setting_text
-from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import InputError
+from cachebid.scenarios.suggestions import suggestion
 
 from . import comparison_tables
 from .readable import HITS, INTERVALS, heading_of, readable

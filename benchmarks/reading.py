@@ -18,7 +18,7 @@ FORMS = {  # a header and a template
 _TIMED = """
 import pathlib, time
 import numpy, pandas, scipy.sparse
-from cachebid.experiments.scenarios.inputs import InterestsSource, read_interests
+from cachebid.scenarios.files import InterestsSource, read_interests
 path, start = {path!r}, time.process_time()
 {work}
 print(time.process_time() - start, matrix.nnz)

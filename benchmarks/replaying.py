@@ -17,7 +17,7 @@ from pyarrow import csv
 from timing import best_times, table
 
 from cachebid.experiments.replay.policies import POLICIES
-from cachebid.experiments.scenarios.random_interests import random_log
+from cachebid.scenarios.random_interests import random_log
 
 REQUESTS = 10_000_000
 REQUESTS_A_USER, REQUESTS_A_CONTENT, REQUESTS_A_SECOND = 50, 100, 100

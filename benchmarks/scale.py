@@ -9,8 +9,8 @@ import cachebid
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling.draws import Draws, blocks
 from cachebid.agents.sampling.threads import in_order
-from cachebid.experiments.scenarios.random_interests import zipf_interests
 from cachebid.mechanism import Market, OptimalAuction, PayAsBid, PowerCost, Uniform
+from cachebid.scenarios.random_interests import zipf_interests
 
 ZIPF = "import cachebid, time; scenario = cachebid.load_scenario('zipf')"
 TRUTHFUL = "optimal,optimal-exclusion,vcg,posted-price,flat-fee"

@@ -1,1 +1,1 @@
-"""Scenarios, and the experiments on them. Returns results and prints nothing."""
+"""The experiments, which return results and print nothing."""

@@ -12,14 +12,14 @@ from cachebid.mechanism import InputError, Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear, checked_range
 from cachebid.mechanism.luck import Luck
+from cachebid.scenarios.files import read_reports
+from cachebid.scenarios.scenario import Scenario
 
 from .harness.best_quality import build_mechanism
 from .harness.mechanism_choice import MechanismChoice
 from .harness.results.output import Output
 from .harness.results.wording import amount, listing
 from .harness.settings import Settings
-from .scenarios.inputs import read_reports
-from .scenarios.scenario import Scenario
 
 _STAYING_OUT = ("out", "nan", "none", "null")
 

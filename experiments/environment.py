@@ -14,6 +14,8 @@ from cachebid.agents.sampling import read_seed, repeat_seed
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import search_range
+from cachebid.scenarios.limits import MAX_DRAWS
+from cachebid.scenarios.scenario import Scenario
 
 from .harness.best_quality import build_mechanism
 from .harness.mechanism_choice import MechanismChoice
@@ -22,8 +24,6 @@ from .harness.population import Population
 from .harness.results.settlement_wording import shortfall
 from .harness.settings import Settings
 from .harness.workers.repeats import require_count
-from .scenarios.inputs.limits import MAX_DRAWS
-from .scenarios.scenario import Scenario
 
 _FOR_STAYING_OUT = 0.1  # of the range of reports: an action may lie so far below it
 _SINGLE_PRECISION = 1e-6  # most learners act in it, and could never hit the lowest report

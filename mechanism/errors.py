@@ -2,10 +2,10 @@
 
 import os
 import traceback
+from types import FrameType
 from typing import Self
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_NOT_THE_USERS = (_PACKAGE, os.path.dirname(os.__file__) + os.sep, "<frozen ")
+_STANDARD_LIBRARY = (os.path.dirname(os.__file__) + os.sep, "<frozen ")
 
 
 class InputError(ValueError):
@@ -13,16 +13,20 @@ class InputError(ValueError):
 
     @classmethod
     def from_exception(cls, what: str, error: BaseException) -> Self:
-        """Points at the last line of the user's own code that ran."""
-        own_frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)[1:]
-            if "site-packages" not in frame.filename
-            and not frame.filename.startswith(_NOT_THE_USERS)
-        ]
-        place = f" ({own_frames[-1].filename}, line {own_frames[-1].lineno})" if own_frames else ""
+        """Word an error of the user's own code, with the last line of that code that ran."""
+        place = ""
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            if _is_the_users(frame):
+                place = f" ({frame.f_code.co_filename}, line {line})"
         return cls(f"{what} raised {type(error).__name__}{place}: {error}")
 
 
 class MechanismError(InputError):
     """A mechanism raised, or returned something that is not an outcome."""
+
+
+def _is_the_users(frame: FrameType) -> bool:
+    file, package = frame.f_code.co_filename, frame.f_globals.get("__name__", "").partition(".")[0]
+    return not (
+        package == "cachebid" or "site-packages" in file or file.startswith(_STANDARD_LIBRARY)
+    )

@@ -7,17 +7,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-FOLDERS = {
-    ".".join([package, *file.parent.relative_to(ROOT / top).parts]): file.parent
-    for package, top in SETUP["package-dir"].items()
-    for file in (ROOT / top).rglob("*.py")
-}
+LAYERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 
 
-@pytest.mark.parametrize("package", sorted(FOLDERS))
-def test_a_folder_goes_into_the_wheel(package):
-    assert package in SETUP["packages"]
+@pytest.mark.parametrize("top", LAYERS.values())
+def test_every_folder_of_code_is_a_package_and_so_goes_into_the_wheel(top):
+    folders = {file.parent for file in (ROOT / top).rglob("*.py")}
+    assert folders and [own for own in folders if not (own / "__init__.py").exists()] == []
 
 
 DOORS = {"interim", "progress", "regret", "replays", "rounds", "sampling", "search"}

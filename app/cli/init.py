@@ -101,7 +101,7 @@ def init(
     values_sheet: Annotated[str | None, _option(_VALUES, _SHEET, "SHEET")] = None,
 ) -> None:
     """Write a scenario from your own request log, or from files of interests and values."""
-    from cachebid.experiments.scenarios.inputs import sources
+    from cachebid.scenarios.files import sources
 
     reading = {
         "user": _name_or_position(user),

@@ -13,8 +13,8 @@ from cachebid.experiments.harness.results.assumptions import departures
 from cachebid.experiments.harness.results.wording import listing
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.starts import STARTS
-from cachebid.experiments.scenarios.scenario import Scenario, ScenarioLike, load_scenario
 from cachebid.mechanism import MECHANISMS, InputError, Market
+from cachebid.scenarios.scenario import Scenario, ScenarioLike, load_scenario
 
 MOST_OPENING_USERS = 50  # so that a step stays quick
 _SIZES = (2, 3, 5, 10, 20, 50, 100, 200)

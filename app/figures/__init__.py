@@ -13,8 +13,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from cachebid.experiments.harness.results.record import Record
-from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import InputError
+from cachebid.scenarios.suggestions import suggestion
 
 from . import (
     agents,

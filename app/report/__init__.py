@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from cachebid.experiments.harness.results.record import Record
-from cachebid.experiments.scenarios.toml_text import toml_file
+from cachebid.scenarios.toml_text import toml_file
 
 from ..keeping import FOLDER
 from ..readable import readable

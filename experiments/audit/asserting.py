@@ -1,9 +1,9 @@
 from cachebid.mechanism import Mechanism
+from cachebid.scenarios.scenario import ScenarioLike, load_scenario
 
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismLike, choose
 from ..harness.settings import Settings
-from ..scenarios.scenario import ScenarioLike, load_scenario
 from .findings import describe_audit
 from .verdict import audit_mechanism, check_notion
 

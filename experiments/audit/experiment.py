@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachebid.scenarios.scenario import Scenario
+
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.results.output import Output
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .findings import assumptions, describe
 from .groups.coalitions import search_coalitions
 from .groups.disguises import search_disguises

@@ -12,10 +12,10 @@ from cachebid.mechanism import InputError, Mechanism
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear
 from cachebid.mechanism.trials import ClearWatch, uses_luck
+from cachebid.scenarios.suggestions import suggestion
 
 from ..harness.as_played import typical_user
 from ..harness.settings import Settings
-from ..scenarios.inputs.suggestions import suggestion
 from .budgets import over_budget
 from .ex_post_checks import AFFORDABLE, FEASIBLE, RATIONAL, ROUNDING, TRUTHFUL, Evidence, Witness
 from .exact import ExactSearch, Proof, can_be_listed

@@ -3,11 +3,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachebid.scenarios.scenario import Scenario
+
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour, columns
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .decision import decision
 from .findings import details
 from .measure import Comparison, measure

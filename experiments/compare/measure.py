@@ -20,6 +20,7 @@ from cachebid.mechanism import VCG, Market, SecondPrice
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
+from cachebid.scenarios.scenario import Scenario
 
 from ..audit.verdict import broken_rule
 from ..harness.as_played import Play, draws_for, play, typical_user
@@ -30,7 +31,6 @@ from ..harness.optimum.peaks import best_value
 from ..harness.optimum.ranges import Range
 from ..harness.population import Population
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .gains import Gains, followed_users
 
 

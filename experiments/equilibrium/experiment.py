@@ -5,12 +5,12 @@ import pandas as pd
 
 from cachebid.agents.sampling import Estimate
 from cachebid.agents.search import LearningPoint
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .findings import describe
 from .measure import Run, expand_starts, measure
 

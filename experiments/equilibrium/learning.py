@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cachebid.mechanism.base import rewards_truth
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.as_played import regret_columns
 from ..harness.mechanism_choice import MechanismChoice
@@ -14,7 +15,6 @@ from ..harness.results.settlement_wording import assumed, limits, shortfall
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .findings import describe_population
 from .measure import Equilibria, Run, expand_starts, measure
 

@@ -15,6 +15,8 @@ from cachebid.agents.search import LEARNER_NAMES, LogitPlay, Settlement, check_l
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import ClearWatch
+from cachebid.scenarios.scenario import Scenario
+from cachebid.scenarios.suggestions import suggestion
 
 from ..harness.as_played import (
     behaviour_rows,
@@ -30,8 +32,6 @@ from ..harness.population import Population
 from ..harness.results.output import columns
 from ..harness.settings import Settings
 from ..harness.starts import STARTS, start_from
-from ..scenarios.inputs.suggestions import suggestion
-from ..scenarios.scenario import Scenario
 from .path import Path
 
 _SAME_OUTCOME = 0.02  # of θ × the mean type, in every user's mean payment and utility

@@ -8,6 +8,8 @@ import pandas as pd
 
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
+from cachebid.scenarios.limits import MAX_DRAWS
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.behaviours import Behaviour
 from ..harness.mechanism_choice import MechanismChoice
@@ -15,8 +17,6 @@ from ..harness.mixes import Mix
 from ..harness.results.output import Output
 from ..harness.settings import Settings
 from ..harness.workers.repeats import MOST_REPEATS, between_repeats, require_count, run_repeats
-from ..scenarios.inputs.limits import MAX_DRAWS
-from ..scenarios.scenario import Scenario
 from .dynamics import starting_shares
 from .fates import Fates
 from .findings import describe

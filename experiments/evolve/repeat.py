@@ -14,6 +14,7 @@ from cachebid.agents.sampling import repeat_seed
 from cachebid.mechanism import Mechanism
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.trials import ClearWatch
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.behaviours import Behaviour
 from ..harness.best_quality import build_mechanism
@@ -22,7 +23,6 @@ from ..harness.mechanism_choice import MechanismChoice
 from ..harness.population import Population, cannot_answer
 from ..harness.results.settlement_wording import misfit_text
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .by_curves import ByCurves
 from .by_rounds import ByRounds
 from .contenders import Contender

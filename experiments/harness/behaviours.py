@@ -16,8 +16,8 @@ from cachebid.agents.search import (
     read_rule,
 )
 from cachebid.mechanism import InputError
+from cachebid.scenarios.suggestions import suggestion
 
-from ..scenarios.inputs.suggestions import suggestion
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import (

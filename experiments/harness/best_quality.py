@@ -11,8 +11,8 @@ import pandas as pd
 from cachebid.agents.progress import quiet
 from cachebid.agents.sampling import T_95, Estimate, Sums, affordable, work_per_draw
 from cachebid.mechanism import InputError, Market, Mechanism
+from cachebid.scenarios.scenario import Scenario
 
-from ..scenarios.scenario import Scenario
 from .mechanism_choice import MechanismChoice
 from .optimum.measuring import goal_of, measure_point
 from .optimum.near_best import find_optimum

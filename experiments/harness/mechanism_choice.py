@@ -8,8 +8,8 @@ from typing import Any
 
 from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, MechanismError
 from cachebid.mechanism.rules import THE_SIX
+from cachebid.scenarios.suggestions import suggestion
 
-from ..scenarios.inputs.suggestions import suggestion
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown, with_parameters

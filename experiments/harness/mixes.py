@@ -10,8 +10,8 @@ import numpy as np
 from cachebid.agents.rounds import ADAPTIVE
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.amounts import as_float
+from cachebid.scenarios.suggestions import suggestion
 
-from ..scenarios.inputs.suggestions import suggestion
 from .behaviours import Behaviour, choose_behaviour
 from .lists import split_items
 

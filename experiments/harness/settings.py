@@ -8,8 +8,7 @@ import numpy as np
 from cachebid.agents.interim import check_effort
 from cachebid.agents.progress import Progress, quiet, titled
 from cachebid.mechanism import InputError
-
-from ..scenarios.inputs.limits import MAX_DRAWS, require_at_most
+from cachebid.scenarios.limits import MAX_DRAWS, require_at_most
 
 
 @dataclass(frozen=True)

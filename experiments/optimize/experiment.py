@@ -7,6 +7,9 @@ import pandas as pd
 
 from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import InputError
+from cachebid.scenarios.limits import MAX_SWEEP_POINTS, require_at_most
+from cachebid.scenarios.scenario import Scenario
+from cachebid.scenarios.suggestions import suggestion
 
 from ..harness.as_played import default_draws, draws_for
 from ..harness.mechanism_choice import MechanismChoice
@@ -19,9 +22,6 @@ from ..harness.population import Population
 from ..harness.results.output import Output, columns
 from ..harness.settings import Settings
 from ..harness.workers.pools import Processes
-from ..scenarios.inputs.limits import MAX_SWEEP_POINTS, require_at_most
-from ..scenarios.inputs.suggestions import suggestion
-from ..scenarios.scenario import Scenario
 from ..sweep.findings import describe_failures
 from ..sweep.study import Study, Values
 from .findings import Winner, describe

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from cachebid.agents.sampling import Sums
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
@@ -17,7 +18,6 @@ from ..harness.settings import Settings
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job, Row
 from ..harness.workers.pools import Processes
-from ..scenarios.scenario import Scenario
 from ..sweep.folder import SweepFolder
 from ..sweep.study import Study, Values
 from .over import Ranges

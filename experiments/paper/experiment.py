@@ -8,6 +8,8 @@ import pandas as pd
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling import Rounds, Sums
 from cachebid.mechanism import InputError, OptimalAuction
+from cachebid.scenarios.built_in import BUILT_IN, Table, listed, uniform
+from cachebid.scenarios.scenario import load_scenario
 
 from ..harness.best_quality import best_quality
 from ..harness.mechanism_choice import choose, choose_all
@@ -16,8 +18,6 @@ from ..harness.settings import Settings
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job
 from ..harness.workers.tasks import as_played
-from ..scenarios.built_in import BUILT_IN, Table, listed, uniform
-from ..scenarios.scenario import load_scenario
 from .claims import judge_claims
 from .findings import describe_claims, describe_market_size
 from .studies import STUDIES, Study, independent_market

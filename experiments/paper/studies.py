@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cachebid.mechanism.rules import THE_SIX
-
-from ..scenarios.built_in import (
+from cachebid.scenarios.built_in import (
     PAPER_COSTS,
     Table,
     exponential,

@@ -7,6 +7,8 @@ from cachebid.agents import GridLearner
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.trials import uses_luck
+from cachebid.scenarios.limits import MAX_DRAWS
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, behaviours_in, by_label
@@ -21,8 +23,6 @@ from ..harness.workers.repeats import (
     require_count,
     run_repeats,
 )
-from ..scenarios.inputs.limits import MAX_DRAWS
-from ..scenarios.scenario import Scenario
 from .findings import describe
 from .repeat import GAINS, OVERALL, Plan, of_behaviour, play_repeats
 

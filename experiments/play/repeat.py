@@ -15,6 +15,7 @@ from cachebid.mechanism import InputError, Market, MechanismError
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import checked_range
 from cachebid.mechanism.trials import ClearWatch
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.best_quality import build_mechanism
 from ..harness.guards import class_states
@@ -23,7 +24,6 @@ from ..harness.mixes import Mix, behaviours_in
 from ..harness.population import Population
 from ..harness.results.settlement_wording import misfit_text
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .collusion import has_learned_nothing, rounds_to_learn
 
 OVERALL = ("profit", "user_utility", "welfare", "hit_ratio", "mean_report")

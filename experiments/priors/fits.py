@@ -7,11 +7,11 @@ import pandas as pd
 
 from cachebid.mechanism import Continuous, Discrete, InputError, Prior
 from cachebid.mechanism.priors.ironing import discrete_virtual_values
+from cachebid.scenarios.fitting import Fit, distance, fitted
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.results.output import Output
 from ..harness.settings import Settings
-from ..scenarios.fitting import Fit, distance, fitted
-from ..scenarios.scenario import Scenario
 from .findings import describe_fit
 
 

@@ -11,6 +11,8 @@ from cachebid.agents.sampling import affordable, work_per_draw
 from cachebid.mechanism import Discrete, InputError
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import rewards_truth
+from cachebid.scenarios.fitting import fit_prior
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.results.output import Output
@@ -18,8 +20,6 @@ from ..harness.settings import Settings
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job
 from ..harness.workers.tasks import as_played, if_truthful
-from ..scenarios.fitting import fit_prior
-from ..scenarios.scenario import Scenario
 from .findings import describe_learning
 
 _MOST_SAMPLES = 1_000_000

@@ -1,11 +1,12 @@
 import pandas as pd
 
+from cachebid.scenarios.scenario import Scenario
+
 from ..harness.best_quality import BestQuality, best_quality
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.results.output import Output, columns
 from ..harness.results.wording import amount, interval
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .theorem_2 import LimitQuality, limit_quality
 
 

@@ -16,12 +16,12 @@ from cachebid.mechanism.arrays import Flags, Floats
 from cachebid.mechanism.base import rewards_truth
 from cachebid.mechanism.outcome import OutcomeBySize
 from cachebid.mechanism.trials import ClearWatch
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.as_played import default_draws
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.settings import Settings
-from ..scenarios.scenario import Scenario
 from .trace import Trace, Window
 
 _MOST_DRAWS, _MOST_CELLS = 2**13, 2**24  # each draw's cache is kept until the next auction

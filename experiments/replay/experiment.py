@@ -9,13 +9,13 @@ import pandas as pd
 from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.market_checks import capacity_in_sizes
+from cachebid.scenarios.limits import MAX_ROWS
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.results.output import Output, columns
 from ..harness.settings import Settings
 from ..harness.workers.repeats import require_count
-from ..scenarios.inputs.limits import MAX_ROWS
-from ..scenarios.scenario import Scenario
 from .auctions import Schedule, replay_mechanism
 from .findings import describe, describe_logs, describe_play
 from .policy_choice import PolicyChoice

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents.sampling import T_95
+from cachebid.scenarios.files import Requests
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.results.settlement_wording import assumed, limits, shortfall
 from ..harness.results.warnings import fault_text
 from ..harness.results.wording import amount, listing, percent, with_interval
-from ..scenarios.inputs import Requests
-from ..scenarios.scenario import Scenario
 from .auctions import Replayed, Schedule
 from .trace import Trace
 

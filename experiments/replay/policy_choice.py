@@ -9,12 +9,12 @@ import numpy as np
 
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Flags
+from cachebid.scenarios.suggestions import suggestion
 
 from ..harness.guards import where_defined
 from ..harness.lists import split_words
 from ..harness.own_code.given import GivenClass
 from ..harness.parameters import FROM_A_FILE, as_partial, read_parameters, with_parameters
-from ..scenarios.inputs.suggestions import suggestion
 from .own_policy import Policy
 from .policies import POLICIES
 from .trace import Trace

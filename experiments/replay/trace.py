@@ -14,9 +14,8 @@ from scipy import sparse
 
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats, Ints
-
-from ..scenarios.scenario import Scenario
-from ..scenarios.schema import BY_SEGMENT
+from cachebid.scenarios.scenario import Scenario
+from cachebid.scenarios.schema import BY_SEGMENT
 
 Objects = NDArray[np.object_]
 

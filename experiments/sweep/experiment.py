@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from cachebid.scenarios.scenario import Scenario
+
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output
@@ -12,7 +14,6 @@ from ..harness.settings import Settings
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job
 from ..harness.workers.tasks import as_played
-from ..scenarios.scenario import Scenario
 from .findings import describe, describe_behaviours
 from .study import Study
 from .variations import Variations, combinations

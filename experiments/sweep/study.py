@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cachebid.mechanism import InputError
+from cachebid.scenarios.error_messages import UnknownKeyError
+from cachebid.scenarios.scenario import Scenario
 
 from ..harness.behaviours import choose_behaviour
 from ..harness.guards import BehaviourError
@@ -16,8 +18,6 @@ from ..harness.parameters import parameter_names
 from ..harness.population import Population
 from ..harness.results.record import plain
 from ..harness.settings import Settings
-from ..scenarios.error_messages import UnknownKeyError
-from ..scenarios.scenario import Scenario
 from .folder import HELPERS, SweepFolder
 from .variations import MIX, OF_BEHAVIOUR, PARAMETER
 

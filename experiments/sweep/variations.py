@@ -11,9 +11,9 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from cachebid.mechanism import InputError
+from cachebid.scenarios.limits import MAX_SWEEP_POINTS, require_at_most
 
 from ..harness.results.record import plain
-from ..scenarios.inputs.limits import MAX_SWEEP_POINTS, require_at_most
 
 # Keys that are not part of the scenario:
 MIX = "mix."  # the share of a behaviour

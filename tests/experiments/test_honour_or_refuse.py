@@ -17,9 +17,9 @@ import cachebid
 from cachebid.agents import CachingModel
 from cachebid.dashboard.model import LiveModel
 from cachebid.dashboard.setup import Setup
-from cachebid.experiments.scenarios import schema
-from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import MECHANISMS
+from cachebid.scenarios import schema
+from cachebid.scenarios.scenario import Scenario
 
 PRIOR = {"kind": "uniform", "low": 1, "high": 4}
 WANTS = {"ann": "a", "bob": "ab", "cy": "b"}

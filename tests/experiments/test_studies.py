@@ -13,8 +13,8 @@ from cachebid.experiments.harness import best_quality
 from cachebid.experiments.paper import experiment as paper_experiment
 from cachebid.experiments.paper.verdicts import Curve
 from cachebid.experiments.quality.theorem_2 import limit_quality
-from cachebid.experiments.scenarios.fitting import fit_prior
 from cachebid.mechanism import Market, PowerCost, Uniform
+from cachebid.scenarios.fitting import fit_prior
 
 
 def crowd(cost):

@@ -12,7 +12,9 @@ from cachebid.mechanism.compiling import kernel
 
 ROOT = Path(__file__).parents[2]
 SOURCES = [
-    file for top in ("mechanism", "agents", "experiments") for file in (ROOT / top).rglob("*.py")
+    file
+    for top in ("mechanism", "agents", "scenarios", "experiments")
+    for file in (ROOT / top).rglob("*.py")
 ]
 OWN = """
 from numba import njit

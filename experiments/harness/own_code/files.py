@@ -16,9 +16,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cachebid.experiments.scenarios.inputs import read_text
-from cachebid.experiments.scenarios.inputs.suggestions import suggestion
 from cachebid.mechanism import MechanismError
+from cachebid.scenarios.files import read_text
+from cachebid.scenarios.suggestions import suggestion
 
 from .local_modules import Source, digest, imported_by
 from .numba_cache import PACKAGE_PREFIX, keep_compiled_code_apart

@@ -14,8 +14,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import InputError
+from cachebid.scenarios.scenario import Scenario
 
 FORMAT_VERSION = 1
 
@@ -71,7 +71,7 @@ _RESERVED = ("format_version", "kind", "findings", "tables", *_PROVENANCE, *_OPT
 @cache
 def release() -> str:
     """The version, and a digest of the code: two checkouts may differ under one version."""
-    code, layers = hashlib.sha256(), ("mechanism", "agents", "experiments")
+    code, layers = hashlib.sha256(), ("mechanism", "agents", "scenarios", "experiments")
     # An editable install keeps the layers beside the package, and a wheel inside it.
     for package in ("cachebid", *(f"cachebid.{layer}" for layer in layers)):
         root = Path(import_module(package).__path__[0])

@@ -8,8 +8,8 @@ from typing import Any
 import cloudpickle
 
 from cachebid.agents.progress import Progress, quiet
-from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import InputError
+from cachebid.scenarios.scenario import Scenario
 
 from ..mechanism_choice import MechanismChoice
 from ..mixes import Mix, behaviours_in

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents.sampling import Estimate, thread_count
-from cachebid.experiments.scenarios.scenario import Scenario
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Floats
+from cachebid.scenarios.scenario import Scenario
 
 from ..mechanism_choice import MechanismChoice
 from ..mixes import Mix

@@ -1,7 +1,7 @@
 """What a study asks of each of its markets and mechanisms."""
 
 from cachebid.agents import CachingModel
-from cachebid.experiments.scenarios.scenario import Scenario
+from cachebid.scenarios.scenario import Scenario
 
 from ..as_played import default_draws, draws_for, play
 from ..best_quality import build_mechanism

@@ -1,0 +1,291 @@
+"""Write a first scenario for a request log or a file of interests, and a file of values."""
+
+import math
+import os
+import re
+import shlex
+import textwrap
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachebid.mechanism.errors import InputError
+from cachebid.mechanism.market_checks import capacity_in_sizes, percentage
+
+from . import starter_text
+from .files import (
+    FileSource,
+    Interests,
+    InterestsSource,
+    LogSource,
+    Reading,
+    RequestLog,
+    ValuesSource,
+    read_interests,
+    read_log,
+    read_values,
+)
+from .files.sources import SourceT, make_source
+from .fitting import fitted
+from .toml_text import toml_value
+
+DELIVERY_SHARE = 0.05  # of the median positive value
+CONTENT_SHARE = 0.1  # of what a popular content earns at the best single price
+
+_MADE_UP_PRIOR = {"kind": "lognorm", "s": 0.6, "scale": 1.0}
+_FOR_A_DECISION = (
+    "--mechanisms optimal,optimal-exclusion,posted-price,subscription,metered,segment-price,"
+    "most-popular --baseline subscription"
+)
+
+
+@dataclass(frozen=True)
+class Starter:
+    """The scenario that was written, and how its files were read."""
+
+    path: Path
+    interests: Reading  # of the log, if there is one
+    values: Reading | None
+    users: int
+    contents: int
+    pairs: int
+    delivery_alpha: float
+    content_cost: float
+    requests: int | None = None  # of the log
+
+    @property
+    def next_command(self) -> str:
+        command = f"cachebid run {shlex.quote(str(self.path))}"
+        return f"{command} {_FOR_A_DECISION}" if self.requests else command
+
+    def describe(self) -> list[str]:
+        counts = f"users: {self.users:,}, contents: {self.contents:,}, interests: {self.pairs:,}"
+        made_up = "costs" if self.values else "costs and users' values"
+        return [
+            *self.interests.describe(),
+            f"  {counts}" + (f", requests: {self.requests:,}" if self.requests else ""),
+            *(self.values.describe() if self.values else []),
+            f"Wrote {self.path}. Its {made_up} are placeholders: put in your own.",
+        ]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "scenario": str(self.path),
+            "users": self.users,
+            "contents": self.contents,
+            "pairs": self.pairs,
+            "requests": self.requests,
+            "placeholders": {"alpha": self.delivery_alpha, "content_cost": self.content_cost},
+            "log" if self.requests else "interests": self.interests.as_dict(),
+            "values": self.values and self.values.as_dict(),
+            "next": self.next_command,
+        }
+
+
+class _Prior(NamedTuple):
+    text: str
+    samples: np.ndarray
+    reading: Reading | None
+
+
+def init(
+    interests: InterestsSource | str | Path | None = None,
+    values: ValuesSource | str | Path | None = None,
+    out: str | Path = ".",
+    *,
+    log: LogSource | str | Path | None = None,
+    capacity: float | str | None = None,
+    family: str | None = None,
+    weighted: bool = False,
+    force: bool = False,
+) -> Starter:
+    """Read the files and write a commented scenario that runs. The result's `path` says where.
+
+    Give `interests` and `values`, or a request `log` with or without `values`. `capacity` is by
+    default 1, or "5%" for a log. `weighted` makes weights of the interests' counts. `out` is a
+    folder, to hold `scenario.toml`, or a path that ends in `.toml`. `family` names a `scipy.stats`
+    distribution to fit. Only `force` replaces a file that says something else.
+    """
+    if (interests is None) == (log is None):
+        raise InputError("give either a request log (--log) or interests (--interests)")
+    if values is None and (log is None or family):
+        needer = "interests (--interests) need" if log is None else "family (--family) needs"
+        raise InputError(f"{needer} a file of values (--values)")
+    capacity = _checked_capacity(("5%" if log else 1) if capacity is None else capacity)
+    _require_known_family(family)
+    path = Path(out) if Path(out).suffix.lower() == ".toml" else Path(out) / "scenario.toml"
+
+    # The values are the smaller file, so a fault in them shows without a long wait.
+    prior = _prior(None if values is None else _source(ValuesSource, values), family, path)
+    alpha = _rounded(DELIVERY_SHARE * np.quantile(prior.samples[prior.samples > 0], 0.5))
+    read: Interests | RequestLog
+    source: InterestsSource | LogSource
+    if interests is None:
+        source = _source(LogSource, log)
+        read, body = read_log(source, Path()), starter_text.LOG
+        facts = _log_facts(read, alpha)
+    else:
+        source = _source(InterestsSource, interests)
+        source = source.model_copy(update={"weighted": True} if weighted else {})
+        read, body = read_interests(source, Path()), starter_text.INTERESTS
+        facts = {"content_cost": _placeholder_cost(read, prior.samples, alpha, capacity)}
+    counts = {"users": len(read.users), "contents": len(read.contents), "pairs": read.matrix.nnz}
+    readings = [line for own in (read.reading, prior.reading) if own for line in own.describe()]
+    text = (starter_text.HEAD + body).format(
+        readings=_comment(readings),
+        delivery_share=DELIVERY_SHARE,
+        content_share=CONTENT_SHARE,
+        alpha=toml_value(alpha),
+        capacity=toml_value(capacity),
+        source=toml_value(_settings(source, path, **_pinned(read))),
+        prior=prior.text,
+        **counts | facts,
+    )
+    _write(path, text + starter_text.TAIL, force)
+    return Starter(
+        path,
+        read.reading,
+        prior.reading,
+        **counts,
+        delivery_alpha=alpha,
+        content_cost=facts["content_cost"],
+        requests=facts.get("requests"),
+    )
+
+
+def _source(kind: type[SourceT], given: Any) -> SourceT:
+    return given if isinstance(given, kind) else make_source(kind, file=str(given))
+
+
+def _checked_capacity(capacity: float | str) -> float | str:
+    try:
+        amount = float(capacity)
+    except ValueError:
+        try:
+            return f"{percentage(str(capacity)):.15g}%"
+        except InputError as error:
+            raise InputError(f"capacity (--capacity) {error}, not {capacity!r}") from None
+    if not (math.isfinite(amount) and amount > 0):
+        raise InputError(f"capacity (--capacity) must be above 0, not {amount:g}")
+    return int(amount) if amount % 1 == 0 and amount < 2**53 else amount
+
+
+def _prior(source: ValuesSource | None, family: str | None, scenario: Path) -> _Prior:
+    if source is None:
+        text = starter_text.MADE_UP_PRIOR.format(prior=toml_value(_MADE_UP_PRIOR))
+        return _Prior(text, np.ones(1), None)
+    read = read_values(source, Path())
+    samples, reading = read.values, read.reading
+    if not samples.any():
+        raise InputError(f"{reading.file}: every value is 0, so nothing is worth caching")
+    if warning := fitted(reading.file, samples, family).warning:
+        warnings = (*reading.warnings, warning.partition(f"{reading.file}: ")[2])
+        reading = replace(reading, warnings=warnings)
+    prior = {"kind": "samples", **_settings(source, scenario, column=reading.columns["value"])}
+    text = starter_text.SAMPLED_PRIOR.format(
+        samples=len(samples),
+        lowest=samples.min(),
+        highest=samples.max(),
+        median=np.quantile(samples, 0.5),
+        family_advice="Remove family to use the values as they are."
+        if family
+        else 'Add family = "lognorm", or another scipy.stats name, to fit a distribution to them.',
+        prior=toml_value(prior | ({"family": family} if family else {})),
+    )
+    return _Prior(text, samples, reading)
+
+
+def _log_facts(log: RequestLog, alpha: float) -> dict[str, Any]:
+    sizes = np.ones(len(log.contents)) if log.sizes is None else log.sizes
+    return {
+        "requests": log.requests.users.size,
+        "volume": sizes.sum(),
+        "unit": "contents" if log.sizes is None else "MB",
+        "one_unit": "content" if log.sizes is None else "MB",
+        "backhaul_price": _rounded(alpha / sizes[log.requests.contents].mean()),
+        "content_cost": 0.0,
+    }
+
+
+def _require_known_family(family: str | None) -> None:
+    if family is None:
+        return
+    from scipy import stats  # slow to import, and needed only here
+
+    if not isinstance(getattr(stats, family, None), stats.rv_continuous):
+        raise InputError(
+            f"family (--family): {family!r} is not a continuous distribution of scipy.stats, "
+            "such as lognorm, gamma or expon"
+        )
+
+
+def _placeholder_cost(
+    interests: Interests, values: np.ndarray, alpha: float, capacity: float | str
+) -> float:
+    """One at which a posted price makes a profit on enough contents to fill the cache."""
+    prices = np.sort(values)
+    accepting = np.arange(len(prices), 0, -1) / len(prices)
+    earned_per_request = ((prices - alpha) * accepting).max()
+    requests = np.bincount(interests.matrix.indices, interests.matrix.data)
+    requests = np.sort(requests[requests > 0])[::-1]
+    slots = math.ceil(capacity_in_sizes(capacity, np.ones(len(interests.contents))))
+    return _rounded(CONTENT_SHARE * earned_per_request * requests[min(slots, len(requests)) - 1])
+
+
+def _rounded(amount: float) -> float:
+    return float(f"{amount:.2g}")
+
+
+def _pinned(read: Interests | RequestLog) -> dict[str, str | int]:
+    """The guesses to write down, so that they can be seen and changed."""
+    form, columns = read.reading.form, read.reading.columns
+    if form == "wide matrix":
+        return {"format": "wide"}
+    is_log = isinstance(read, RequestLog)
+    pinned: dict[str, str | int] = {} if is_log or form == "long table" else {"format": "log"}
+    if form in ("long table", "table of requests"):
+        options = (LogSource if is_log else InterestsSource).model_fields
+        return pinned | {role: column for role, column in columns.items() if role in options}
+    return pinned | ({"site": True} if "site" in columns else {})
+
+
+def _settings(source: FileSource, scenario: Path, **pinned: str | int) -> dict[str, Any]:
+    given = source.model_dump(exclude_defaults=True, exclude={"file"})
+    return {"file": _relative(source.path(Path()), scenario.parent), **pinned, **given}
+
+
+def _relative(file: Path, folder: Path) -> str:
+    # Folders are resolved because ".." from a linked folder does not lead back the way it came.
+    file = file.parent.resolve() / file.name
+    try:
+        text = Path(os.path.relpath(file, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        text = file.as_posix()
+    if re.search("[\ud800-\udfff]", text):
+        raise InputError(f"{text!r}: a scenario cannot hold this file name; rename the file")
+    return f"./{text}" if text.startswith("~") else text
+
+
+def _comment(lines: list[str]) -> str:
+    printable = ("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
+    wrapper = textwrap.TextWrapper(
+        98, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(f"# {part}" for line in printable for part in wrapper.wrap(line))
+
+
+def _write(path: Path, text: str, force: bool) -> None:
+    data = text.encode("utf-8")
+    try:
+        if path.is_file() and not force and path.read_bytes() != data:
+            raise InputError(
+                f"{path} exists and says something else; replace it with --force, or choose "
+                "another place with --out"
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    except OSError as error:
+        cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{path}: cannot be written: {cause}") from None

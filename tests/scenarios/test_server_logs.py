@@ -1,0 +1,344 @@
+"""The same requests, as each server writes them, give the same market."""
+
+import gzip
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import pytest
+
+import cachebid
+from cachebid import InputError
+from cachebid.scenarios.files import LogSource, read_log
+from cachebid.scenarios.files.formats import w3c
+
+START = 1709287200  # 10:00 on 1 March 2024
+ANN, BOB = "192.0.2.1", "2001:db8::2"
+
+
+class Request(NamedTuple):
+    ip: str
+    s: int  # the second
+    method: str
+    path: str
+    query: str
+    status: int
+    size: int
+    site: str = "a.example"
+
+    @property
+    def fields(self):
+        url, port = self.path + self.query, 50_000 + self.s
+        return self._asdict() | {
+            "url": url,
+            "line": f"{self.method} {url} HTTP/1.1",
+            "bare_query": self.query[1:] or "-",
+            "key": self.path[1:],
+            "socket": f"[{self.ip}]:{port}" if ":" in self.ip else f"{self.ip}:{port}",
+            "port": port,
+            "epoch": START + self.s,
+            "clock": f"10:00:0{self.s}",
+            "iso": f"2024-03-01T10:00:0{self.s}Z",
+            "when": f"01/Mar/2024:11:00:0{self.s} +0100",
+        }
+
+
+REQUESTS = [
+    Request(ANN, 1, "GET", "/a", "?x=1", 200, 900),
+    Request(BOB, 2, "GET", "/a", "", 206, 300),
+    Request(BOB, 3, "POST", "/login", "", 200, 50),
+    Request(BOB, 4, "GET", "/gone", "", 404, 70),
+    Request(ANN, 6, "GET", "/b", "", 200, 400),
+    Request(ANN, 7, "GET", "/a", "", 304, 0),
+]
+
+
+def lines(template, head=""):
+    return lambda requests: head + "".join(f"{template.format(**r.fields)}\n" for r in requests)
+
+
+def records(template):
+    def filled(node, fields):
+        if isinstance(node, dict):
+            return {key: filled(value, fields) for key, value in node.items()}
+        return fields.get(node, node) if isinstance(node, str) else node
+
+    return lambda requests: "".join(f"{json.dumps(filled(template, r.fields))}\n" for r in requests)
+
+
+COMMON = '[{when}] "{line}" {status} {size}'
+IIS = (
+    "#Software: Microsoft Internet Information Services 10.0\n#Version: 1.0\n"
+    "#Date: 2024-03-01 10:00:00\n#Fields: date time s-sitename s-ip cs-method cs-uri-stem "
+    "cs-uri-query cs-username c-ip cs(User-Agent) cs-host sc-status sc-substatus cs-bytes "
+    "sc-bytes\n"
+)
+CLOUDFRONT = (
+    "#Version: 1.0\n#Fields: date time x-edge-location sc-bytes c-ip cs-method cs(Host) "
+    "cs-uri-stem sc-status cs(User-Agent) cs-uri-query x-host-header\n"
+)
+WITH_SITES = {
+    "apache": lines("{site}:443 {ip} - - " + COMMON + ' "-" "B/1 (X, y)"'),
+    "apache with no port": lines("{site} {ip} - - " + COMMON),
+    "lighttpd": lines("{ip} {site} - " + COMMON),
+    "iis": lines(
+        "2024-03-01 {clock} W3SVC1 10.0.0.1 {method} {path} {bare_query} - {ip} B/1+(X,+y) {site} "
+        "{status} 0 9999 {size}",
+        IIS,
+    ),
+    "cloudfront": lines(
+        "2024-03-01\t{clock}\tLHR1\t{size}\t{ip}\t{method}\td1.cdn.example\t{path}\t{status}\t"
+        "B/1 (X)\t{bare_query}\t{site}",
+        CLOUDFRONT,
+    ),
+    "w3c saved as a table": lines(
+        "2024-03-01,{clock},10.0.0.1,{ip},{method},{site},{path},{status},{size}",
+        "date,time,s_ip,c_ip,cs_method,cs_host,cs_uri_stem,sc_status,sc_bytes\n",
+    ),
+    "haproxy": lines(
+        "Mar  1 10:00:09 lb haproxy[7]: {ip}:{port} [01/Mar/2024:{clock}.000] web~ app/s1 "
+        '0/0/1/-1/3 {status} {size} - - ---- 1/1/0/0/0 0/0 "{method} https://{site}{url} HTTP/2.0"'
+    ),
+    "application load balancer": lines(
+        "https {iso} app/lb/5d {ip}:{port} 10.0.0.1:80 0.001 0.002 -1 {status} - 9999 {size} "
+        '"{method} https://{site}:443{url} HTTP/1.1" "B/1 (X, y)" - -'
+    ),
+    "classic load balancer": lines(
+        "{iso} lb {ip}:{port} 10.0.0.1:80 0.001 0.002 0.0 {status} 200 0 {size} "
+        '"{method} http://{site}:80{url} HTTP/1.1" "B/1" - -'
+    ),
+    "s3": lines(
+        '79a5 {site} [{when}] {ip} - 3E57 REST.{method}.OBJECT {key} "{line}" {status} - {size} '
+        '9999 7 6 "-" "B/1" -'
+    ),
+    "caddy": records(
+        {
+            "level": "info",
+            "ts": "epoch",
+            "request": {
+                **{"remote_ip": "10.0.0.9", "remote_port": "port", "client_ip": "ip"},
+                **{"method": "method", "host": "site", "uri": "url"},
+                "headers": {"User-Agent": ["B/1"]},
+            },
+            **{"bytes_read": 9999, "user_id": "", "size": "size", "status": "status"},
+            "resp_headers": {"Content-Length": ["9999"]},
+        }
+    ),
+    "nginx as json": records(
+        {"time_local": "when", "host": "site", "remote_addr": "ip", "remote_user": ""}
+        | {"request": "line", "status": "status", "body_bytes_sent": "size", "request_time": 0.1}
+    ),
+    "traefik": records(
+        {"ClientAddr": "socket", "ClientUsername": "-", "OriginStatus": 200, "time": "iso"}
+        | {"DownstreamContentSize": "size", "DownstreamStatus": "status", "RequestHost": "site"}
+        | {"RequestContentSize": 9999, "RequestMethod": "method", "RequestPath": "url"}
+    ),
+    "cloudflare": records(
+        {"ClientIP": "ip", "ClientRequestHost": "site", "ClientRequestMethod": "method"}
+        | {"ClientRequestURI": "url", "EdgeResponseBytes": "size", "EdgeResponseStatus": "status"}
+        | {"EdgeStartTimestamp": "iso", "RayID": "port"}
+    ),
+    "json of one's own": records(
+        {"t": "iso", "ip": "ip", "user_id": None, "host": "site", "method": "method"}
+        | {"path": "url", "status": "status", "bytes": "size"}
+    ),
+    "zeek": lines(
+        "{epoch}.000000\tC{port}\t{ip}\t10.0.0.1\t{method}\t{site}\t{url}\t{size}\t{status}",
+        "#separator \\x09\n#fields\tts\tuid\tid.orig_h\tid.resp_h\tmethod\thost\turi\t"
+        "response_body_len\tstatus_code\n",
+    ),
+}
+FORMS = WITH_SITES | {
+    "syslog": lines("Mar  1 10:00:09 web nginx: {ip} - - " + COMMON),
+    "docker compose": lines("web-1  | {ip} - - " + COMMON, "web-1  | starting\n" * 9),
+    "forwarded": lines("{ip}, 10.0.0.{s} - - " + COMMON),
+    "squid": lines("{epoch}.000     31 {ip} TCP_MISS/{status} {size} {method} {url} - NONE/- a/b"),
+    "w3c with one date": lines(
+        '{clock} {ip} "B/1 ""X"" y" {method} {url} {status} {size}',
+        "#Date: 01-Mar-2024 00:00:00\n"
+        "#Fields: time c-ip cs(User-Agent) cs-method cs-uri sc-status bytes\n",
+    ),
+    "google cloud": records(
+        {
+            "httpRequest": {"remoteIp": "ip", "serverIp": "10.0.0.1", "requestMethod": "method"}
+            | {"requestUrl": "url", "requestSize": 9999, "responseSize": "size"}
+            | {"status": "status"},
+            "timestamp": "iso",
+        }
+    ),
+    "request lines": lines("{ip},[01/Mar/2024:{clock},{line},{status},{size}"),
+    "request lines by tabs": lines('{ip}\t-\t-\t[{when}]\t"{line}"\t{status}\t{size}'),
+    "request lines with a header": lines(
+        "{ip},{iso},{method} {url},{status},{size}", "ip,time,request,status,size\n"
+    ),
+    "methods as typed": lines(
+        "{ip},{iso},{method}.,{url},{status},{size}", "client_ip,time,verb,uri,status,size\n"
+    ),
+    "seconds": lines("{epoch}.000,{ip},{line},{status},{size}"),
+    "an order of one's own": lines('31 [{when}] {ip} "{line}" {status} {size}'),
+}
+
+
+def log_of(path, **options):
+    return read_log(LogSource(file=str(path), **options), Path())
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_as_interests(interests, form):
+    read = interests(FORMS[form](REQUESTS))
+    assert (read.users, [own.lstrip("/") for own in read.contents]) == ([ANN, BOB], ["a", "b"])
+    assert read.matrix.toarray().tolist() == [[1, 1], [1, 0]]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_as_a_log_with_its_sizes_and_times(save, form):
+    log = log_of(save(gzip.compress(FORMS[form](REQUESTS).replace("\n", "\r\n").encode())))
+    assert log.users == [ANN, BOB] and log.matrix.toarray().tolist() == [[2, 1], [1, 0]]
+    assert log.sizes == pytest.approx([900e-6, 400e-6])
+    assert (log.requests.times - START).tolist() == [1, 2, 6, 7]
+
+
+TWO_SITES = [
+    Request(ANN, 1, "GET", "/index.html", "", 200, 900),
+    Request(BOB, 2, "GET", "/index.html", "", 200, 400, "b.example"),
+    Request(BOB, 3, "GET", "/index.html", "", 200, 900, "A.example"),
+    Request(BOB, 4, "GET", "/index.html", "", 404, 70, "c.example"),
+]
+
+
+@pytest.mark.parametrize("form", WITH_SITES)
+def test_two_sites_have_two_contents(save, interests, form):
+    text, names = FORMS[form](TWO_SITES), ["a.example/index.html", "b.example/index.html"]
+    log = log_of(save(text))
+    assert log.contents == interests(text).contents == names
+    assert log.sizes == pytest.approx([900e-6, 400e-6])
+    assert any(note.startswith("2 sites") for note in log.reading.notes)
+    assert len(interests(text, site=False).contents) == 1
+    assert interests(FORMS[form](TWO_SITES[:1]), site=True).contents == names[:1]
+
+
+@pytest.mark.parametrize("form", ["apache", "iis", "caddy", "squid", "request lines"])
+@pytest.mark.parametrize("flag", ["--log", "--interests"])
+def test_the_scenario_that_init_writes_reads_the_same(save, command, form, flag):
+    files = flag, save(FORMS[form](REQUESTS + TWO_SITES)), "--values", save("2\n3\n", "values")
+    said = json.loads(command("init", *files, "--json").out)
+    market = cachebid.load_scenario(said["scenario"]).market
+    expected = (2, 4, 6) if form in WITH_SITES else (2, 3, 5)
+    assert (said["users"], said["contents"], said["pairs"]) == expected
+    assert (market.n_users, market.n_contents, market.interests.nnz) == expected
+
+
+def test_replay_does_not_match_paths_against_sites(save, command):
+    one, two = (save(FORMS["apache"](own), f"{len(own)}.log") for own in (REQUESTS, TWO_SITES))
+    command("init", "--log", one)
+    done = command("replay", "scenario.toml", "--test", two, "--policies", "lru")
+    assert done.code == 2 and "site = true" in " ".join(done.err.split())
+
+
+@pytest.mark.parametrize(
+    "header, count", [("user,site,path", 2), ("user,host,url", 2), ("user,browser,path", 1)]
+)
+def test_sites_in_a_plain_table(interests, header, count):
+    text = f"{header}\nann,a.example,/x\nbob,b.example,/x\n"
+    assert len(interests(text).contents) == count
+    assert interests(text, site=2).contents == ["a.example/x", "b.example/x"]
+
+
+def test_a_host_that_comes_first_may_be_the_client(interests):
+    read = interests("host,user,path\npc1.example,ann,/x\npc2.example,bob,/x\n")
+    assert read.contents == ["/x"] and '--site "host"' in read.reading.warnings[0]
+
+
+def test_so_may_a_column_without_a_name(interests):
+    read = interests(lines("{ip},{site},{method},{path}")(TWO_SITES))
+    assert read.contents == ["/index.html"] and "--site 2" in read.reading.warnings[0]
+
+
+def test_a_proxy_keeps_whole_urls(interests):
+    requests = [own._replace(path=f"http://{own.site}/x") for own in TWO_SITES[:2]]
+    read = interests(FORMS["squid"](requests))
+    assert read.contents == ["http://a.example/x", "http://b.example/x"]
+
+
+def test_the_own_format_of_iis(save):
+    line = "{ip}, -, 2024-03-01, {clock}, W3SVC2, WEB, 10.0.0.1, 45, 9999, {size}, {status}, 0, "
+    log = log_of(save(lines(line + "{method}, {path}, {bare_query},")(REQUESTS)))
+    assert log.sizes == pytest.approx([900e-6, 400e-6])
+    assert (log.requests.times - START).tolist() == [1, 2, 6, 7]
+
+
+def test_a_listing_of_a_bucket_is_no_content(interests):
+    text = FORMS["s3"](REQUESTS)
+    assert interests(text.replace("OBJECT b ", "BUCKET - ")).contents == ["a"]
+
+
+CHANGING = """\
+#Fields: date time c-ip cs-method cs-uri-stem sc-status
+2024-03-01 23:59:59 192.0.2.1 GET /a 200
+2024-03-01 23:59:59 192.0.2.1 GET /cut
+
+#Date: 2024-03-02 00:00:00
+#Fields: date time cs-uri-stem cs(User-Agent) sc-bytes cs-username c-ip cs-method sc-status
+2024-03-02 00:00:01 /a "B/1 900 bob 192.0.2.2 GET 200
+2024-03-02 00:00:02 /b - 400 - 192.0.2.1 GET 200
+"""
+
+
+@pytest.mark.parametrize("block", [1, 2**20])
+def test_the_fields_of_a_w3c_log_may_change(save, monkeypatch, block):
+    monkeypatch.setattr(w3c, "BLOCK_CHARACTERS", block)
+    log = log_of(save(CHANGING))
+    assert (log.users, log.contents) == (["192.0.2.1", "192.0.2.2"], ["/a", "/b"])
+    assert log.sizes == pytest.approx([900e-6, 400e-6])
+    assert (log.requests.times - log.requests.times[0]).tolist() == [0, 2, 3]
+    assert {group.reason: group.lines for group in log.reading.skipped} == {
+        "a directive": (1, 5, 6),
+        "has other fields than #Fields lists": (3,),
+        "empty": (4,),
+    }
+
+
+def test_joined_w3c_logs_keep_their_lines(save):
+    log = log_of(save("".join(FORMS["cloudfront"]([request]) for request in REQUESTS)))
+    assert log.matrix.toarray().tolist() == [[2, 1], [1, 0]]
+    assert [group.lines for group in log.reading.skipped] == [(1, 2, 4, 5, 7), (9,), (12,)]
+
+
+def test_its_fields_can_be_named(interests):
+    assert interests(CHANGING, user="c-ip", content="cs-uri-stem").matrix.nnz == 3
+    assert interests(CHANGING, user="cs-username").users == ["bob"]
+
+
+def test_a_log_in_a_data_frame_is_a_log():
+    frame = pd.json_normalize(list(map(json.loads, FORMS["caddy"](REQUESTS).splitlines())))
+    frame = frame.filter(regex="^(?!.*headers)")
+    assert cachebid.market_from(frame, [1.0, 2.0]).content_names == ["/a", "/b"]
+
+
+def test_a_summary_of_a_log_keeps_its_counts(interests):
+    text = "c-ip,cs-uri-stem,hits\n192.0.2.1,/a,7\n192.0.2.2,/a,1\n"
+    assert interests(text, weighted=True).matrix.toarray().tolist() == [[7], [1]]
+
+
+def test_any_table_with_statuses_can_be_called_a_log(interests):
+    text = "host,url,response\na,/gone,404\nb,/real?x,200\n"
+    assert interests(text, format="log").contents == ["/real"]
+
+
+DOCKER = json.dumps({"log": f"{ANN} - - " + COMMON.format(**REQUESTS[0].fields), "stream": "out"})
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        (f"{DOCKER}\n" * 2, "line 1: .* in no format that is known"),
+        ("#Fields: date time c-ip cs-uri-stem\n2024-03-01 /a\n", "line 2: no line has the fields"),
+        ("s_ip,cs_uri_stem\n10.0.0.1,/a\n", "cannot tell which column is the user"),
+        (FORMS["request lines"](REQUESTS).replace("200,900", "ok,big"), "line 1: the status 'ok'"),
+        (IIS, "no rows of data"),
+    ],
+)
+def test_a_log_that_cannot_be_read_is_refused(interests, text, cause):
+    with pytest.raises(InputError, match=f"table.csv.*{cause}"):
+        interests(text)
