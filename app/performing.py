@@ -58,6 +58,9 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     experiment = resolve_name(f"cachebid.experiments.{place}")
     wanted = inspect.signature(experiment).parameters
     arguments = _read(given, _READERS | _OWN_READERS.get(function.__name__, {}))
+    scenario = arguments.get("scenario")
+    if scenario and (function.__name__ != "replay" or arguments["mechanisms"]):
+        scenario._require_users()
     shared = {field.name: arguments.get(field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in shared.items() if value is not None})
     if "out" not in wanted:
@@ -65,7 +68,7 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     offered = arguments | {"settings": settings}
     output: Output = experiment(**{name: offered[name] for name in wanted})
 
-    kind, scenario = function.__name__.replace("_", "-"), arguments.get("scenario")
+    kind = function.__name__.replace("_", "-")
     command = repeating_command(function, arguments)
     origin = provenance(scenario, settings.seed, output.settings, command, settings.worker_versions)
     if inputs := inputs_of(function, arguments):

@@ -34,7 +34,7 @@ class DataFiles:
                 raise place.error(str(error)) from None
         reading = self._cache[key].reading
         account = "\n".join(reading.describe())
-        if (reading.skipped_rows or reading.warnings) and account not in self.notes:
+        if reading.has_doubts and account not in self.notes:
             self.notes.append(account)
-        self.paths.append(source.path(self._folder))
+        self.paths += source.paths(self._folder)
         return self._cache[key]

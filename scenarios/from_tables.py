@@ -12,8 +12,7 @@ from cachebid.mechanism import InputError, Market, PowerCost, Prior
 from cachebid.mechanism.priors.scipy_forms import is_distribution
 
 from .files import interests_from
-from .files.formats.workbooks import cell_text
-from .files.readers.frames import only_counts
+from .files.formats.frames import cell_text, only_counts
 from .files.vocabulary import clean
 from .fitting import fitted
 

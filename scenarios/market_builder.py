@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,6 +127,7 @@ class MarketBuilder:
         demand = self._demand(spec, place)
         matrix, users, contents, _ = demand
         costs, sizes = self._costs_and_sizes(spec, place, demand)
+        self._size_anonymous_contents(spec, place)
         segments = self._segments(spec, place, users, matrix.shape[0])
 
         def per_user(key: str, own_tables: dict[str, PriorTable]) -> Prior | list[Prior]:
@@ -218,6 +220,17 @@ class MarketBuilder:
                 f"{unwanted:,} of its rows name contents that nobody wants"
             )
         return costs, sizes
+
+    def _size_anonymous_contents(self, spec: PopulationSpec, place: Place) -> None:
+        """Apply the scenario's sizes also to the contents that only anonymous requests want."""
+        if not (self.requests and (anonymous := self.requests.anonymous)):
+            return
+        sizes = np.full(len(anonymous.names), spec.content_size or anonymous.sizes)
+        table = spec.contents and self._files.read(read_contents, spec.contents, place / "contents")
+        if table and table.sizes is not None:
+            listed = dict(zip(table.names, table.sizes, strict=True))
+            sizes = np.fromiter(map(listed.get, anonymous.names, sizes), float)
+        self.requests = replace(self.requests, anonymous=replace(anonymous, sizes=sizes))
 
     def _segments(
         self, spec: PopulationSpec, place: Place, names: Sequence[str] | None, count: int

@@ -81,6 +81,13 @@ class Scenario:
             changes["delivery_cost"] = PowerCost(**vars(self.market.delivery_cost) | cost)
         return Scenario(self.name, self.market.replace(**changes), optimises)
 
+    def _require_users(self) -> None:
+        if self.requests and not self.requests.has_users:
+            raise InputError(
+                f"{self.name}: its log has user = false, so there is no market. Only replay takes "
+                "a trace without users, and only with policies"
+            )
+
     def describe(self) -> dict[str, Any]:
         """For a result's record: enough to recognise the scenario, and to write it again."""
         market = self.market

@@ -5,9 +5,10 @@ import os
 import re
 import shlex
 import textwrap
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,13 +28,14 @@ from .files import (
     read_log,
     read_values,
 )
-from .files.sources import SourceT, make_source
+from .files.sources import FORWARDED, SourceT, located, make_source
 from .fitting import fitted
 from .toml_text import toml_value
 
 DELIVERY_SHARE = 0.05  # of the median positive value
 CONTENT_SHARE = 0.1  # of what a popular content earns at the best single price
 
+_Read = TypeVar("_Read", Interests, RequestLog)
 _MADE_UP_PRIOR = {"kind": "lognorm", "s": 0.6, "scale": 1.0}
 _FOR_A_DECISION = (
     "--mechanisms optimal,optimal-exclusion,posted-price,subscription,metered,segment-price,"
@@ -57,6 +59,8 @@ class Starter:
 
     @property
     def next_command(self) -> str:
+        if not self.users:
+            return f"cachebid replay {shlex.quote(str(self.path))}"
         command = f"cachebid run {shlex.quote(str(self.path))}"
         return f"{command} {_FOR_A_DECISION}" if self.requests else command
 
@@ -95,7 +99,7 @@ def init(
     values: ValuesSource | str | Path | None = None,
     out: str | Path = ".",
     *,
-    log: LogSource | str | Path | None = None,
+    log: LogSource | str | Path | Sequence[str | Path] | None = None,
     capacity: float | str | None = None,
     family: str | None = None,
     weighted: bool = False,
@@ -103,10 +107,11 @@ def init(
 ) -> Starter:
     """Read the files and write a commented scenario that runs. The result's `path` says where.
 
-    Give `interests` and `values`, or a request `log` with or without `values`. `capacity` is by
-    default 1, or "5%" for a log. `weighted` makes weights of the interests' counts. `out` is a
-    folder, to hold `scenario.toml`, or a path that ends in `.toml`. `family` names a `scipy.stats`
-    distribution to fit. Only `force` replaces a file that says something else.
+    Give `interests` and `values`, or a request `log` with or without `values`. Rotated logs are a
+    list or a glob. `capacity` is by default 1, or "5%" for a log. `weighted` makes weights of the
+    interests' counts. `out` is a folder, to hold `scenario.toml`, or a path that ends in `.toml`.
+    `family` names a `scipy.stats` distribution to fit. Only `force` replaces a file that says
+    something else.
     """
     if (interests is None) == (log is None):
         raise InputError("give either a request log (--log) or interests (--interests)")
@@ -123,15 +128,17 @@ def init(
     read: Interests | RequestLog
     source: InterestsSource | LogSource
     if interests is None:
-        source = _source(LogSource, log)
-        read, body = read_log(source, Path()), starter_text.LOG
-        facts = _log_facts(read, alpha)
+        source, requests = _read_past_any_proxy(read_log, _source(LogSource, log))
+        read, body, facts = requests, starter_text.LOG, _log_facts(requests, alpha)
     else:
         source = _source(InterestsSource, interests)
         source = source.model_copy(update={"weighted": True} if weighted else {})
-        read, body = read_interests(source, Path()), starter_text.INTERESTS
-        facts = {"content_cost": _placeholder_cost(read, prior.samples, alpha, capacity)}
+        source, pairs = _read_past_any_proxy(read_interests, source)
+        read, body = pairs, starter_text.INTERESTS
+        facts = {"content_cost": _placeholder_cost(pairs, prior.samples, alpha, capacity)}
     counts = {"users": len(read.users), "contents": len(read.contents), "pairs": read.matrix.nnz}
+    if source.user is False:
+        counts |= {"users": 0, "pairs": 0}
     readings = [line for own in (read.reading, prior.reading) if own for line in own.describe()]
     text = (starter_text.HEAD + body).format(
         readings=_comment(readings),
@@ -156,7 +163,19 @@ def init(
 
 
 def _source(kind: type[SourceT], given: Any) -> SourceT:
-    return given if isinstance(given, kind) else make_source(kind, file=str(given))
+    if isinstance(given, kind):
+        return given
+    is_several = isinstance(given, list | tuple)
+    return make_source(kind, file=list(map(str, given)) if is_several else str(given))
+
+
+def _read_past_any_proxy(reader: Callable[[SourceT, Path], _Read], source: SourceT) -> tuple[SourceT, _Read]:
+    """Read the file, and again with its forwarded clients if its users turn out to be proxies."""
+    read = reader(source, Path())
+    if read.reading.is_behind_proxy:
+        source = source.model_copy(update={"user": FORWARDED})
+        read = reader(source, Path())
+    return source, read
 
 
 def _checked_capacity(capacity: float | str) -> float | str:
@@ -248,12 +267,15 @@ def _pinned(read: Interests | RequestLog) -> dict[str, str | int]:
     if form in ("long table", "table of requests"):
         options = (LogSource if is_log else InterestsSource).model_fields
         return pinned | {role: column for role, column in columns.items() if role in options}
-    return pinned | ({"site": True} if "site" in columns else {})
+    has_sites = read.requests.has_sites if isinstance(read, RequestLog) else "site" in columns
+    return pinned | ({"site": True} if has_sites else {})
 
 
 def _settings(source: FileSource, scenario: Path, **pinned: str | int) -> dict[str, Any]:
     given = source.model_dump(exclude_defaults=True, exclude={"file"})
-    return {"file": _relative(source.path(Path()), scenario.parent), **pinned, **given}
+    names = source.file if isinstance(source.file, list) else [source.file]
+    files = [_relative(located(name, Path()), scenario.parent) for name in names]
+    return {"file": files[0] if len(files) == 1 else files, **pinned, **given}
 
 
 def _relative(file: Path, folder: Path) -> str:

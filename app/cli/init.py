@@ -27,15 +27,15 @@ def _of_the_first_file(name: str, description: str, metavar: str) -> Any:
 
 def init(
     log: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A web server's log, or a table with a row a request."),
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A server's log, or a table of requests. Repeat it for rotated logs."),
     ] = None,
     interests: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(metavar="FILE", help="Or a table of user and content, or a 0/1 matrix."),
     ] = None,
     values: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A column of prices that users would pay.")
+        list[Path] | None, typer.Option(metavar="FILE", help="A column of prices that users would pay.")
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A folder for scenario.toml, or a .toml file.")
@@ -59,7 +59,7 @@ def init(
         str | None, _option(_INTERESTS, "long, wide or log.", "FORM", "--format")
     ] = None,
     user: Annotated[
-        str | None, _option(_INTERESTS, "Users, by column name or position from 1.", "COLUMN")
+        str | None, _option(_INTERESTS, "Users, by name or position from 1; or forwarded, or false.", "COLUMN")
     ] = None,
     content: Annotated[str | None, _option(_INTERESTS, "Contents.", "COLUMN")] = None,
     status: Annotated[str | None, _option(_INTERESTS, "A log's HTTP statuses.", "COLUMN")] = None,
@@ -68,6 +68,9 @@ def init(
     time: Annotated[str | None, _option(_INTERESTS, "A log's times.", "COLUMN")] = None,
     site: Annotated[
         str | None, _option(_INTERESTS, "A log's virtual hosts; or true, or false.", "COLUMN")
+    ] = None,
+    pattern: Annotated[
+        str | None, _option(_INTERESTS, "Any text log's line, with named groups as columns.", "REGEX")
     ] = None,
     rating: Annotated[str | None, _option(_INTERESTS, "Ratings.", "COLUMN")] = None,
     min_rating: Annotated[
@@ -104,7 +107,8 @@ def init(
     from cachebid.scenarios.files import sources
 
     reading = {
-        "user": _name_or_position(user),
+        "user": False if user and user.lower() == "false" else _name_or_position(user),
+        "pattern": pattern,
         "content": _name_or_position(content),
         "site": _flag_or_line(site),
         "encoding": interests_encoding,
@@ -127,9 +131,12 @@ def init(
         "sheet": _name_or_position(values_sheet),
     }
 
-    def source(kind: Any, flag: str, file: Path | None, own: dict[str, Any], **shared: Any) -> Any:
-        if file is not None:
-            return sources.make_source(kind, file=str(file), **own, **shared)
+    def source(kind: Any, flag: str, files: list[Path] | None, own: dict[str, Any], **shared: Any) -> Any:
+        if files and len(files) > 1 and kind is not sources.LogSource:
+            raise cachebid.InputError(f"{flag} is given twice, but takes one file; join the files")
+        if files:
+            file = list(map(str, files)) if len(files) > 1 else str(files[0])
+            return sources.make_source(kind, file=file, **own, **shared)
         for name in (name for name, value in own.items() if value is not None):
             raise cachebid.InputError(f"the option {name} is for a file that is given as {flag}")
         return None

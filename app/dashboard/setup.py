@@ -32,6 +32,7 @@ class Setup:
     @classmethod
     def load(cls, source: ScenarioLike, mechanism: str = "pay-as-bid", seed: int = 0) -> Self:
         settings, scenario, first = Settings(seed), load_scenario(source), choose(mechanism)
+        scenario._require_users()
         if parts := departures(scenario.market):
             raise InputError(
                 f"{scenario.name}: the dashboard shows only the paper's users, so it cannot take "

@@ -23,20 +23,22 @@ def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[
         return [*findings, f"All {tested} requests meet caches that start empty."]
 
     def known(numbers: Any) -> float:
-        is_seen = np.zeros(numbers.max() + 1, dtype=bool)
+        is_seen = np.zeros(numbers.max() + 2, dtype=bool)
         is_seen[numbers[: trace.trained]] = True
+        is_seen[-1] = False  # an anonymous request is from nobody who was seen
         return float(is_seen[numbers[trace.trained :]].mean())
 
+    seen = f"{known(trace.contents):.1%} are for a content seen before"
+    if logs[0].requests and logs[0].requests.has_users:
+        seen = f"{known(trace.users):.1%} come from a user seen before, and {seen}"
     return [
         *findings,
-        f"The caches learn from {trace.trained:,} requests, and meet {tested} more. Of those, "
-        f"{known(trace.users):.1%} come from a user seen before, and {known(trace.contents):.1%} "
-        "are for a content seen before.",
+        f"The caches learn from {trace.trained:,} requests, and meet {tested} more. Of those, {seen}.",
     ]
 
 
 def _of_times(logs: list[Requests]) -> list[str]:
-    times = [own.times for own in logs if own.times is not None]
+    times = [own for _, _, own in map(Requests._with_anonymous, logs) if own is not None]
     findings = []
     if len(times) < len(logs):
         findings.append("A log has no times, so its requests are taken as they are listed.")

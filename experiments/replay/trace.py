@@ -14,6 +14,7 @@ from scipy import sparse
 
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.scenarios.files import spelling_key
 from cachebid.scenarios.scenario import Scenario
 from cachebid.scenarios.schema import BY_SEGMENT
 
@@ -27,20 +28,29 @@ class Trace:
     """The first `trained` requests are the training part.
 
     Users and contents are numbered as in the first of the `logs`, and then as the second adds them.
+    Contents that only anonymous requests want come last, and such a request has the user −1.
     """
 
     def __init__(self, logs: Sequence[Scenario], train: float | None, file_order: bool) -> None:
         self._markets = [log.market for log in logs]
         self._is_weighted = (logs[0].data or {}).get("population", {}).get("weighted") is not False
-        users = _Numbering([market.user_names for market in self._markets])
-        contents = _Numbering([market.content_names for market in self._markets])
+        anonymous = [_anonymous_contents(log) for log in logs]
+        users = _Numbering([market.user_names for market in self._markets], str)
+        names = [market.content_names for market in self._markets] + [own for own, _ in anonymous]
+        contents = _Numbering(names, spelling_key)
         ordered = [_in_order(log, file_order) for log in logs]
-        self.users = users.of([own for own, _ in ordered])
-        self.contents = contents.of([own for _, own in ordered])
+        self.users = np.concatenate(
+            [np.append(users.by_list[k], np.int32(-1))[own] for k, (own, _) in enumerate(ordered)]
+        )
+        self.contents = np.concatenate(
+            [np.concatenate(contents.by_list[k :: len(logs)])[own] for k, (_, own) in enumerate(ordered)]
+        )
         self._user_places = users.places
         self._user_names, self.content_names = users.names, contents.names
-        self.sizes = np.concatenate([own.sizes for own in self._markets])[contents.places]
-        self._costs = np.concatenate([own.costs for own in self._markets])[contents.places]
+        sizes = [market.sizes for market in self._markets] + [own for _, own in anonymous]
+        self.sizes = np.concatenate(sizes)[contents.places]
+        costs = np.concatenate([market.costs for market in self._markets])
+        self._costs = costs[contents.places[contents.places < costs.size]]
         self._latest_window: dict[tuple[range, float], Window] = {}
         self.trained = ordered[0][0].size if train is None else _part(train, self.contents.size)
 
@@ -82,8 +92,14 @@ class Trace:
 
     def _new_window(self, requests: range, capacity: float) -> "Window":
         part = slice(requests.start, requests.stop)
+        has_user = self.users[part] >= 0
+        if not has_user.any():
+            raise InputError(
+                f"none of the requests {requests.start + 1:,} to {requests.stop:,} has a user, so "
+                "no auction can be held on them; give a larger train or window"
+            )
         (rows, users), (columns, contents) = map(
-            pd.factorize, (self.users[part], self.contents[part])
+            pd.factorize, (self.users[part][has_user], self.contents[part][has_user])
         )
         market = self._markets[0].replace(
             interests=sparse.csr_array((np.ones(rows.size), (rows, columns))),
@@ -175,8 +191,14 @@ def logs_of(
     return [scenario, later]
 
 
+def _anonymous_contents(log: Scenario) -> tuple[list[str], Floats]:
+    """Return the names and sizes of the contents that are in its log but not in its market."""
+    anonymous = log.requests and log.requests.anonymous
+    return (anonymous.names, anonymous.sizes) if anonymous else ([], np.empty(0))
+
+
 def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints]:
-    """Its users and contents. Requests at the same time keep the file's order."""
+    """Return the user and the content of each request. Equal times keep the file's order."""
     requests = log.requests
     assert requests
     if requests.time_fault and not file_order:
@@ -184,11 +206,11 @@ def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints]:
             f"{requests.time_fault}. Write times as seconds or as in 2025-03-01T10:00:00, or take "
             "the requests as they are listed, with --file-order"
         )
-    times = None if file_order else requests.times
-    if times is None or (np.diff(times) >= 0).all():
-        return requests.users, requests.contents
+    users, contents, times = requests._with_anonymous()
+    if file_order or times is None or (np.diff(times) >= 0).all():
+        return users, contents
     order = np.argsort(times, kind="stable")
-    return requests.users[order], requests.contents[order]
+    return users[order], contents[order]
 
 
 def _part(train: float, count: int) -> int:
@@ -196,14 +218,11 @@ def _part(train: float, count: int) -> int:
 
 
 class _Numbering:
-    """One number for each name in some lists. `places` are where each first comes, end to end."""
+    """Numbers the names in some lists by their keys. Each first comes at its place, end to end."""
 
-    def __init__(self, lists: Sequence[Sequence[str]]) -> None:
+    def __init__(self, lists: Sequence[Sequence[str]], key: Callable[[str], str]) -> None:
         joined = np.array([name for own in lists for name in own], dtype=object)
-        codes, self.names = pd.factorize(joined)
+        codes = pd.factorize(np.fromiter(map(key, joined), object, joined.size))[0]
         self.places = np.unique(codes, return_index=True)[1]
-        self._by_list = np.split(codes.astype(np.int32), np.cumsum(list(map(len, lists)))[:-1])
-
-    def of(self, positions: Sequence[Ints]) -> Ints:
-        """End to end, from positions in each list."""
-        return np.concatenate([own[at] for own, at in zip(self._by_list, positions, strict=True)])
+        self.names = joined[self.places]
+        self.by_list = np.split(codes.astype(np.int32), np.cumsum(list(map(len, lists)))[:-1])

@@ -2,12 +2,13 @@
 
 from .formats.text import read_text
 from .ledger import Reading, Skipped
+from .logs.spellings import spelling_key
 from .readers.contents import ContentTable, read_contents
 from .readers.frames import interests_from
 from .readers.interests import read_interests
 from .readers.pairs import Interests
 from .readers.reports import read_reports
-from .readers.request_logs import RequestLog, Requests, read_log
+from .readers.request_logs import Anonymous, RequestLog, Requests, read_log
 from .readers.segments import Segments, read_segments
 from .readers.values import Values, read_values
 from .sources import (
@@ -21,6 +22,7 @@ from .sources import (
 )
 
 __all__ = [
+    "Anonymous",
     "Column",
     "ContentTable",
     "ContentsSource",
@@ -44,4 +46,5 @@ __all__ = [
     "read_segments",
     "read_text",
     "read_values",
+    "spelling_key",
 ]

@@ -9,11 +9,16 @@ import numpy as np
 
 from cachebid.mechanism.errors import InputError
 
+from ..limits import require_at_most
 from .sources import SEPARATOR_NAMES, FileSource, InterestsSource, LogSource, ValuesSource
 
 EXAMPLE_LINES = 5
 _FLAGS_FOR_EACH_FILE = {"encoding", "separator", "decimal", "header", "sheet"}
 _FLAG_PREFIXES = {InterestsSource: "interests-", LogSource: "log-", ValuesSource: "values-"}
+
+
+class NoRowsError(InputError):
+    """A file is empty, or has only a header."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +46,20 @@ class Reading:
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # guesses that the file could not confirm
+    is_behind_proxy: bool = False  # whether a log names forwarded clients that were not taken
+    parts: tuple["Reading", ...] = ()  # the files of a log that has several
 
     @property
     def skipped_rows(self) -> int:
         return sum(group.count for group in self.skipped)
 
+    @property
+    def has_doubts(self) -> bool:
+        """Say whether rows were skipped or guesses made, so that a result must say so."""
+        return any(own.skipped_rows or own.warnings for own in (self, *self.parts))
+
     def describe(self) -> list[str]:
-        """Lines for a person: the first names the file, and the rest are indented."""
+        """Return lines for a person: one that names the file, and then indented ones."""
         facts = [self.form]
         if self.sheet is not None:
             facts.append(f"sheet {self.sheet!r}")
@@ -62,12 +74,15 @@ class Reading:
         roles = [f"{role} = {column!r}" for role, column in self.columns.items()]
         details = [f"columns: {', '.join(roles)}"] if roles else []
         details.append(f"{plural(self.rows_used, 'row')} used, {self.skipped_rows:,} skipped")
-        details += [f"skipped {_describe_group(group)}" for group in self.skipped]
+        if not self.parts:
+            details += [f"skipped {_describe_group(group)}" for group in self.skipped]
         details += [*self.notes, *(f"check: {warning}" for warning in self.warnings)]
-        return [f"{self.file}: {', '.join(facts)}", *(f"  {line}" for line in details)]
+        heading = f"{'Together' if self.parts else self.file}: {', '.join(facts)}"
+        of_parts = [line for part in self.parts for line in part.describe()]
+        return [*of_parts, heading, *(f"  {line}" for line in details)]
 
     def as_dict(self) -> dict[str, Any]:
-        """The same facts in JSON's types."""
+        """Return the same facts in JSON's types."""
         return {**json.loads(json.dumps(asdict(self))), "skipped_rows": self.skipped_rows}
 
 
@@ -89,11 +104,11 @@ class Ledger:
 
     @property
     def has_options(self) -> bool:
-        """False for a file given by its path alone, where advice to set an option is no help."""
+        """Say no for a file given by its path alone, where advice to set an option is no help."""
         return type(self.source) is not FileSource
 
     def option(self, key: str, value: object = None) -> str:
-        """An option as a scenario spells it and, where `init` has it, as a flag."""
+        """Return an option as a scenario spells it and, where `init` has it, as a flag."""
         setting = key if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
         if self._flag_prefix is None or key == "segment":
             return setting
@@ -111,8 +126,14 @@ class Ledger:
             place += f", cell {_column_letters(column)}{line}"
         return InputError(f"{place}: {cause}")
 
+    def no_rows(self, cause: str) -> NoRowsError:
+        return NoRowsError(f"{self.place}: {cause}")
+
+    def require_at_most(self, count: int, limit: int, what: str) -> None:
+        require_at_most(count, limit, what, self.place)
+
     def skip(self, reason: str, lines: Sequence[int] | np.ndarray, count: int = 0) -> None:
-        """With a `count`, the `lines` need only be the first few."""
+        """Count these lines as left out. With a `count`, they need only be the first few."""
         if len(lines) == 0:
             return
         before = self._skipped.get(reason, Skipped(reason, 0, ()))
@@ -120,6 +141,9 @@ class Ledger:
         self._skipped[reason] = Skipped(
             reason, before.count + (count or len(lines)), tuple(examples)
         )
+
+    def count_skipped(self, reason: str) -> int:
+        return self._skipped[reason].count if reason in self._skipped else 0
 
     def require_skipping_allowed(
         self, cause: str, line: int | np.integer, column: int | None = None
@@ -131,17 +155,19 @@ class Ledger:
             raise self.error(cause + advice, line, column)
 
     def close(self, form: str, rows_used: int, rows: str = "rows of data") -> Reading:
-        """The finished account. A file that gave nothing is an error."""
-        skipped = tuple(self._skipped.values())
+        """Return the finished account. A file that gave nothing is an error."""
         if rows_used == 0:
-            reasons = "".join(f"; skipped {_describe_group(group)}" for group in skipped)
+            reasons = "".join(f"; skipped {_describe_group(own)}" for own in self._skipped.values())
             raise self.error(f"no usable {rows}{reasons}")
+        return self.account(form, rows_used)
+
+    def account(self, form: str, rows_used: int) -> Reading:
         return Reading(
             file=self.place,
             form=form,
             columns=self.columns,
             rows_used=rows_used,
-            skipped=skipped,
+            skipped=tuple(self._skipped.values()),
             notes=tuple(self.notes),
             warnings=tuple(dict.fromkeys(self.warnings)),
             **self.facts,
@@ -152,9 +178,9 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def shown(text: str) -> str:
-    """A cell, quoted and cut to fit in a message."""
-    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+def shown(text: str, most: int = 40) -> str:
+    """Return a cell or a line, quoted and cut to fit in a message."""
+    return repr(text if len(text) <= most else f"{text[: most - 3]}...")
 
 
 def separator_name(separator: str) -> str:
@@ -163,7 +189,7 @@ def separator_name(separator: str) -> str:
 
 
 def _column_letters(position: int) -> str:
-    """As a spreadsheet heads its columns."""
+    """Return the letters that head this column in a spreadsheet."""
     before, last = divmod(position, 26)
     return (_column_letters(before - 1) if before else "") + chr(ord("A") + last)
 

@@ -1,6 +1,8 @@
 """The scenario tables that point at a file, with the options that settle how to read it."""
 
+import glob
 import io
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -9,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationErr
 
 from cachebid.mechanism.errors import InputError
 
+FORWARDED = "forwarded"  # as a log's user, the first address of X-Forwarded-For
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "none": ""}
 
 
@@ -31,9 +34,19 @@ def _flag_or_column(value: object) -> bool | str | int:
     return value if isinstance(value, bool) else _name_or_position(value)
 
 
+def _column_or_false(value: object) -> bool | str | int:
+    return value if value is False else _name_or_position(value)
+
+
+def _one_or_more_files(value: object) -> str | list[str]:
+    names: list[Any] = value if isinstance(value, list) else [value]
+    if not (names and all(isinstance(name, str) for name in names)):
+        raise ValueError('should be a file, a glob such as "access.log*", or a list of them')
+    return names if isinstance(value, list) else names[0]
+
+
 Column = Annotated[str | int, PlainValidator(_name_or_position)]
 Header = Annotated[bool | int, PlainValidator(_flag_or_line)]
-
 Site = Annotated[bool | str | int, PlainValidator(_flag_or_column)]
 
 
@@ -58,7 +71,7 @@ class FileSource(Spec):
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
         try:
-            io.TextIOWrapper(io.BytesIO(), encoding or "utf-8").read()
+            io.TextIOWrapper(io.BytesIO(), encoding or "utf-8", "backslashreplace").read()
         except (LookupError, ValueError):
             raise ValueError(f"{encoding!r} is not a text encoding, such as cp1252") from None
         return encoding
@@ -74,10 +87,11 @@ class FileSource(Spec):
         return separator
 
     def path(self, base: Path) -> Path:
-        """Where the file is, for relative paths that start from `base`."""
-        if self.file.startswith("~/"):
-            return Path.home() / self.file[2:]
-        return Path(base) / self.file
+        """Return where the file is, for relative paths that start from `base`."""
+        return located(self.file, base)
+
+    def paths(self, base: Path) -> list[Path]:
+        return [self.path(base)]
 
 
 class InterestsSource(FileSource):
@@ -92,18 +106,38 @@ class InterestsSource(FileSource):
     min_count: int | None = Field(default=None, ge=1)
     weighted: bool = False
     site: Site | None = None
+    pattern: str | None = None
 
 
 class LogSource(FileSource):
     """A request log: as a server or a proxy writes it, or a table with a row for each request."""
 
-    user: Column | None = None
+    file: Annotated[Any, PlainValidator(_one_or_more_files)]
+    user: Annotated[bool | str | int, PlainValidator(_column_or_false)] | None = None
     content: Column | None = None
     time: Column | None = None
     method: Column | None = None
     status: Column | None = None
     bytes: Column | None = None
     site: Site | None = None
+    pattern: str | None = None
+
+    def paths(self, base: Path) -> list[Path]:
+        """Return each of its files once. A name is a glob only if no file is called so."""
+        found: dict[str, Path] = {}
+        for name in self.file if isinstance(self.file, list) else [self.file]:
+            path, matches = located(name, base), []
+            if "\0" not in name and not os.path.lexists(path):
+                folder = located("~/" if name.startswith("~/") else "", base)
+                matches = [
+                    folder / own for own in glob.glob(name.removeprefix("~/"), root_dir=folder)
+                ]
+            for own in sorted(matches) or [path]:
+                found.setdefault(os.path.abspath(own), own)
+        return list(found.values())
+
+
+RequestsSource = InterestsSource | LogSource
 
 
 class ValuesSource(FileSource):
@@ -129,6 +163,10 @@ class SegmentsSource(FileSource):
 
 
 SourceT = TypeVar("SourceT", bound=FileSource)
+
+
+def located(name: str, base: Path) -> Path:
+    return Path.home() / name[2:] if name.startswith("~/") else Path(base) / name
 
 
 def make_source(kind: type[SourceT], **options: Any) -> SourceT:

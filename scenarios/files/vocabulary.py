@@ -6,7 +6,7 @@ import unicodedata
 # For each role, header names from the most telling to the least; "id" and "name" may follow.
 _NAMES = {
     "user": "user customer client subscriber viewer member account visitor listener player person "
-    "participant respondent patron login bidder buyer uid ip clientip ipaddress remoteaddr "
+    "profile participant respondent patron login bidder buyer uid ip clientip ipaddress remoteaddr "
     "remotehost host device who benutzer nutzer kunde teilnehmer utilisateur usuario utente",
     "content": "content movie item film video title track song asset object product book show "
     "program programme episode game article artist url uri path page file resource iid cid sku "

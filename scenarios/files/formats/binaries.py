@@ -41,7 +41,7 @@ ZIPPED_DOCUMENTS = {
 
 
 def known_binary(start: bytes) -> tuple[str, str] | None:
-    """What a file with these first bytes is, and the remedy."""
+    """Return what a file with these first bytes is, and the remedy."""
     for signature, kind, remedy in _BY_START:
         if re.match(signature, start, re.DOTALL):
             return kind, remedy

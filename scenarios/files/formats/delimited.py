@@ -1,165 +1,166 @@
-"""Read CSV and its relatives in blocks of bounded size, knowing the line of every row."""
+"""CSV and its relatives as a table, parsed by Arrow in blocks, with the line of every row."""
 
-import csv
-import io
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+from pyarrow import compute, csv
 
 from ... import limits
-from ..tables.layout import HEAD_ROWS, Layout, Row
-from ..tables.ragged import UNDECODED, is_footer, rectangle
+from ..ledger import Ledger, shown
+from ..tables.layout import Layout, Row, find_layout
 from ..tables.rows import TEXT, Chunk
-from .separators import single_character
-from .text import Lines, TextFile
+from ..tables.table import Table
+from ..tables.trimming import are_blank, without_empty_rows, without_footer
+from .separators import find_separator
+from .text import Block, TextFile
 
-BLOCK_CHARACTERS = 2**21
-_HEAD_CHARACTERS = 2**19
-_MOST_HEAD_LINES = 100_000
-_MOST_ARROW_COLUMNS = 8  # a matrix is wanted cell by cell, and not column by column
-
-
-def head_text(file: TextFile) -> str:
-    """The first lines of a file, enough to tell its layout."""
-    header_line = int(file.ledger.source.header or 0)
-    lines: list[str] = []
-    size = filled = 0
-    with file.lines() as stream:
-        while len(lines) < _MOST_HEAD_LINES and (line := stream.read()):
-            lines.append(line)
-            size += len(line)
-            filled += len(lines) > header_line and not line.isspace()
-            if filled >= HEAD_ROWS or (size > _HEAD_CHARACTERS and filled >= 6):
-                break
-    return "".join(lines)
+_QUOTED = r'"(?:[^"]++|"")*+"'
+_STAND_IN = "\x1f"  # for a separator that is not one ASCII character, which is all that Arrow takes
+_END = "\0"  # a row that is added to each block, and that an open quote would swallow
 
 
-@contextmanager
-def _long_fields() -> Iterator[None]:
-    before = csv.field_size_limit(limits.MAX_LINE_CHARACTERS)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+def delimited_table(file: TextFile, wanted: Sequence[str], least_columns: int) -> Table:
+    """Return the file's table, in which the user has named the `wanted` columns."""
+    ledger = file.ledger
+    separator = ledger.facts["separator"] = find_separator(file.head, least_columns, ledger)
+    parser, head = _Parser(separator, ledger), list[Row]()
+    for pieces, _ in parser.parse(_from_the_head(file), width=1):
+        for cells, lines in map(Chunk.as_objects, pieces):
+            head += map(Row, lines.tolist(), cells.tolist())
+        break
+
+    def read_chunks(layout: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
+        for pieces, is_last in parser.parse(file.blocks(layout.first_line), layout.width):
+            pieces = [without_empty_rows(piece, ledger) for piece in pieces]
+            pieces = without_footer(pieces, ledger) if is_last else pieces
+            yield _rectangle(pieces, layout.width, positions, ledger)
+
+    layout = find_layout(sorted(head), wanted, ledger)
+    first_row = file.head.split("\n")[layout.sample[0].line - 1] if layout.sample else ""
+    return Table(ledger, layout, read_chunks, first_text=first_row)
 
 
-class Delimited:
-    """A text file with a known separator."""
-
-    def __init__(self, file: TextFile, separator: str) -> None:
-        self._file = file
-        self._separator = separator
-
-    def head(self, text: str) -> list[Row]:
-        """The rows of `text`, which is the start of the file."""
-        with self._file.lines() as stream:
-            stream.skip(text.count("\n"))
-            rows, lines, _ = self._parse(text, 1, stream)
-        return [Row(line, list(cells)) for line, cells in zip(lines, rows, strict=True)]
-
-    def chunks(self, layout: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
-        ledger, line = self._file.ledger, layout.first_line
-        with self._file.lines() as stream:
-            stream.skip(line - 1)
-            while block := stream.read(BLOCK_CHARACTERS):
-                cells = parse_regular(block, self._separator, layout.width, positions)
-                if cells is not None:
-                    yield Chunk(cells, np.arange(line, line + len(cells)))
-                    line += len(cells)
-                    continue
-                rows, lines, line = self._parse(block, line, stream)
-                yield rectangle(
-                    rows, lines, layout.width, positions, ledger, ends_file=stream.at_end
-                )
-
-    @_long_fields()
-    def _parse(
-        self, block: str, first_line: int, rest: Lines
-    ) -> tuple[list[tuple[str, ...]], list[int], int]:
-        """The rows of a block, their lines, and the line after them.
-
-        A quoted field that is still open at the end of the block goes on into `rest`.
-        """
-        block, mark = single_character(block, self._separator)
-        texts = io.StringIO(block).readlines()
-
-        def feed() -> Iterator[str]:
-            yield from texts
-            while text := rest.read():
-                texts.append(single_character(text, self._separator)[0])
-                yield texts[-1]
-
-        reader = csv.reader(feed(), delimiter=mark, skipinitialspace=True)
-        rows, lines, done = [], [], 0
-        try:
-            while done < len(texts):
-                rows.append(tuple(next(reader)))  # tuples of text cost the collector nothing
-                lines.append(first_line + done)
-                if reader.line_num > done + 1:
-                    # A stray quote swallows the rows after it, and only strict parsing tells.
-                    spanned = texts[done : reader.line_num]
-                    next(csv.reader(spanned, delimiter=mark, skipinitialspace=True, strict=True))
-                done = reader.line_num
-        except csv.Error as error:
-            cause = "a quote opens here and is not closed"
-            if "field limit" in str(error):
-                cause += f" within the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
-            raise self._file.ledger.error(cause, first_line + done) from None
-        return rows, lines, first_line + done
+def _from_the_head(file: TextFile) -> Iterator[Block]:
+    """Yield the head, and then the rest for as long as a quoted field goes on."""
+    yield Block(1, file.head, is_last=False)
+    yield from file.blocks(file.head.count("\n") + 1)
 
 
-def parse_regular(
-    block: str, separator: str, width: int, positions: Sequence[int]
-) -> pa.Table | None:
-    """The fast way, for a block in which every line is one full row; any other gives None.
+class _Parser:
+    def __init__(self, separator: str, ledger: Ledger) -> None:
+        self._separator, self._ledger = separator, ledger
+        self._mark = separator if len(separator) == 1 and separator.isascii() else _STAND_IN
 
-    Arrow does not number lines, so it gets only blocks whose rows can be numbered by counting.
-    """
-    block, mark = single_character(block, separator)
-    if len(positions) > _MOST_ARROW_COLUMNS or not _looks_regular(block, mark, width):
-        return None
-    names, data = [str(position) for position in range(width)], block.encode(errors="replace")
-    wanted = [names[position] for position in positions]
-    try:
-        cells = arrow_csv.read_csv(
+    def parse(self, blocks: Iterator[Block], width: int) -> Iterator[tuple[list[Chunk], bool]]:
+        """Yield each block's rows, in a piece for each number of fields, and if it is the last."""
+        for first_line, text, is_last in blocks:
+            while isinstance(pieces := self._pieces(text, first_line, width), int):
+                cause, limit = "a quote opens here and is not closed", limits.MAX_LINE_CHARACTERS
+                if len(text) > limit:
+                    cause += f" within the limit of {limit:,} characters"
+                if len(text) > limit or (more := next(blocks, None)) is None:
+                    raise self._ledger.error(cause, pieces)
+                text, is_last = text + more.text, more.is_last
+            yield pieces, is_last
+
+    def _pieces(self, text: str, first_line: int, width: int) -> list[Chunk] | int:
+        """Return the pieces; or, if the text ends inside quotes, the line where that row starts."""
+        text = self._for_arrow(text)
+        usual, others = self._read(text + _END + self._mark * (width - 1), width)
+        is_usual = np.ones(len(usual) + len(others), dtype=bool)
+        by_width = defaultdict(list)
+        for row in others:
+            is_usual[row.number - 1] = False
+            by_width[row.actual_columns].append(row)
+        pieces = [(usual, np.flatnonzero(is_usual))]
+        for count, rows in by_width.items():
+            self._ledger.require_at_most(count, limits.MAX_COLUMNS, "columns")
+            cells, _ = self._read("\n".join(row.text for row in rows), count)
+            pieces.append((cells, np.array([row.number - 1 for row in rows])))
+        lines = first_line + self._starts(text, first_line, pieces)
+        if not (is_usual[-1] and usual[0][-1].as_py() == _END):
+            return int(lines[-1])
+        pieces[0] = usual[:-1], pieces[0][1][:-1]
+        return [Chunk(cells, lines[rows]) for cells, rows in pieces]
+
+    def _read(self, text: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
+        """Return the rows that have so many fields, and the others."""
+        names, others = list(map(str, range(width))), list[csv.InvalidRow]()
+        data = f"{text}\n".encode(errors="backslashreplace")
+
+        def set_aside(row: csv.InvalidRow) -> str:
+            others.append(row)
+            return "skip"
+
+        cells = csv.read_csv(
             pa.BufferReader(data),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data)),
-            arrow_csv.ParseOptions(delimiter=mark),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(wanted, TEXT),
-                include_columns=wanted,
-                check_utf8=False,
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            csv.ParseOptions(
+                delimiter=self._mark,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
         )
-    except pa.ArrowInvalid:
-        return None
-    return cells if len(cells) == _count(data, "\n") else None
+        return cells, others
+
+    def _starts(
+        self, text: str, first_line: int, pieces: list[tuple[pa.Table, np.ndarray]]
+    ) -> np.ndarray:
+        """Return how many lines come before each row. A quoted field may span several."""
+        spans = np.ones(sum(rows.size for _, rows in pieces), dtype=np.int64)
+        if '"' not in text or spans.size > text.count("\n"):
+            return np.arange(spans.size)
+        for cells, rows in pieces:
+            spans[rows] += sum(compute.count_substring(own, "\n").to_numpy() for own in cells)
+        starts, lines, mark = spans.cumsum() - spans, text.split("\n"), re.escape(self._mark)
+        field = rf'(?:{_QUOTED}|(?!")[^{mark}\n]*+)'
+        # A stray quote swallows the rows up to the next one, which then ends no field.
+        for row in np.flatnonzero(spans[:-1] > 1):
+            written = "\n".join(lines[starts[row] : starts[row + 1]])
+            if not re.fullmatch(f"{field}(?:{mark}{field})*+", written):
+                cause = "a quote opens here and is not closed"
+                raise self._ledger.error(cause, first_line + starts[row])
+        return starts
+
+    def _for_arrow(self, text: str) -> str:
+        """Return it with our separator, and without the spaces that would hide a field's start."""
+        if self._separator not in ("", self._mark):
+            text = text.replace(self._separator, self._mark)
+        field_start = rf"(?m)(?:^|(?<={re.escape(self._mark)}))"
+        if self._mark == " " and any(gap in f"\n{text}" for gap in ("  ", "\n ", " \n")):
+            return re.sub(rf"{field_start}(?:({_QUOTED})| +)| +$", r"\1", text)
+        if self._mark != " " and ' "' in text and re.search(f'{field_start} +"', text):
+            return re.sub(rf"{field_start} *({_QUOTED}|\")", r"\1", text)
+        return text
 
 
-def _looks_regular(block: str, mark: str, width: int) -> bool:
-    """False if it may hold what Arrow would read otherwise than `csv` and `rectangle` do."""
-    last_line = block[block.rfind("\n", 0, -1) + 1 :]
-    try:
-        last_row = next(csv.reader([last_line], delimiter=mark, strict=True))
-    except csv.Error:  # a quote that is still open
-        return False
-    if not "".join(last_row).strip() or is_footer(last_row) or UNDECODED in block:
-        return False
-    if " " in block:
-        spaces_before_quote = ' "' in block and re.search(rf'(?m)(?:^|{re.escape(mark)}) +"', block)
-        if spaces_before_quote or (mark == " " and "  " in block):
-            return False
-    if width == 1:
-        may_have_spaces = " " in block or "\t" in block or not block.isascii()
-        return not (may_have_spaces and re.search(r"\n[^\S\n]+\n", f"\n{block}"))
-    empty_row = mark * (width - 1) + "\n"
-    return not block.startswith(empty_row) and f"\n{empty_row}" not in block
-
-
-def _count(data: bytes, character: str) -> int:
-    """Several times as fast as `bytes.count`, where the character is common."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+def _rectangle(pieces: list[Chunk], width: int, positions: Sequence[int], ledger: Ledger) -> Chunk:
+    """Join the pieces in order of their lines. Short rows are padded, and long ones are bad."""
+    tables, numbers, faults = [], [], []
+    for piece in pieces:
+        columns, fits = piece.columns(), np.ones(piece.lines.size, dtype=bool)
+        if len(columns) > width and not (fits := are_blank(columns[width:])).all():
+            row = int(fits.argmin())
+            extra = next(filter(str.strip, (own[row].as_py() for own in columns[width:])))
+            faults.append((piece.lines[~fits], len(columns), extra))
+        blank = pa.repeat(pa.scalar("", TEXT), fits.size if len(columns) < width else 0)
+        wanted = [columns[at] if at < len(columns) else blank for at in positions]
+        cells = pa.table(wanted, [str(at) for at in range(len(wanted))])
+        tables.append(cells if fits.all() else cells.filter(fits))
+        numbers.append(piece.lines[fits])
+    for lines, count, extra in sorted(faults, key=lambda fault: fault[0][0]):
+        ledger.require_skipping_allowed(
+            f"{count} fields where the table has {width}, from {shown(extra)} on; "
+            "a field that holds the separator needs quotes around it",
+            lines[0],
+        )
+        ledger.skip("more fields than the table has", lines)
+    if len(pieces) == 1:
+        return Chunk(tables[0], numbers[0])
+    lines = np.concatenate(numbers)
+    return Chunk(pa.concat_tables(tables).take(lines.argsort()), np.sort(lines))

@@ -12,12 +12,11 @@ import numpy as np
 from ... import limits
 from ..ledger import Ledger, shown
 from ..tables.layout import HEAD_ROWS, Layout, Row
-from ..tables.ragged import UNDECODED
 from ..tables.rows import Chunk
 from ..tables.table import Table
 from ..vocabulary import clean
-from .text import BLOCK, TextFile
-from .workbooks import cell_text
+from .frames import cell_text
+from .text import TextFile
 
 Records = Iterator[tuple[int, Any]]  # each with its line, or its position in the array
 _CHUNK_CELLS = 2**18
@@ -30,12 +29,12 @@ def is_json(opening: str) -> bool:
 
 
 def _without_remarks(text: str) -> str:
-    """Code fences and lines of comment become empty lines. No JSON line starts as they do."""
+    """Empty the code fences and the lines of comment. No line of JSON starts as they do."""
     return re.sub(r"(?m)^[ \t]*(```|//|#).*", "", text)
 
 
 def json_table(file: TextFile) -> Table:
-    """Its columns are the keys of the first records."""
+    """Return the table whose columns are the keys of the first records."""
     ledger = file.ledger
     records: Callable[[Ledger], Records] = partial(_lines, file)
     if not _is_json_lines(file):
@@ -46,7 +45,7 @@ def json_table(file: TextFile) -> Table:
     keys = list(dict.fromkeys(key for _, fields in head for key in fields))
     if not keys:
         raise ledger.error("this JSON holds no records")
-    limits.require_at_most(len(keys), limits.MAX_COLUMNS, "columns", ledger.place)
+    ledger.require_at_most(len(keys), limits.MAX_COLUMNS, "columns")
 
     def read_chunks(_: Layout, positions: Sequence[int]) -> Iterator[Chunk]:
         wanted, remaining = [keys[position] for position in positions], records(ledger)
@@ -60,10 +59,8 @@ def json_table(file: TextFile) -> Table:
 
 
 def _is_json_lines(file: TextFile) -> bool:
-    """Whether the first line is a whole record, and not the whole of the data."""
-    with file.open() as stream:
-        start = _without_remarks(stream.read(limits.MAX_LINE_CHARACTERS)).lstrip()
-    first, _, rest = start.partition("\n")
+    """Say whether the first line is a whole record, and not the whole of the data."""
+    first, _, rest = _without_remarks(file.head).lstrip().partition("\n")
     try:
         record = _DECODER.decode(first)
     except (ValueError, RecursionError):
@@ -72,37 +69,27 @@ def _is_json_lines(file: TextFile) -> bool:
 
 
 def _lines(file: TextFile, ledger: Ledger) -> Records:
-    line = 0
-    with file.lines() as stream:
-        while block := stream.read(BLOCK):
-            for text in _without_remarks(block[:-1]).split("\n"):
-                line += 1
-                if UNDECODED in text or not text.strip():
-                    ledger.skip(
-                        "not text in the file's encoding" if text.strip() else "empty", [line]
-                    )
-                    continue
-                try:
-                    record = _DECODER.decode(text)
-                except (ValueError, RecursionError) as error:
-                    cause = getattr(error, "msg", "it is nested too deeply")
-                    ledger.require_skipping_allowed(f"{shown(text)} is not JSON: {cause}", line)
-                    ledger.skip("not JSON", [line])
-                else:
-                    yield line, record
+    for first_line, block, _ in file.blocks():
+        for line, text in enumerate(_without_remarks(block[:-1]).split("\n"), first_line):
+            if not text.strip():
+                ledger.skip("empty", [line])
+                continue
+            try:
+                record = _DECODER.decode(text)
+            except (ValueError, RecursionError) as error:
+                cause = getattr(error, "msg", "it is nested too deeply")
+                ledger.require_skipping_allowed(f"{shown(text)} is not JSON: {cause}", line)
+                ledger.skip("not JSON", [line])
+            else:
+                yield line, record
 
 
 def _array(file: TextFile) -> list[Any]:
     ledger, limit = file.ledger, limits.MAX_JSON_BYTES
-    with file.open() as stream:
-        text = stream.read(limit + 1)
-    if len(text) > limit:
+    if file.size > limit:
         raise ledger.error(f"a JSON array is over the limit of {limit:,} bytes; use JSON Lines")
-    if UNDECODED in text:
-        line = text.count("\n", 0, text.index(UNDECODED)) + 1
-        raise ledger.error(f"this is not text in the encoding {file.encoding}", line)
     try:
-        whole = _DECODER.decode(_without_remarks(text))
+        whole = _DECODER.decode(_without_remarks(file.whole()).rstrip())
     except json.JSONDecodeError as error:
         raise ledger.error(
             f"not valid JSON: {error.msg}, at column {error.colno}", error.lineno
@@ -115,14 +102,14 @@ def _array(file: TextFile) -> list[Any]:
 
 
 def _records_in(whole: Any) -> list[Any] | None:
-    """An array, or the only one in an object such as {"count": 2, "data": [...]}."""
+    """Return an array, or the only one in an object such as {"count": 2, "data": [...]}."""
     parts = whole.values() if isinstance(whole, dict) else [whole]
     arrays = [part for part in parts if isinstance(part, list)]
     return arrays[0] if len(arrays) == 1 else None
 
 
 def _fields(record: Any, prefix: str = "") -> dict[Any, Any]:
-    """By key; or by position, for a record that is an array or a single value."""
+    """Return a record's values by key; or by position, for an array or a single value."""
     if not isinstance(record, dict):
         return dict(enumerate(record if isinstance(record, list) else [record]))
     fields: dict[Any, Any] = {}

@@ -1,62 +1,83 @@
 """Which kind of file this is, by what it holds and not by its name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from ... import limits
 from ..ledger import Ledger
-from ..tables.layout import find_layout
 from ..tables.table import Table
-from .containers import ZIP_MARK, unpacked
-from .delimited import Delimited, head_text
+from .containers import ZIP_MARK, start_of, unpacked
+from .delimited import delimited_table
+from .frames import PARQUET_MARK, STATA_MARK, parquet_table, stata_table
 from .json_records import is_json, json_table
-from .parquet import PARQUET_MARK, parquet_table
-from .separators import find_separator
-from .stata import is_stata, stata_table
-from .text import TextFile, inspect_text
+from .log_lines import LineFormat, known_format, own_format
+from .text import TextFile
 from .w3c import is_w3c, w3c_table
-from .workbooks import Sheet
+from .workbooks import sheet_table
 
-#: A `Table` is from a format that names its own columns.
-File = Sheet | TextFile | Table
+Columns = Sequence[str | int | None]  # those that the user has asked for
 
 
-def open_file(path: Path, ledger: Ledger) -> File:
-    with unpacked(path, ledger) as file:
-        start = file.start
+class TextLog(NamedTuple):
+    file: TextFile
+    form: LineFormat
+
+
+@contextmanager
+def open_table(path: Path, ledger: Ledger, columns: Columns, least_columns: int) -> Iterator[Table]:
+    """Open the table in a file of any format."""
+    with unpacked(path, ledger, limits.MAX_FILE_BYTES) as stream:
+        typed = _typed_table(stream, ledger, columns)
+        yield _filled(typed or _text_table(TextFile(stream, ledger), columns, least_columns))
+
+
+@contextmanager
+def open_log_or_table(
+    path: Path, ledger: Ledger, columns: Columns, pattern: str | None, is_surely_a_log: bool = False
+) -> Iterator[TextLog | Table]:
+    """Open a text log in a known format or in the user's `pattern`, or else the file's table."""
+    form = None if pattern is None else own_format(pattern, ledger)
+    with unpacked(path, ledger, limits.MAX_FILE_BYTES) as stream:
+        if not form and (typed := _typed_table(stream, ledger, columns)):
+            yield _filled(typed)
+            return
+        file = TextFile(stream, ledger)
+        if not file.head.strip():
+            raise ledger.no_rows("the file is empty")
+        if not (form or is_w3c(file.head) or is_json(file.head)):
+            form = known_format(file, is_surely_a_log)
+        yield TextLog(file, form) if form else _filled(_text_table(file, columns, 2))
+
+
+def _typed_table(stream: IO[bytes], ledger: Ledger, columns: Columns) -> Table | None:
+    start = start_of(stream)
     if start.startswith(ZIP_MARK):
-        return Sheet(path, ledger)
+        return sheet_table(stream, _names(columns), ledger)
     if start.startswith(PARQUET_MARK):
-        return parquet_table(path, ledger)
-    if is_stata(start):
-        return stata_table(path, ledger)
-    text = inspect_text(path, ledger, limits.MAX_FILE_BYTES)
-    with text.open() as stream:
-        opening = stream.read(4096)
-    if opening.lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
-        raise ledger.error("this is HTML or XML, not a table; save it as CSV or xlsx")
-    if is_json(opening) and ledger.source.separator is None:
-        return json_table(text)
-    return w3c_table(text) if is_w3c(opening) else text
+        return parquet_table(stream, ledger)
+    return stata_table(stream, ledger) if STATA_MARK.match(start) else None
 
 
-def find_table(
-    file: File, ledger: Ledger, columns: Sequence[str | int | None], least_columns: int
-) -> Table:
-    """The table in a file, of which the user has asked for `columns`."""
-    wanted = [column for column in columns if isinstance(column, str)]
-    if isinstance(file, Table):
-        table = file
-    elif isinstance(file, Sheet):
-        table = Table(ledger, find_layout(file.head(), wanted, ledger), file.chunks)
-    else:
-        head = head_text(file)
-        least_columns = max([least_columns, *(at for at in columns if isinstance(at, int))])
-        separator = ledger.facts["separator"] = find_separator(head, least_columns, ledger)
-        text = Delimited(file, separator)
-        table = Table(ledger, find_layout(text.head(head), wanted, ledger), text.chunks)
+def _text_table(file: TextFile, columns: Columns, least_columns: int) -> Table:
+    if file.head.lstrip()[:9].lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise file.ledger.error("this is HTML or XML, not a table; save it as CSV or xlsx")
+    if is_json(file.head) and file.ledger.source.separator is None:
+        return json_table(file)
+    if is_w3c(file.head):
+        return w3c_table(file)
+    least_columns = max([least_columns, *(at for at in columns if isinstance(at, int))])
+    return delimited_table(file, _names(columns), least_columns)
+
+
+def _names(columns: Columns) -> list[str]:
+    return [column for column in columns if isinstance(column, str)]
+
+
+def _filled(table: Table) -> Table:
     if not table.layout.sample:
-        raise ledger.error("there is a header, but no rows of data below it")
+        raise table.ledger.no_rows("there is a header, but no rows of data below it")
     if not table.live:
-        raise ledger.error("the file is empty")
+        raise table.ledger.no_rows("the file is empty")
     return table

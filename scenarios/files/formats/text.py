@@ -1,266 +1,138 @@
-"""From a path to text: size, encoding and line ends."""
+"""From bytes to text, in blocks of whole lines."""
 
 import codecs
-import io
+import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
-from urllib.parse import quote_from_bytes
+from typing import IO, NamedTuple
+
+import charset_normalizer
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
 
 from ... import limits
 from ..ledger import Ledger
 from ..sources import FileSource
-from ..tables.ragged import UNDECODED
+from ..tables.layout import HEAD_ROWS
+from ..tables.rows import TEXT
 from .binaries import known_binary
-from .containers import unpacked
+from .containers import size_of, start_of, unpacked
 
-BLOCK = 2**22
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
-_BOMB_RATIO = 100  # tables seldom pack tighter than 20 to 1
-_MOST_UNDECODED = 0.1  # of the lines; with more, the encoding is wrong and not the lines
-_PATH = re.compile(r"""(?:^|(?<=[\s,;|"])|https?:)/[^\s,;|"]*""")
-_MARKING, _ESCAPING = "cachebid-mark", "cachebid-escape"
+BLOCK_CHARACTERS = 2**21
+_SAMPLE_BYTES = 2**20
+_WIDE_ENCODINGS = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
+_HEAD_CHARACTERS, _LEAST_HEAD_ROWS = 2**19, 6
 
 
-def _percent_escaped(error: Any) -> tuple[str, int]:
-    return quote_from_bytes(error.object[error.start : error.end]), error.end
+class Block(NamedTuple):
+    first_line: int
+    text: str  # of whole lines, each of which ends in \n
+    is_last: bool
 
 
-codecs.register_error(_MARKING, lambda error: (UNDECODED, getattr(error, "end", 0)))
-codecs.register_error(_ESCAPING, _percent_escaped)
+class TextFile:
+    """Text in the encoding that it seems to have. Bytes that are not text are spelled as \\xb5."""
 
+    def __init__(self, stream: IO[bytes], ledger: Ledger) -> None:
+        self._stream, self.size, self.ledger = stream, size_of(stream), ledger
+        if binary := known_binary(start_of(stream)):
+            kind, remedy = binary
+            raise ledger.error(f"this is {kind}, not text; {remedy}")
+        self._encoding = ledger.facts["encoding"] = _encoding_of(stream, ledger)
+        start = self.head[:4096]
+        if len(_CONTROL.findall(start)) > max(1, len(start) / 50):
+            raise ledger.error("this is a binary file, not text; save it as CSV, xlsx or Parquet")
 
-class Lines:
-    """Reads whole lines, and stays one ahead so as to know when the file ends."""
+    @cached_property
+    def head(self) -> str:
+        """Return the first lines, enough to tell the file's format and layout."""
+        header_line, lines, size, filled = int(self.ledger.source.header or 0), [], 0, 0
+        for line, text, _ in self.blocks(characters=0):
+            lines.append(text)
+            size, filled = size + len(text), filled + (line > header_line and not text.isspace())
+            if filled >= (_LEAST_HEAD_ROWS if size > _HEAD_CHARACTERS else HEAD_ROWS):
+                break
+            if size > limits.MAX_LINE_CHARACTERS:
+                break
+        return "".join(lines)
 
-    def __init__(self, stream: IO[str], ledger: Ledger) -> None:
-        self._stream = stream
-        self._ledger = ledger
-        self._next = self._rest_of_line()
+    def blocks(self, first_line: int = 1, characters: int | None = None) -> Iterator[Block]:
+        """Yield the text from a line on. A block has one line and about so many more characters."""
+        characters = BLOCK_CHARACTERS if characters is None else characters
+        file, line = self._stream.fileno(), first_line
+        with open(file, encoding=self._encoding, errors="backslashreplace", closefd=False) as text:
+            try:
+                text.seek(0)
+                for _ in range(first_line):
+                    following = self._rest_of_line(text)
+                while block := following:
+                    if characters:
+                        block += text.read(characters) + self._rest_of_line(text)
+                    following = self._rest_of_line(text)
+                    # Fixed-width exports pad with NUL, and joined files keep byte-order marks.
+                    block = block.replace("\0", "").replace("\ufeff", "").removesuffix("\n") + "\n"
+                    count = block.count("\n")
+                    self.ledger.require_at_most(line - 1 + count, limits.MAX_ROWS, "rows")
+                    yield Block(line, block, not following)
+                    line += count
+            except UnicodeError:
+                raise self.ledger.error(f"it is not in the encoding {self._encoding}") from None
 
-    @property
-    def at_end(self) -> bool:
-        return not self._next
+    def lines(self) -> Iterator[tuple[pa.Array, np.ndarray]]:
+        """Yield each block's lines, and their numbers."""
+        for first_line, text, _ in self.blocks():
+            texts = split_lines(text)
+            yield texts, np.arange(first_line, first_line + len(texts))
 
-    def read(self, more: int = 0) -> str:
-        """One line, and those in about `more` further characters; empty at the end."""
-        block = self._next
-        if more:
-            block += self._stream.read(more) + self._rest_of_line()
-        self._next = self._rest_of_line()
-        if block and not block.endswith("\n"):
-            block += "\n"
-        # Fixed-width exports pad with NUL, and joined files keep their byte-order marks.
-        return block.replace("\0", "").replace("\ufeff", "")
+    def whole(self) -> str:
+        return "".join(block.text for block in self.blocks())
 
-    def skip(self, count: int) -> None:
-        for _ in range(count):
-            self.read()
-
-    def _rest_of_line(self) -> str:
+    def _rest_of_line(self, text: IO[str]) -> str:
         limit = limits.MAX_LINE_CHARACTERS
-        line = self._stream.readline(limit)
-        if len(line) == limit:
-            raise self._ledger.error(f"a line is over the limit of {limit:,} characters")
+        if len(line := text.readline(limit)) == limit:
+            raise self.ledger.error(f"a line is over the limit of {limit:,} characters")
         return line
 
 
-@dataclass(frozen=True)
-class TextFile:
-    """A file that is known to decode, apart from a few lines that are left out or escaped."""
-
-    path: Path
-    encoding: str
-    ledger: Ledger
-    errors: str = _MARKING  # what becomes of bytes that are not text
-
-    @contextmanager
-    def open(self) -> Iterator[IO[str]]:
-        """The text, with `\\n` for every kind of line end and no byte-order mark."""
-        encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
-        with unpacked(self.path, self.ledger) as file:
-            text = io.TextIOWrapper(file.stream, encoding, self.errors)
-            yield text
-            text.detach()  # or it would close what the archive has yet to finish with
-
-    @contextmanager
-    def lines(self) -> Iterator[Lines]:
-        with self.open() as stream:
-            yield Lines(stream, self.ledger)
-
-
-@dataclass(frozen=True)
-class _Fault:
-    line: int
-    culprit: bytes
-    block: bytes
-    follows_ascii: bool  # whether all the earlier blocks were ASCII
-
-
 def read_text(path: Path) -> str:
-    """The whole of a scenario or a Python file, with `\\n` for line ends."""
+    """Return the whole of a scenario or a Python file, with `\\n` for line ends."""
     ledger = Ledger(str(path), FileSource(file=str(path)))
-    file = inspect_text(Path(path), ledger, limits.MAX_TEXT_BYTES)
-    with file.open() as stream:
-        return stream.read()
+    with unpacked(Path(path), ledger, limits.MAX_TEXT_BYTES) as stream:
+        return TextFile(stream, ledger).whole()
 
 
-def inspect_text(path: Path, ledger: Ledger, limit: int) -> TextFile:
-    """Check the size and find the encoding, in one pass that keeps nothing in memory."""
-    with unpacked(path, ledger) as file:
-        start = file.start
-        limits.require_at_most(path.stat().st_size, limit, "bytes", ledger.place)
-    if binary := known_binary(start):
-        kind, remedy = binary
-        raise ledger.error(f"this is {kind}, not text" + f"; {remedy}" * ledger.has_options)
-    declared = _marked_encoding(start) or ledger.source.encoding
-    encoding = codecs.lookup(declared or "utf-8").name
-    _require_not_binary(start, encoding, ledger)
-    fault = _first_fault(path, encoding, limit, ledger)
-    is_western = fault and not declared and fault.follows_ascii and _looks_western(fault.block)
-    if fault and is_western and not _first_fault(path, "cp1252", limit, ledger):
+def split_lines(text: str) -> pa.Array:
+    return compute.split_pattern(pa.array([text[:-1]], TEXT), "\n").values
+
+
+def _encoding_of(stream: IO[bytes], ledger: Ledger) -> str:
+    """Return the encoding that was asked for or that seems right. A byte-order mark goes first."""
+    sample = _sample(stream)
+    # Any bytes can pass for UTF-16, whose line ends hold a zero; and most for Windows-1252.
+    candidates = ["utf_8", *(_WIDE_ENCODINGS if b"\0" in sample else ()), "cp1252"]
+    matches = charset_normalizer.from_bytes(sample, threshold=math.inf, cp_isolation=candidates)
+    match = min(matches, key=lambda own: own.encoding == "cp1252", default=None)
+    if ledger.source.encoding and not (match and match.bom):
+        return ledger.source.encoding
+    if not match or match.encoding == "cp1252":
+        reading = "it was read as Windows-1252" if match else "stray bytes are spelled as in \\xb5"
         ledger.warnings.append(
-            f"line {fault.line} is not UTF-8, so the file was read as Windows-1252; if letters "
-            f"look wrong, set {ledger.option('encoding')}"
+            f"the file is not UTF-8, so {reading}; if letters look wrong, set "
+            + ledger.option("encoding")
         )
-        encoding, fault = "cp1252", None
-    text = TextFile(path, encoding, ledger)
-    if fault:
-        _first_fault(path, "latin-1", limit, ledger)  # for the limits, past the fault
-        text = _despite(fault, text)
-    ledger.facts["encoding"] = encoding
-    return text
+    return codecs.lookup(match.encoding if match else "utf-8").name
 
 
-def _despite(fault: _Fault, file: TextFile) -> TextFile:
-    """The file with its few undecodable lines left out or escaped; or else the error."""
-    ledger, remedy = file.ledger, "Save the file as UTF-8"
-    cause = f"0x{fault.culprit.hex()} is not text in the encoding {file.encoding}"
-    if ledger.has_options:
-        are_few, can_escape = _judge_undecoded_lines(file)
-        if are_few and ledger.source.skip_bad_rows:
-            return file
-        if are_few and can_escape and file.encoding == "utf-8" and not ledger.source.encoding:
-            ledger.warnings.append(
-                f"line {fault.line} is not UTF-8, so each stray byte in the file is spelled as in "
-                f"a URL, such as {quote_from_bytes(fault.culprit)}; to read them as letters, set "
-                f"{ledger.option('encoding')}"
-            )
-            return replace(file, errors=_ESCAPING)
-        remedy += f", or set {ledger.option('encoding')}{_suggestion(fault.block)}"
-        if are_few:
-            remedy += f". To leave out such lines, set {ledger.option('skip_bad_rows', True)}"
-    raise ledger.error(f"{cause}. {remedy}", fault.line)
-
-
-def _judge_undecoded_lines(file: TextFile) -> tuple[bool, bool]:
-    """Whether they are few, and whether to escape their bytes would keep every id whole.
-
-    It would if the rest is ASCII, so that no line has the same name in UTF-8; or if the bytes are
-    in paths, which a server too tells apart by their bytes.
-    """
-    undecoded = lines = 0
-    rest_is_ascii = are_in_paths = True
-    try:
-        with file.lines() as stream:
-            while block := stream.read(BLOCK):
-                lines += block.count("\n")
-                for line in [] if block.isascii() else block.split("\n"):
-                    if UNDECODED in line:
-                        undecoded += 1
-                        are_in_paths = are_in_paths and UNDECODED not in _PATH.sub("", line)
-                    else:
-                        rest_is_ascii = rest_is_ascii and line.isascii()
-    except UnicodeError:  # a codec that fails as a whole
-        return False, False
-    return undecoded <= max(_MOST_UNDECODED * lines, 1), rest_is_ascii or are_in_paths
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows as a zero in every other byte.
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _require_not_binary(start: bytes, encoding: str, ledger: Ledger) -> None:
-    try:
-        text = start.decode(encoding, errors="replace")
-    except UnicodeError:
-        raise ledger.error(f"cannot be read in the encoding {encoding}") from None
-    if len(_CONTROL.findall(text)) > max(1, len(text) / 20):
-        remedy = "; save it as CSV, xlsx or Parquet" * ledger.has_options
-        raise ledger.error(f"this is a binary file, not text{remedy}")
-
-
-def _first_fault(path: Path, encoding: str, limit: int, ledger: Ledger) -> _Fault | None:
-    """Where decoding fails, if it does. Enforces the limits on bytes and rows as it goes."""
-    decoder = codecs.getincrementaldecoder(encoding)()
-    stored_size = path.stat().st_size
-    size = lines = 0
-    is_ascii = True
-    with unpacked(path, ledger) as (stream, _, stored):
-        while True:
-            block = stream.read(BLOCK)
-            size += len(block)
-            _require_unpacks_within(limit, size, stored.tell(), stored_size, ledger)
-            try:
-                lines += _count_lines(decoder.decode(block, final=not block))
-            except UnicodeDecodeError as error:
-                lines += _count_lines(error.object[: error.start].decode(encoding, "replace"))
-                culprit = error.object[error.start : error.end]
-                return _Fault(lines + 1, culprit, error.object, is_ascii)
-            except UnicodeError:
-                return _Fault(1, block[:2], block, is_ascii)
-            is_ascii = is_ascii and block.isascii()
-            if lines > limits.MAX_ROWS:
-                raise ledger.error(f"the file is over the limit of {limits.MAX_ROWS:,} rows")
-            if not block:
-                return None
-
-
-def _require_unpacks_within(limit: int, size: int, read: int, stored: int, ledger: Ledger) -> None:
-    # Unpacking gigabytes takes many seconds, so a tightly packed file is judged by its start.
-    ratio = size / max(read, 1)
-    if size > limit or (size >= 8 * BLOCK and ratio > _BOMB_RATIO and ratio * stored > limit):
-        raise ledger.error(
-            f"the file unpacks to about {max(size, round(ratio * stored)):,} bytes, "
-            f"which is over the limit of {limit:,}"
-        )
-
-
-def _count_lines(text: str) -> int:
-    return text.count("\n") or text.count("\r")
-
-
-def _looks_western(block: bytes) -> bool:
-    """Windows-1252 text has lone accents, where other scripts have runs of high bytes."""
-    runs = re.findall(rb"[\x80-\xff]+", block[:BLOCK])
-    in_long_runs = sum(len(run) for run in runs if len(run) >= 4)
-    valid_utf8 = sum(len(run.decode("utf-8", "ignore").encode()) == len(run) for run in runs)
-    return bool(runs) and in_long_runs <= sum(map(len, runs)) / 5 and valid_utf8 <= len(runs) / 50
-
-
-def _suggestion(block: bytes) -> str:
-    from charset_normalizer import from_bytes  # slow to import, and needed only here
-
-    text = block.decode("utf-8", "replace")
-    if len(re.findall("[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd"):
-        return "; the file seems to mix UTF-8 with another encoding"
-    match = from_bytes(block).best()
-    return f"; it may be {match.encoding}" if match else ""
+def _sample(stream: IO[bytes]) -> bytes:
+    """Return the first block that is more than ASCII, cut between characters; else the start."""
+    while block := stream.read(_SAMPLE_BYTES):
+        if not block.isascii():
+            sample = bytearray(block)
+            while sample[-1] > 127 and len(sample) < 2 * _SAMPLE_BYTES and (more := stream.read(4)):
+                sample += more
+            return bytes(sample)
+    return start_of(stream)

@@ -7,10 +7,9 @@ from ..ledger import Ledger
 from ..tables.dates import holds_dates, holds_stamps
 from ..tables.table import Table
 from ..vocabulary import name_key
-from .server_fields import is_method, request_line_column
+from .server_fields import is_local, is_method, request_line_column
 
 SERVED = ("200", "203", "206", "304")
-NOT_A_GET, NOT_SERVED = "not a GET request", "answered with an error or a redirect"
 
 _CLOCK, _ZONE = re.compile(r"\d\d?:\d\d(:[\d.]+)?"), re.compile(r"[-+]\d{4}\]?")
 _STATUS = re.compile(r"(?:\w+/)?(\d[\d.eE+]{2,12})(?: \D.*)?")  # also TCP_HIT/200 and 200 OK
@@ -31,14 +30,15 @@ _HEADERS = {
         r"(response)?length|[kmg]i?b|(kilo|mega|giga)bytes",
     ),
     "time": (
-        r"(request|event|edgestart)?(timestamp|datetime)|ts",
+        r"(request|event|start|edgestart)?(timestamp|datetime)|ts",
         r"time(local|iso8601|utc|micros)?|when|msec",
     ),
 }
+_DURATION = r".*(duration|elapsed|latency|taken|length).*"
 
 
 def status_code(text: str) -> str:
-    """Its three digits; empty if it is no HTTP status."""
+    """Return its three digits, or nothing if it is no HTTP status."""
     match = _STATUS.fullmatch(text)
     try:
         code = float(match[1]) if match else 0.0  # a spreadsheet may write 2.00E+02
@@ -48,13 +48,13 @@ def status_code(text: str) -> str:
 
 
 def bytes_in_unit(header: str) -> float:
-    """1, unless the header ends in a unit, such as `size_kb`."""
+    """Return 1, unless the header ends in a unit, such as `size_kb`."""
     unit = _UNIT.search(name_key(header))
     return _UNITS[unit[1] or unit[2]] if unit else 1.0
 
 
 def log_columns(table: Table, taken: Collection[int]) -> dict[str, int]:
-    """By role, those that their headers or their cells give away."""
+    """Return the columns that their headers or their cells give away, by role."""
     free, found = [at for at in table.live if at not in taken], {}
     for role, patterns in _HEADERS.items():
         fitting = table.matching(free, patterns)
@@ -67,39 +67,51 @@ def log_columns(table: Table, taken: Collection[int]) -> dict[str, int]:
 
 
 def _without_a_header(table: Table, found: dict[str, int], free: list[int]) -> dict[str, int]:
-    """Beside methods, long numbers are times; and bytes follow a request line and its status."""
+    """Take long numbers beside methods for times, and a number after a status for its bytes."""
     more, requests = {}, request_line_column(table)
     stamps = [at for at in free if holds_stamps(table.sample(at))]
     if stamps and ("method" in found or requests is not None):
         more["time"] = stamps[0]
-    if requests is not None and found.get("status") == requests + 1:
-        after = requests + 2
-        if after in free and after not in stamps and table.is_numeric(after):
+    if status := found.get("status"):
+        follows_a_request = status - 1 == requests or table.mostly(status - 1, is_local)
+        after = status + 1
+        if follows_a_request and after in free and after not in stamps and table.is_numeric(after):
             more["bytes"] = after
     return more
 
 
-def time_parts(table: Table, positions: dict[str, int]) -> dict[str, int]:
-    """The date and the zone, where a log keeps them apart from the time."""
+def time_parts(table: Table, positions: dict[str, int], is_given: bool) -> dict[str, int]:
+    """Find the date, the clock and the zone, where a log keeps them apart."""
     if (time := positions.get("time")) is None:
         return {}
     free = [at for at in table.live if at not in positions.values()]
-    clocks = [at for at in (time, time + 1) if table.mostly(at, _CLOCK.fullmatch)]
-    dates = [at for at in (*free, time) if at not in clocks and holds_dates(table.filled(at))]
-    if clocks and dates and clocks[0] in (time, *free):
-        return {"time": clocks[0], "date": min(dates, key=lambda at: abs(at - clocks[0]))}
-    return (
-        {"zone": time + 1} if time + 1 in free and table.mostly(time + 1, _ZONE.fullmatch) else {}
-    )
+    nearest = sorted([time, *free], key=lambda at: (abs(at - time), at))
+    clocks = [at for at in nearest if table.mostly(at, _CLOCK.fullmatch)]
+    dates = [at for at in nearest if at not in clocks and _holds_days(table, at)]
+    clocks = [at for at in clocks if at == time or not table.matching([at], [_DURATION])]
+    parts = {"time": time}
+    if dates and clocks and time in (dates[0], clocks[0]):
+        if not table.mostly(dates[0], _CLOCK.search):
+            parts = {"time": clocks[0], "date": dates[0]}
+        elif not is_given:  # beside a date with its own clock, a bare one is a duration
+            parts = {"time": dates[0]}
+    if (zone := parts["time"] + 1) in free and table.mostly(zone, _ZONE.fullmatch):
+        parts["zone"] = zone
+    return parts
+
+
+def _holds_days(table: Table, position: int) -> bool:
+    cells = table.filled(position)
+    return holds_dates(cells) or (holds_stamps(cells) and all(len(cell) == 8 for cell in cells))
 
 
 def blank_columns(table: Table) -> list[int]:
-    """Such as a log's logins, which are mostly a dash."""
+    """Return the columns that are mostly empty, as a log's logins are."""
     return [at for at in table.live if 2 * len(table.filled(at)) < len(table.sample(at))]
 
 
 def as_a_log(ledger: Ledger) -> str:
-    """The remedy for a log that was given as interests."""
+    """Return the remedy for a log that was given as interests."""
     if ledger.is_file:
         return "to use them, read the file as a request log, with log = { file } (--log)"
     return "to use them, save it as a file, and read that with log = { file }"
@@ -117,7 +129,7 @@ def _speaks_for_itself(table: Table, position: int, role: str) -> bool:
         return not is_size and table.mostly(position, _is_usual_status)
     if role == "method":
         return table.mostly(position, is_method)
-    return role == "time" and holds_dates(cells)
+    return role == "time" and holds_dates(cells) and not table.matching([position], [_DURATION])
 
 
 def _is_usual_status(text: str) -> bool:

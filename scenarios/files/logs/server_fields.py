@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection
 from http import HTTPMethod
 
-from ..tables.rows import Cells
 from ..tables.table import Table
 from ..vocabulary import NAMES, name_key, stem
 
@@ -12,7 +11,6 @@ REQUEST_LINE = re.compile(r"([A-Z]+) ((?:/|\w+://).*?|\S+(?= HTTP/))(?: HTTP/[\d
 
 _PATH = re.compile(r"/.*|https?://.+")
 _IP_ADDRESS = re.compile(r"(\d+\.){3}\d+(:\d+)?|\[?(?=.*::|(.*:){7})[\da-fA-F:.]+(\]:\d+)?")
-_IP_AND_PORT = re.compile(r"^(?:((?:\d+\.){3}\d+)|\[([\da-fA-F:.]+)\]):\d+$")
 # Patterns for headers without their punctuation, from the most telling to the least: those of W3C,
 # nginx, Caddy, Traefik, Cloudflare, Google Cloud, Elastic and Zeek.
 _HEADERS = {
@@ -22,6 +20,7 @@ _HEADERS = {
         r"(request)?(remote|client)(addr|address|host)|cdns",
     ),
     "path": (r"csuristem", r"csur[il]|(client|http)?request(ur[il]|path)", r"url(original|path)"),
+    "forwarded": (r".*forwarded(for)?|xff",),
     "query": (r"csuriquery|querystring",),
     "site": (
         r"xhostheader",
@@ -38,12 +37,12 @@ _WEAK_WORDS = {
 
 
 def named(table: Table, field: str) -> list[int]:
-    """The columns that have a server's name for it, and are not empty."""
+    """Return the columns that have a server's name for it, and are not empty."""
     return [at for at in table.matching(table.live, _HEADERS[field]) if table.filled(at)]
 
 
 def of_the_server(table: Table) -> list[int]:
-    """Its own names and addresses, which are never a user's."""
+    """Return the columns of its own names and addresses, which are never a user's."""
     addresses = table.matching(table.live, [_SERVERS_ADDRESS])
     return named(table, "site") + [at for at in addresses if table.mostly(at, is_address)]
 
@@ -53,9 +52,10 @@ def request_line_column(table: Table) -> int | None:
 
 
 def servers_pair(table: Table, taken: Collection[int]) -> dict[str, int]:
-    """The clients and the paths; but a full column such as `user` or `video` goes before them."""
+    """Find the clients and the paths, unless a full column such as `user` or `video` is better."""
     servers = of_the_server(table)
     clients = [at for at in holding(table, is_address) if at not in servers]
+    clients.sort(key=named(table, "forwarded").__contains__)
     paths = holding(table, _is_request_line) + named(table, "path")
     paths += [] if table.layout.names else holding(table, _PATH.fullmatch)
     found = {}
@@ -64,13 +64,6 @@ def servers_pair(table: Table, taken: Collection[int]) -> dict[str, int]:
         if fitting and not any(_is_better(table, at, role) for at in table.live if at not in taken):
             found[role] = fitting[0]
     return found
-
-
-def without_ports(clients: Cells) -> Cells:
-    """A client has a new port for each connection."""
-    if not any(_IP_AND_PORT.match(text) for text in clients.texts if ":" in text):
-        return clients
-    return clients.mapped(lambda text: _IP_AND_PORT.sub(r"\1\2", text))
 
 
 def is_address(text: str) -> bool:
@@ -82,7 +75,7 @@ def is_method(text: str) -> bool:
 
 
 def is_local(text: str) -> bool:
-    """A path with no site before it, alone or in a request line."""
+    """Say whether it is a path with no site before it, alone or in a request line."""
     return (line[2] if (line := REQUEST_LINE.fullmatch(text)) else text).startswith("/")
 
 

@@ -1,10 +1,10 @@
 """Two sites' `/index.html` are two contents, so a log of several puts the site before each path."""
 
 import re
+from collections.abc import Sequence
 
-import numpy as np
-
-from ..sources import InterestsSource, LogSource
+from ..ledger import Ledger
+from ..sources import RequestsSource
 from ..tables.rows import Rows
 from ..tables.table import Table
 from .server_fields import holding, is_address, is_local, named
@@ -13,10 +13,8 @@ _HOST_NAME = re.compile(r"([\w-]+\.)+[a-zA-Z]{2,}(:\d+)?")
 _USUAL_ENDING = re.compile(r"\.?(:80|:443)?$")
 
 
-def site_column(
-    table: Table, source: InterestsSource | LogSource, positions: dict[str, int]
-) -> dict[str, int]:
-    """The virtual hosts, where the contents are paths. Of several, one that varies is taken."""
+def site_column(table: Table, source: RequestsSource, positions: dict[str, int]) -> dict[str, int]:
+    """Find the virtual hosts, where the contents are paths. Of several, take one that varies."""
     if not isinstance(source.site, bool | None):
         return {"site": table.find(source.site, "site")}
     if source.site is False or not table.mostly(positions["content"], is_local):
@@ -36,32 +34,35 @@ def site_column(
 
 
 def _hosts_of_sites(table: Table) -> list[int]:
-    """In nginx, `host` is the site. In the common format it is the client, and comes first."""
+    """Return a column `host` unless it comes first, as the client does in the common format."""
     hosts = [at for at in table.matching(table.live, ["host"]) if not table.mostly(at, is_address)]
     return hosts if hosts[:1] != table.live[:1] or holding(table, is_address) else []
 
 
-def put_sites_before_paths(rows: Rows) -> None:
-    """If the rows in use name several, or the option `site` asks for it."""
-    ledger, sites = rows.ledger, rows.columns.pop("site", None)
-    column = ledger.columns.pop("site", "site")
-    if sites is None:
-        return
-    sites = sites.mapped(_plain_name)
-    in_use = np.flatnonzero(np.bincount(sites.codes[rows.kept]))
-    count = sum(bool(sites.texts[code]) for code in in_use)
-    if count > 1 or getattr(ledger.source, "site", None):
-        ledger.columns["site"] = column
-        rows.columns["content"] = sites.paired(rows.columns["content"], _at_site)
-    if count > 1:
+def put_sites_before_paths(files: Sequence[Rows], ledger: Ledger) -> bool:
+    """Do so if the rows in use name several sites, or if the option asks for it. Say if it did."""
+    sites = {
+        rows: rows.columns.pop("site").mapped(_plain_name)
+        for rows in files
+        if "site" in rows.columns
+    }
+    names = {name for rows, cells in sites.items() for name in cells.select(rows.kept).texts} - {""}
+    is_wanted = bool(sites) and (len(names) > 1 or bool(getattr(ledger.source, "site", None)))
+    for rows, cells in sites.items():
+        column = rows.ledger.columns.pop("site", "site")
+        if is_wanted:
+            rows.ledger.columns["site"] = column
+            rows.columns["content"] = cells.paired(rows.columns["content"], _at_site)
+    if len(names) > 1:
         ledger.notes.append(
-            f"{count:,} sites were found, so each path starts with its site; if they serve the "
-            f"same files, set {ledger.option('site', False)}"
+            f"{len(names):,} sites were found, so each path starts with its site; if they serve "
+            f"the same files, set {ledger.option('site', False)}"
         )
+    return is_wanted
 
 
 def _plain_name(site: str) -> str:
-    """A site is the same in any letter case, and by HTTP or HTTPS."""
+    """Return the name that a site has in any letter case, and by HTTP or HTTPS."""
     return "" if site == "-" else _USUAL_ENDING.sub("", site.lower(), count=1)
 
 

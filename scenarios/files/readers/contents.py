@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.opening import find_table, open_file
+from ..formats.opening import open_table
 from ..ledger import Ledger, Reading
 from ..sources import ContentsSource
 from ..tables.amounts import parse_numbers, reject_unreadable
@@ -28,8 +28,8 @@ def read_contents(source: ContentsSource, base: Path) -> ContentTable:
     path = source.path(base)
     ledger = Ledger(str(path), source)
     asked = [source.name, source.cost, source.size]
-    table = find_table(open_file(path, ledger), ledger, asked, least_columns=2)
-    rows = table.rows(_columns(table, source))
+    with open_table(path, ledger, asked, least_columns=2) as table:
+        rows = table.rows(_columns(table, source))
     rows.drop_blank("name")
     amounts = {}
     for role in ("cost", "size"):

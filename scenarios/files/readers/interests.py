@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from ..formats.log_lines import LineFormat, line_format
-from ..formats.opening import find_table, open_file
-from ..formats.text import TextFile
+from ..formats.opening import TextLog, open_log_or_table, open_table
 from ..ledger import Ledger
-from ..logs.access_logs import served_requests
 from ..logs.log_columns import as_a_log, log_columns
-from ..logs.request_tables import is_servers_log, served_rows
+from ..logs.request_tables import is_servers_log
+from ..logs.served import drop_anonymous, served_rows
 from ..logs.sites import put_sites_before_paths, site_column
+from ..logs.spellings import with_one_spelling
 from ..sources import InterestsSource
 from ..tables.amounts import parse_numbers, reject_unreadable, usable_numbers
 from ..tables.pair_columns import pair_columns
@@ -25,41 +24,42 @@ def read_interests(source: InterestsSource, base: Path) -> Interests:
     """Read a file of interests; a relative path starts from the folder `base`."""
     path = source.path(base)
     ledger = Ledger(str(path), source)
-    file = open_file(path, ledger)
-    if source.format in ("log", None) and isinstance(file, TextFile):
-        form = line_format(file, is_surely_a_log=source.format == "log")
-        if form:
-            return _interests_of_lines(file, form, source)
     columns = [source.user, source.content, source.rating, source.count]
-    table = find_table(file, ledger, columns, least_columns=2)
-    if source.format == "log" and not (is_servers_log(table) or "status" in log_columns(table, [])):
-        raise ledger.error(
-            "this is not in common or combined log format, nor any other log of requests; remove "
-            + ledger.option("format"),
-            ledger.facts.get("header_line") or table.layout.first_line,
-        )
-    return interests_of_table(table, source)
+    if source.format in ("long", "wide"):
+        if source.pattern is not None:
+            raise ledger.error(f"a pattern reads a log; remove {ledger.option('format')}")
+        with open_table(path, ledger, columns, least_columns=2) as table:
+            return interests_of_table(table, source)
+    is_a_log = source.format == "log"
+    with open_log_or_table(path, ledger, columns, source.pattern, is_a_log) as file:
+        if isinstance(file, TextLog):
+            return _interests_of_requests(file, source)
+        if is_a_log and not (is_servers_log(file) or "status" in log_columns(file, [])):
+            raise ledger.error(
+                "this is not in common or combined log format, nor any other log of requests; "
+                f"remove {ledger.option('format')}, or set {ledger.option('pattern')}",
+                ledger.facts.get("header_line") or file.layout.first_line,
+            )
+        return interests_of_table(file, source)
 
 
-def _interests_of_lines(file: TextFile, form: LineFormat, source: InterestsSource) -> Interests:
-    """A user is interested in what it fetched with success."""
-    rows = served_requests(file, form, source, unknown=_NOT_IN_A_LOG)
-    file.ledger.notes.append(f"the bytes are ignored; {as_a_log(file.ledger)}")
-    return interests_of_rows(rows, form.form, source.min_count, is_weighted=source.weighted)
-
-
-def _interests_of_requests(table: Table, source: InterestsSource) -> Interests:
-    ledger, form = table.ledger, table.log_form or "table of requests"
-    for option in (own for own in _NOT_IN_A_LOG if getattr(source, own) is not None):
-        raise ledger.error(f"a log has no such field; remove {ledger.option(option)}")
-    rows = served_rows(table, source)
-    if "bytes" in log_columns(table, []):
+def _interests_of_requests(log: TextLog | Table, source: InterestsSource) -> Interests:
+    """Make a user interested in what it fetched with success."""
+    ledger = log.ledger if isinstance(log, Table) else log.file.ledger
+    for option in _NOT_IN_A_LOG:
+        if getattr(source, option) is not None:
+            raise ledger.error(f"a log has no such field; remove {ledger.option(option)}")
+    form, rows = served_rows(log, source)
+    drop_anonymous(rows)
+    put_sites_before_paths([rows], ledger)
+    rows.columns["content"] = with_one_spelling(rows.columns["content"], rows.kept, ledger)
+    if "bytes" in (log_columns(log, []) if isinstance(log, Table) else log.form.groups):
         ledger.notes.append(f"the bytes are ignored; {as_a_log(ledger)}")
     return interests_of_rows(rows, form, source.min_count, is_weighted=source.weighted)
 
 
 def _is_log(table: Table, source: InterestsSource) -> bool:
-    """A summary of a log, whose ratings or counts are wanted, is a long table."""
+    """Say whether its rows are requests. A summary whose counts are wanted is a long table."""
     if source.format is not None:
         return source.format == "log"
     has_counts = any(stem(table.name(at)) in NAMES["count"] for at in table.live)
@@ -73,12 +73,12 @@ def interests_of_table(table: Table, source: InterestsSource) -> Interests:
         return read_wide(table, source)
     if _is_log(table, source):
         return _interests_of_requests(table, source)
-    positions = pair_columns(table, source)
+    positions = pair_columns(table, {"user": source.user, "content": source.content})
     positions |= site_column(table, source, positions)
     positions |= _threshold_columns(table, source, list(positions.values()))
     rows = table.rows(positions)
     rows.drop_blank("user", "content")
-    put_sites_before_paths(rows)
+    put_sites_before_paths([rows], table.ledger)
     if source.min_rating is not None:
         ratings = usable_numbers(rows, rows.columns["rating"], "rating")
         rows.drop(ratings < source.min_rating, f"rated below {source.min_rating:g}")
@@ -98,7 +98,7 @@ def interests_of_table(table: Table, source: InterestsSource) -> Interests:
 
 
 def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) -> dict[str, int]:
-    """The rating and count columns, where a threshold needs them."""
+    """Find the rating and count columns, where a threshold needs them."""
     positions = {}
     rating = table.find(source.rating, "rating") if source.rating else None
     if source.min_rating is not None:
@@ -125,7 +125,7 @@ def _threshold_columns(table: Table, source: InterestsSource, taken: list[int]) 
 def _point_out_ignored_traffic(
     table: Table, source: InterestsSource, taken: list[int], thresholds: dict[str, int]
 ) -> None:
-    """Counts, statuses, methods and bytes, each of which would change the market."""
+    """Warn of unused counts, statuses, methods and bytes, each of which would change the market."""
     ledger, used = table.ledger, [*taken, *thresholds.values()]
     counts = [at for at in table.live if at not in taken and stem(table.name(at)) in NAMES["count"]]
     if counts and not source.weighted:

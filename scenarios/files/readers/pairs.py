@@ -59,7 +59,7 @@ def interests_of_rows(
         ledger.notes.append(f"to count repeats as weight, set {ledger.option('weighted', True)}")
         first_ones = rows.lines[rows.kept][_first_repeats(users.codes, contents.codes, matrix)]
         ledger.skip("repeats an earlier pair", first_ones, count=repeats)
-    limits.require_at_most(matrix.nnz, limits.MAX_INTERESTS, "interests", ledger.place)
+    ledger.require_at_most(matrix.nnz, limits.MAX_INTERESTS, "interests")
     warn_of_near_equal(users.texts, "user", ledger)
     warn_of_near_equal(contents.texts, "content", ledger)
     return Interests(matrix, users.texts, contents.texts, ledger.close(form, matrix.nnz))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ... import limits
-from ..formats.opening import find_table, open_file
+from ..formats.opening import open_table
 from ..ledger import Ledger, shown
 from ..sources import FileSource
 from ..tables.amounts import is_number, parse_numbers
@@ -18,21 +18,8 @@ from ..vocabulary import STAYS_OUT, clean
 def read_reports(path: Path) -> np.ndarray:
     """One row or one column of numbers in the users' order; NaN for `nan` or `out`."""
     ledger = Ledger(str(path), FileSource(file=str(path)))
-    table = find_table(open_file(Path(path), ledger), ledger, [], least_columns=1)
-    # A gap in a row would shift the later reports to other users, so it is read, and refused.
-    live = _without_index(table)
-    columns = range(live[0], live[-1] + 1)
-    texts: list[str] = []
-    lines: list[int] = []
-    for chunk in map(Chunk.as_objects, table.read_chunks(table.layout, columns)):
-        texts += map(clean, chunk.cells.ravel())
-        lines += np.repeat(chunk.lines, len(columns)).tolist()
-        if len(columns) > 1 and lines and lines[0] != lines[-1]:
-            raise ledger.error(
-                f"the reports must be one row or one column, but there are {len(columns)} "
-                "columns and several rows; decimal commas in a column need a header above them"
-            )
-        limits.require_at_most(len(texts), limits.MAX_USERS, "reports", ledger.place)
+    with open_table(Path(path), ledger, [], least_columns=1) as table:
+        texts, lines = _cells(table, ledger)
     if len(texts) == 1 and not is_number(texts[0]):
         texts = texts[0].split()
         lines *= len(texts)
@@ -49,6 +36,25 @@ def read_reports(path: Path) -> np.ndarray:
         )
     ledger.close("reports", len(reports))
     return reports
+
+
+def _cells(table: Table, ledger: Ledger) -> tuple[list[str], list[int]]:
+    """Return the text and the line of each report."""
+    # A gap in a row would shift the later reports to other users, so it is read, and refused.
+    live = _without_index(table)
+    columns = range(live[0], live[-1] + 1)
+    texts: list[str] = []
+    lines: list[int] = []
+    for chunk in map(Chunk.as_objects, table.read_chunks(table.layout, columns)):
+        texts += map(clean, chunk.cells.ravel())
+        lines += np.repeat(chunk.lines, len(columns)).tolist()
+        if len(columns) > 1 and lines and lines[0] != lines[-1]:
+            raise ledger.error(
+                f"the reports must be one row or one column, but there are {len(columns)} "
+                "columns and several rows; decimal commas in a column need a header above them"
+            )
+        ledger.require_at_most(len(texts), limits.MAX_USERS, "reports")
+    return texts, lines
 
 
 def _without_index(table: Table) -> list[int]:

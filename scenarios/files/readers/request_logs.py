@@ -1,43 +1,69 @@
 """Read a request log whole: who asked for what, in which order, when, and how large it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 from scipy import sparse
 
-from cachebid.mechanism.arrays import Floats, Ints
+from cachebid.mechanism.arrays import Flags, Floats, Ints
 
 from ... import limits
-from ..formats.log_lines import line_format
-from ..formats.opening import find_table, open_file
-from ..formats.text import TextFile
-from ..ledger import Ledger, Reading, plural, shown
-from ..logs.access_logs import served_requests
+from ..formats.opening import open_log_or_table
+from ..ledger import Ledger, NoRowsError, Reading, plural, shown
 from ..logs.log_columns import bytes_in_unit
-from ..logs.request_tables import OPTIONAL_COLUMNS, served_rows
+from ..logs.request_tables import OPTIONAL_COLUMNS
+from ..logs.served import drop_anonymous, served_rows
+from ..logs.sites import put_sites_before_paths
+from ..logs.spellings import with_one_spelling
 from ..sources import LogSource
 from ..tables.amounts import parse_numbers, reject_unreadable
 from ..tables.dates import seconds_of
-from ..tables.rows import Cells, Rows
+from ..tables.rows import Cells, Rows, joined
 from ..vocabulary import MISSING
 from .near_equal import warn_of_near_equal
+
+EVERYONE = "everyone"  # stands for the users of a trace that has none
+
+
+@dataclass(frozen=True, eq=False)
+class Anonymous:
+    """The requests without a user. They are in no market, but they pass through a cache."""
+
+    places: Ints  # how many requests with a user come before each
+    contents: Ints  # positions among the market's contents, followed by these `names`
+    times: Floats | None
+    names: list[str]
+    sizes: Floats  # of those names
 
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """In the log's order. Users and contents are positions in the market."""
+    """A log's requests, in its order. Users and contents are positions in the market."""
 
     users: Ints
     contents: Ints
     times: Floats | None  # in seconds; None if the log has none that can be read
     time_fault: str | None = None  # the file, the place and the time that could not be read
     has_sites: bool = False  # whether the names of its contents start with their sites
+    has_users: bool = True
+    anonymous: Anonymous | None = None
+
+    def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
+        """Return the users, contents and times of all requests. An anonymous one has the user −1."""
+        if not (more := self.anonymous):
+            return self.users, self.contents, self.times
+        users = np.insert(self.users, more.places, -1)
+        contents = np.insert(self.contents, more.places, more.contents)
+        if self.times is None or more.times is None:
+            return users, contents, None
+        return users, contents, np.insert(self.times, more.places, more.times)
 
     def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
-        """[users, contents]: how often each pair occurs."""
+        """Return how often each pair occurs, as [users, contents]."""
         pairs = self.users, self.contents
         return sparse.csr_array((np.ones(self.users.size), pairs), shape=shape)
 
@@ -55,70 +81,154 @@ class RequestLog:
         return self.requests.weights((len(self.users), len(self.contents)))
 
 
+class _Part(NamedTuple):
+    """One file of a log."""
+
+    form: str
+    rows: Rows
+    sent: Floats  # the bytes of each row
+    seconds: Floats  # the time of each row, or NaN
+
+    @property
+    def start(self) -> float:
+        return float(self.seconds[self.rows.kept].min(initial=np.inf))
+
+
 def read_log(source: LogSource, base: Path) -> RequestLog:
-    """A relative path starts from the folder `base`."""
-    path = source.path(base)
-    ledger = Ledger(str(path), source)
-    file = open_file(path, ledger)
-    if isinstance(file, TextFile) and (lines := line_format(file)):
-        form, unit = lines.form, 1.0
-        rows = served_requests(file, lines, source, OPTIONAL_COLUMNS, more=("time", "bytes"))
+    """Read its files as one log, the earliest first. A relative path starts from `base`."""
+    paths = source.paths(base)
+    whole = Ledger(", ".join(map(str, paths)), source)
+    parts = _parts(paths, source, whole)
+    if not any(np.isnan(part.start) for part in parts):
+        parts.sort(key=lambda part: part.start)
+    files = [part.rows for part in parts]
+
+    has_sites = put_sites_before_paths(files, whole)
+    contents = with_one_spelling(_column(files, "content"), _kept(files), whole)
+    sizes = _sizes(parts, contents, whole)
+    seconds, time_fault = _times(parts)
+    is_request = _kept(files)
+    if source.user is False:
+        users = Cells(np.zeros(is_request.size, dtype=np.int32), [EVERYONE])
     else:
-        named = [getattr(source, role) for role in ("user", "content", *OPTIONAL_COLUMNS)]
-        table = find_table(file, ledger, named, least_columns=2)
-        form, rows = table.log_form or "table of requests", served_rows(table, source)
-        unit = bytes_in_unit(str(ledger.columns.get("bytes", "")))
-    sent = _bytes_sent(rows)
-    users, contents = (rows.columns[role].select(rows.kept) for role in ("user", "content"))
-    sizes = None
-    if sent is not None:
-        sizes = _largest(contents, sent[rows.kept]) * unit / 1e6
-    requests = Requests(users.codes, contents.codes, *_times(rows), "site" in ledger.columns)
-    warn_of_near_equal(users.texts, "user", ledger)
-    warn_of_near_equal(contents.texts, "content", ledger)
-    reading = ledger.close(form, rows.used, "request")
-    pa.default_memory_pool().release_unused()  # or it would keep the room that the texts took
-    log = RequestLog(requests, users.texts, contents.texts, sizes, reading)
-    limits.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests", ledger.place)
+        for rows in files:
+            drop_anonymous(rows)
+        users = _column(files, "user")
+    kept = _kept(files)
+
+    users, wanted = users.select(kept), contents.select(kept)
+    # The market's contents keep their order, and those that only anonymous requests want follow.
+    is_anonymous = is_request & ~kept
+    order = pd.unique(np.append(contents.codes[kept], contents.codes[is_anonymous]))
+    count, anonymous = len(wanted.texts), None
+    if is_anonymous.any():
+        numbers = np.empty(len(contents.texts), dtype=np.int32)
+        numbers[order] = np.arange(order.size)
+        anonymous = Anonymous(
+            places=kept.cumsum()[is_anonymous],
+            contents=numbers[contents.codes[is_anonymous]],
+            times=None if seconds is None else seconds[is_anonymous],
+            names=[contents.texts[code] for code in order[count:]],
+            sizes=np.ones(order.size - count) if sizes is None else sizes[order[count:]],
+        )
+        whole.notes.append(
+            f"{plural(anonymous.places.size, 'request')} with no user cannot pay, and will count "
+            "only in replay, as traffic through the cache"
+        )
+    warn_of_near_equal(users.texts, "user", whole)
+    warn_of_near_equal(wanted.texts, "content", whole)
+    times, has_users = None if seconds is None else seconds[kept], source.user is not False
+    requests = Requests(
+        users.codes, wanted.codes, times, time_fault, has_sites, has_users, anonymous
+    )
+    sizes = None if sizes is None else sizes[order[:count]]
+    log = RequestLog(requests, users.texts, wanted.texts, sizes, _reading(parts, whole))
+    whole.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests")
     return log
 
 
-def _bytes_sent(rows: Rows) -> Floats | None:
-    """By row. It drops the requests for contents that never show a size, unless none does."""
-    ledger, cells = rows.ledger, rows.columns.get("bytes")
+def _parts(paths: list[Path], source: LogSource, whole: Ledger) -> list[_Part]:
+    """Read each file. Among several an empty one is no fault, since rotation leaves such files."""
+    if len(paths) == 1:
+        return [_part(paths[0], source, whole)]
+    parts = []
+    for path in paths:
+        try:
+            parts.append(_part(path, source, Ledger(str(path), source)))
+        except NoRowsError:
+            whole.notes.append(f"{path} has no rows")
+    if not parts:
+        raise whole.error("none of these files has any rows")
+    return parts
+
+
+def _part(path: Path, source: LogSource, ledger: Ledger) -> _Part:
+    asked = [getattr(source, role) or None for role in ("user", "content", *OPTIONAL_COLUMNS)]
+    with open_log_or_table(path, ledger, asked, source.pattern) as log:
+        form, rows = served_rows(log, source)
     sent: Floats = np.zeros(rows.kept.size)
-    if cells:
+    if cells := rows.columns.get("bytes"):
         is_blank = cells.where(lambda text: text.casefold() in MISSING)
         sent = np.where(is_blank, 0, parse_numbers(rows, cells))
         reject_unreadable(rows, cells, sent, "number of bytes")
         rows.reject(sent < 0, cells, "number of bytes", "is negative")
-        sent = np.where(rows.kept, sent, 0)
-    if not sent.any():
-        remedy = "" if cells else f"; to name a column of bytes, set {ledger.option('bytes')}"
-        ledger.warnings.append(f"the log has no sizes, so every content has a size of 1{remedy}")
-        return None
-    contents = rows.columns["content"]
-    is_sizeless = rows.kept & (_largest(contents, sent) == 0)[contents.codes]
-    if count := np.unique(contents.codes[is_sizeless]).size:
-        rows.drop(is_sizeless, "the content never shows a size")
-        ledger.notes.append(f"left out {plural(count, 'content')} of unknown size")
-    return sent
+        sent = np.where(rows.kept, sent, 0) * bytes_in_unit(str(ledger.columns.get("bytes", "")))
+    times = rows.columns.get("time")
+    seconds = seconds_of(times.texts)[times.codes] if times else np.full(sent.size, np.nan)
+    return _Part(form, rows, sent, seconds)
 
 
-def _largest(contents: Cells, sent: Floats) -> Floats:
+def _column(files: list[Rows], role: str) -> Cells:
+    return Cells.end_to_end([rows.columns[role] for rows in files])
+
+
+def _kept(files: list[Rows]) -> Flags:
+    return np.concatenate([rows.kept for rows in files])
+
+
+def _sizes(parts: list[_Part], contents: Cells, ledger: Ledger) -> Floats | None:
+    """Return each content's most bytes, in MB. Those that show none are dropped, unless all do."""
     sizes = np.zeros(len(contents.texts))
-    np.maximum.at(sizes, contents.codes, sent)
-    return sizes
+    np.maximum.at(sizes, contents.codes, joined([part.sent for part in parts]))
+    if not sizes.any():
+        warning = "the log has no sizes, so every content has a size of 1"
+        if not any("bytes" in part.rows.columns for part in parts) and not getattr(
+            ledger.source, "pattern", ""
+        ):
+            warning += f"; to name a column of bytes, set {ledger.option('bytes')}"
+        ledger.warnings.append(warning)
+        return None
+    files = [part.rows for part in parts]
+    is_sizeless = _kept(files) & (sizes == 0)[contents.codes]
+    if count := np.unique(contents.codes[is_sizeless]).size:
+        ends = np.cumsum([rows.kept.size for rows in files])
+        for rows, marks in zip(files, np.split(is_sizeless, ends[:-1]), strict=True):
+            rows.drop(marks, "the content never shows a size")
+        ledger.notes.append(f"left out {plural(count, 'content')} of unknown size")
+    return sizes / 1e6
 
 
-def _times(rows: Rows) -> tuple[Floats | None, str | None]:
-    """The seconds, or else what is wrong with them."""
-    if not (cells := rows.columns.get("time")):
+def _times(parts: list[_Part]) -> tuple[Floats | None, str | None]:
+    """Return the seconds of each row, or else what is wrong with them."""
+    if not any("time" in part.rows.columns for part in parts):
         return None, None
-    seconds = seconds_of(cells.texts)[cells.codes]
-    if (row := rows.first(np.isnan(seconds))) is None:
-        return seconds[rows.kept], None
-    ledger = rows.ledger
-    fault = f"the time {shown(cells.text(row))} on {ledger.unit} {rows.lines[row]} cannot be read"
-    ledger.notes.append(f"{fault}, so only the order of the requests is kept")
-    return None, f"{ledger.place}: {fault}"
+    for _, rows, _, seconds in parts:
+        if (row := rows.first(np.isnan(seconds))) is not None:
+            ledger, fault = rows.ledger, "this file has no times"
+            if cells := rows.columns.get("time"):
+                place = f"{ledger.unit} {rows.lines[row]}"
+                fault = f"the time {shown(cells.text(row))} on {place} cannot be read"
+            ledger.notes.append(f"{fault}, so only the order of the requests is kept")
+            return None, f"{ledger.place}: {fault}"
+    return joined([part.seconds for part in parts]), None
+
+
+def _reading(parts: list[_Part], whole: Ledger) -> Reading:
+    used = sum(part.rows.used for part in parts)
+    if parts[0].rows.ledger is whole:
+        return whole.close(parts[0].form, used, "request")
+    files = tuple(part.rows.ledger.account(part.form, part.rows.used) for part in parts)
+    for group in (group for file in files for group in file.skipped):
+        whole.skip(group.reason, group.lines, group.count)
+    reading = whole.close(f"one log in {plural(len(files), 'file')}", used, "request")
+    return replace(reading, is_behind_proxy=any(own.is_behind_proxy for own in files), parts=files)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..formats.opening import find_table, open_file
+from ..formats.opening import open_table
 from ..ledger import Ledger, Reading
 from ..sources import SegmentsSource
+from ..tables.table import Table
 from .near_equal import warn_of_near_equal
 
 
@@ -20,7 +21,18 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
     path = source.path(base)
     ledger = Ledger(str(path), source)
     asked = {"user": source.user, "segment": source.segment}
-    table = find_table(open_file(path, ledger), ledger, list(asked.values()), least_columns=2)
+    with open_table(path, ledger, list(asked.values()), least_columns=2) as table:
+        rows = table.rows(_columns(table, asked))
+    rows.drop_blank("user", "segment")
+    users, segments = rows.columns["user"], rows.columns["segment"]
+    # A repeat that agrees is as much in use as the row that it repeats.
+    first_rows = rows.first_of_each("user", {"segment": segments.codes})
+    warn_of_near_equal(segments.select(rows.kept).texts, "segment", ledger)
+    of_user = {users.text(row): segments.text(row) for row in first_rows.nonzero()[0].tolist()}
+    return Segments(of_user, ledger.close("segments", rows.used))
+
+
+def _columns(table: Table, asked: dict[str, str | int | None]) -> dict[str, int]:
     found = table.by_role(asked)
     missing = [role for role in asked if role not in found]
     spare = [position for position in table.live if position not in found.values()]
@@ -29,11 +41,4 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
         cause = f"cannot tell which column is the {' and which the '.join(missing)}"
         raise table.unsettled(cause, *missing)
     found |= dict(zip(missing, spare, strict=False))
-    rows = table.rows({role: found[role] for role in asked})
-    rows.drop_blank("user", "segment")
-    users, segments = rows.columns["user"], rows.columns["segment"]
-    # A repeat that agrees is as much in use as the row that it repeats.
-    first_rows = rows.first_of_each("user", {"segment": segments.codes})
-    warn_of_near_equal(segments.select(rows.kept).texts, "segment", ledger)
-    of_user = {users.text(row): segments.text(row) for row in first_rows.nonzero()[0].tolist()}
-    return Segments(of_user, ledger.close("segments", rows.used))
+    return {role: found[role] for role in asked}

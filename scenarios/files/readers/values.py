@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.opening import find_table, open_file
+from ..formats.opening import open_table
 from ..ledger import Ledger, Reading
 from ..sources import ValuesSource
 from ..tables.amounts import is_number, usable_numbers
 from ..tables.dates import holds_stamps
+from ..tables.rows import Rows
 from ..tables.table import Table
 from ..tables.totals import drop_totals
 from ..vocabulary import NAMES, stem, words
@@ -34,30 +35,35 @@ def read_values(source: ValuesSource, base: Path) -> Values:
     path = source.path(base)
     ledger = Ledger(str(path), source)
     asked = [source.column, source.segment]
-    table = find_table(open_file(path, ledger), ledger, asked, 2 if source.segment else 1)
+    with open_table(path, ledger, asked, least_columns=2 if source.segment else 1) as table:
+        rows = _rows(table, source)
+    values = usable_numbers(rows, rows.columns["value"], "value")
+    drop_totals(rows, "value", values)
+    rows.reject(values < 0, rows.columns["value"], "value", "is negative")
+    segments = None
+    if source.segment:
+        rows.drop_blank("segment")
+        cells = rows.columns["segment"]
+        segments = np.array(cells.texts, dtype=object)[cells.codes[rows.kept]]
+    # Adding zero turns -0.0 into 0.0.
+    return Values(values[rows.kept] + 0.0, segments, ledger.close("values", rows.used))
+
+
+def _rows(table: Table, source: ValuesSource) -> Rows:
+    """Read the values, any segments, and the first other column, which may label totals."""
     segment = {"segment": table.find(source.segment, "segment")} if source.segment else {}
     if source.column:
         column = table.find(source.column, "column")
     else:
         column = _obvious_column(table, list(segment.values()))
     if any(map(_BIDS.fullmatch, words(table.name(column)))):
-        ledger.warnings.append(
+        table.ledger.warnings.append(
             f"column {table.label(column)!r} seems to hold bids, but is read as values. Bidders "
             "who pay their own bids offer less than their values, so profits would come out too "
             "low; bids equal values only under a truthful rule, such as second price"
         )
     others = [at for at in table.live if at != column and at not in segment.values()]
-    rows = table.rows({"value": column, **segment}, label=others[0] if others else None)
-    values = usable_numbers(rows, rows.columns["value"], "value")
-    drop_totals(rows, "value", values)
-    rows.reject(values < 0, rows.columns["value"], "value", "is negative")
-    segments = None
-    if segment:
-        rows.drop_blank("segment")
-        cells = rows.columns["segment"]
-        segments = np.array(cells.texts, dtype=object)[cells.codes[rows.kept]]
-    # Adding zero turns -0.0 into 0.0.
-    return Values(values[rows.kept] + 0.0, segments, ledger.close("values", rows.used))
+    return table.rows({"value": column, **segment}, label=others[0] if others else None)
 
 
 def _obvious_column(table: Table, taken: list[int]) -> int:

@@ -7,8 +7,8 @@ from ... import limits
 from ..ledger import Ledger, plural, shown
 from ..sources import InterestsSource
 from ..tables.amounts import is_flag, is_number, parse_numbers
-from ..tables.coding import Coder
-from ..tables.rows import Cells, Chunk, Rows, as_column
+from ..tables.coding import gather
+from ..tables.rows import Cells, Chunk, Rows
 from ..tables.table import Table
 from ..vocabulary import MISSING, NAMES, NO, SHEET_ERRORS, YES, clean, stem
 from .margins import is_total_column, may_be_margin, total_rows
@@ -54,7 +54,7 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
             )
     user = _user_column(table, source)
     columns, contents = _content_columns(table, user)
-    coder, lines, found_rows, found_columns = Coder("user", ledger), [], [], []
+    names, found_rows, found_columns = [], [], []
     weights, height, pairs = [], 0, 0
     positions = columns if user is None else [*columns, user]
     sums = np.zeros(len(columns))
@@ -73,16 +73,16 @@ def read_wide(table: Table, source: InterestsSource) -> Interests:
             is_readable &= ~is_bad.any(axis=1)
         marks, sums = marks[is_readable], sums + np.nansum(numbers[is_readable], axis=0)
         counted = np.arange(height + 1, height + len(marks) + 1).astype(str).astype(object)
-        coder.add(as_column(counted if user is None else chunk.cells[is_readable, -1]))
+        labels = counted if user is None else chunk.cells[is_readable, -1]
+        names.append(Chunk(labels[:, None], chunk.lines[is_readable]))
         row, column = np.nonzero(marks)
         found_rows.append((row + height).astype(np.int32))
         found_columns.append(column.astype(np.int32))
         if source.weighted:
             weights.append(numbers[is_readable][marks])
-        lines.append(chunk.lines[is_readable])
         height, pairs = height + len(marks), pairs + len(row)
-        limits.require_at_most(pairs, limits.MAX_INTERESTS, "interests", ledger.place)
-    rows = Rows(ledger, np.concatenate(lines), {"user": coder.finish()})
+        ledger.require_at_most(pairs, limits.MAX_INTERESTS, "interests")
+    rows = gather(names, {"user": user or 0}, ledger)
     rows.drop_blank("user")
     users = rows.columns["user"].select(rows.kept)
     if user is None:

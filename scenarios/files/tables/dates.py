@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 _MONTH = (
     "(?:jan|feb|fév|m[aä]r|a[pvb]r|ma[yi]|jun|jui|jul|aug|aoû|ago|sep|o[ck]t|nov|d[eéi][cz]|ene)"
@@ -36,16 +38,15 @@ _WRITTEN = re.compile(
 _STAMP = re.compile(
     rf"{_FULL_YEAR}[01]\d[0-3]\d(?:\d{{4}}|\d{{6}})?|(?:[6-9]|1\d|2[01])\d{{8}}(?:\d{{3}})*(?:\.\d+)?"
 )
-_CLEAR_FORMS = (
-    "%d/%b/%Y:%H:%M:%S %z",
-    "ISO8601",
-    "%d/%b/%Y:%H:%M:%S",
-    "%d/%b/%Y:%H:%M:%S.%f",
-    "%d.%m.%Y %H:%M:%S",
-    "%d-%b-%Y %H:%M:%S",
-    "%d %b %Y %H:%M:%S",
-    "%b %d %Y %H:%M:%S",
+_COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?(\d\d)(\d\d)(\d\d)?((?:\.\d+)?(?:Z|[-+]\d+)?)$"
+_PARTS = (
+    r"(?i)^\[?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?\d)"
+    r"(?:(?:[t:_]|,? +)(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?)?)? ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?"
+    r"(?:(?P<zone>[-+]\d\d?)(?::?(?P<zone_minute>\d\d))?)?(?: utc)?)?\]?$"
 )
+_CLEAR_DATES = ("ISO8601", "%d.%m.%Y", "%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y")
+_UNCLEAR_DATES = ("%d/%m/%Y", "%m/%d/%Y")
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
@@ -59,7 +60,7 @@ def holds_dates(cells: Sequence[str]) -> bool:
 
 
 def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
-    """Times written as plain numbers. Long ids can look the same, unless these are `in_order`."""
+    """Say whether they are times in plain digits. Long ids look the same, but not `in_order`."""
     filled = [cell for cell in cells if cell]
     if not (filled and all(map(_STAMP.fullmatch, filled))):
         return False
@@ -67,17 +68,56 @@ def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
 
 
 def seconds_of(texts: Sequence[str]) -> np.ndarray:
-    """Since 1970, from plain numbers and from dates that have one meaning; NaN from the rest.
+    """Return the seconds since 1970, or NaN for a time that has no one meaning.
 
-    A form such as 01/02/2024 is not read, since it could be January or February.
+    A time without a zone is in UTC. A form such as 01/02/2025 is read only if another date of the
+    column shows whether days or months come first.
     """
-    written = pd.Series(texts, dtype=object).str.strip("[]").str.replace(", ", " ")
-    seconds = pd.to_numeric(written, errors="coerce").to_numpy(float, copy=True)
+    written = pa.array(texts, pa.large_string())
+    seconds = pd.to_numeric(np.array(texts, dtype=object), errors="coerce").astype(float)
     seconds[np.isinf(seconds)] = np.nan
+    is_compact = compute.match_substring_regex(written, rf"{_COMPACT}|^{_FULL_YEAR}[01]\d[0-3]\d$")
+    if is_compact.to_numpy(False)[~np.isnan(seconds)].all():  # as in 20250301100000
+        seconds[:] = np.nan
+        written = compute.replace_substring_regex(written, _COMPACT, r"\1 \2:\3:\4\5")
     while (is_finer := np.abs(seconds) > 1e11).any():  # milli-, micro- or nanoseconds
         seconds[is_finer] /= 1000
-    for form in _CLEAR_FORMS:
-        unread = np.isnan(seconds)
-        times = pd.to_datetime(written[unread], format=form, utc=True, errors="coerce")
-        seconds[unread] = (times - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds()
+    unread = np.isnan(seconds)
+    seconds[unread] = _written_seconds(written.filter(unread))
     return seconds
+
+
+def _written_seconds(written: pa.Array) -> np.ndarray:
+    """Read the date, the clock and the zone apart, since few dates make up many times."""
+    parts = compute.extract_regex(written, _PARTS)
+
+    def text(name: str) -> pa.Array:
+        return compute.struct_field(parts, name).fill_null("")
+
+    def number(name: str) -> np.ndarray:
+        digits = compute.utf8_ltrim(compute.replace_substring(text(name), ",", "."), "+")
+        return compute.utf8_lpad(digits, 1, "0").cast(pa.float64()).to_numpy()
+
+    dates, half = text("date").dictionary_encode(), compute.ascii_lower(text("half"))
+    midnights = _midnights(dates.dictionary.to_pylist())[dates.indices.to_numpy()]
+    is_am, is_pm = (compute.equal(half, own).to_numpy(False) for own in ("am", "pm"))
+    hours = np.where(is_am | is_pm, number("hour") % 12 + 12 * is_pm, number("hour"))
+    zone = number("zone") + np.copysign(number("zone_minute") / 60, number("zone"))
+    return midnights + 3600 * (hours - zone) + 60 * number("minute") + number("second")
+
+
+def _midnights(dates: list[str]) -> np.ndarray:
+    written = pd.Series(dates, dtype=object)
+    with_slashes = written.str.replace(r",? |-", "/", regex=True)
+
+    def read(form: str) -> np.ndarray:
+        own = written if form == "ISO8601" else with_slashes
+        days = pd.to_datetime(own, format=form, utc=True, errors="coerce")
+        return (days - pd.Timestamp(0, unit="s", tz="UTC")).dt.total_seconds().to_numpy(float)
+
+    seconds = np.fmax.reduce([read(form) for form in _CLEAR_DATES])
+    day_first, month_first = map(read, _UNCLEAR_DATES)
+    is_unclear = ~np.isnan(np.fmax(day_first, month_first))
+    possible = [own for own in (day_first, month_first) if not np.isnan(own[is_unclear]).any()]
+    is_settled = bool(possible) and np.array_equal(possible[0], possible[-1], equal_nan=True)
+    return np.where(is_unclear, possible[0], seconds) if is_settled else seconds

@@ -41,16 +41,12 @@ class Layout:
 
 def find_layout(head: Sequence[Row], wanted: Sequence[str], ledger: Ledger) -> Layout:
     """Split the head of a file into title, header and data; `wanted` are column names."""
-    limits.require_at_most(
-        max((len(row.cells) for row in head), default=0),
-        limits.MAX_COLUMNS,
-        "columns",
-        ledger.place,
-    )
+    widest = max((len(row.cells) for row in head), default=0)
+    ledger.require_at_most(widest, limits.MAX_COLUMNS, "columns")
     everything = [Row(row.line, [clean(cell) for cell in row.cells]) for row in head]
     rows = [row for row in everything if row.filled]
     if not rows:
-        raise ledger.error("the file is empty")
+        raise ledger.no_rows("the file is empty")
     candidates = [row for row in rows if not is_decoration(row.cells)]
     if ledger.source.header is None or ledger.source.header is False:
         candidates = list(dropwhile(lambda row: _is_comment(row, ledger), candidates))

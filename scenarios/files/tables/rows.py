@@ -1,6 +1,6 @@
 """Columns held as small integer codes, so that work on text is done once per distinct text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +25,13 @@ class Chunk(NamedTuple):
             return self.cells.columns
         return [as_column(texts) for texts in self.cells.T]
 
+    def only(self, rows: np.ndarray) -> "Chunk":
+        """Keep the rows that are marked."""
+        if rows.all():
+            return self
+        cells = self.cells[rows] if isinstance(self.cells, np.ndarray) else self.cells.filter(rows)
+        return Chunk(cells, self.lines[rows])
+
     def as_objects(self) -> "Chunk":
         if isinstance(self.cells, np.ndarray):
             return self
@@ -46,6 +53,16 @@ class Cells:
     texts: list[str]
     position: int | None = None  # of the column in its table
 
+    @classmethod
+    def end_to_end(cls, columns: Sequence["Cells"]) -> "Cells":
+        """Join the columns of several files into one."""
+        if len(columns) == 1:
+            return columns[0]
+        firsts = np.cumsum([0, *(len(cells.texts) for cells in columns[:-1])])
+        codes = [cells.codes + first for cells, first in zip(columns, firsts, strict=True)]
+        texts = [text for cells in columns for text in cells.texts]
+        return _merged(np.concatenate(codes), texts, None)
+
     def text(self, row: int) -> str:
         return self.texts[self.codes[row]]
 
@@ -61,22 +78,27 @@ class Cells:
         return self.where(texts.__contains__)
 
     def mapped(self, change: Callable[[str], str]) -> "Cells":
-        """With each text changed. Texts that become equal share a code."""
+        """Change each text. Texts that become equal share a code."""
         return _merged(self.codes, list(map(change, self.texts)), self.position)
 
     def paired(self, other: "Cells", join: Callable[[str, str], str]) -> "Cells":
-        """The texts of two columns, joined row by row."""
+        """Join the texts of two columns, row by row."""
         codes, pairs = pd.factorize(self.codes.astype(np.int64) * len(other.texts) + other.codes)
         ours, theirs = (part.tolist() for part in np.divmod(pairs, max(len(other.texts), 1)))
         texts = [join(self.texts[a], other.texts[b]) for a, b in zip(ours, theirs, strict=True)]
         return _merged(codes, texts, other.position)
 
     def select(self, rows: np.ndarray) -> "Cells":
-        """The chosen rows, with their texts in order of first appearance."""
+        """Keep the chosen rows, with their texts in order of first appearance."""
         if rows.all():
             return self
         codes, used = pd.factorize(self.codes[rows])
         return Cells(codes.astype(np.int32), [self.texts[code] for code in used.tolist()])
+
+
+def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenate them, without copying a single one."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _merged(codes: np.ndarray, texts: list[str], position: int | None) -> Cells:
@@ -98,7 +120,7 @@ class Rows:
         return int(self.kept.sum())
 
     def first(self, mask: np.ndarray) -> int | None:
-        """The first row in use for which the mask holds."""
+        """Return the first row in use for which the mask holds."""
         mask = mask & self.kept
         return int(mask.argmax()) if mask.any() else None
 
@@ -108,7 +130,7 @@ class Rows:
             self.kept &= ~mask
 
     def drop_blank(self, *roles: str) -> None:
-        """Also the rows where a failed formula stands for the id."""
+        """Drop the rows with no id, or with a failed formula in its place."""
         for role in roles:
             self.drop(self.columns[role].equals(""), f"no {role}")
             self.drop(self.columns[role].among(SHEET_ERRORS), f"the {role} is a spreadsheet error")
@@ -121,7 +143,7 @@ class Rows:
             self.drop(mask, f"the {what} {fault}")
 
     def first_of_each(self, key: str, others: dict[str, np.ndarray]) -> np.ndarray:
-        """Marks the first row for each text of column `key`. Later ones must agree with it."""
+        """Mark the first row for each text of column `key`. Later ones must agree with it."""
         rows = np.flatnonzero(self.kept)
         codes = self.columns[key].codes[rows]
         first_row = np.full(len(self.columns[key].texts), len(self.lines))

@@ -34,6 +34,7 @@ class Table:
     layout: Layout
     read_chunks: Callable[[Layout, Sequence[int]], Iterator[Chunk]]
     log_form: str | None = None  # what the account calls it, if its format is only for logs
+    first_text: str = ""  # the line of its first row of data, if it was cut from lines of text
     _filled: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

@@ -1,0 +1,85 @@
+"""Which rows of a log are requests that were served, and for which content."""
+
+import numpy as np
+
+from ..formats.opening import TextLog
+from ..sources import LogSource, RequestsSource
+from ..tables.rows import Rows
+from ..tables.table import Table
+from ..vocabulary import MISSING, name_key
+from .clients import settle_clients
+from .log_columns import SERVED, status_code
+from .request_tables import requests_in_table
+from .server_fields import REQUEST_LINE
+from .text_logs import requests_in_text
+
+
+def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows]:
+    """Return the log's form, and its GET requests that were answered with the content.
+
+    For a `LogSource` they have their bytes and times. Those without a user are still there.
+    """
+    more = ("time", "bytes") if isinstance(source, LogSource) else ()
+    if isinstance(log, TextLog):
+        form, rows = log.form.form, requests_in_text(log, source, more)
+    else:
+        form, rows = log.log_form or "table of requests", requests_in_table(log, source)
+    if isinstance(log, Table) or source.pattern:
+        _split_request_lines(rows)
+    if methods := rows.columns.pop("method", None):
+        is_get = methods.where(lambda text: name_key(text.partition(" ")[0]) == "get")
+        rows.drop(~is_get, "not a GET request")
+    rows.drop_blank("content")
+    rows.drop(rows.columns["content"].equals("-"), "no content")
+    _drop_unserved(rows, can_name_statuses=isinstance(log, Table) and bool(more))
+    if isinstance(log, Table) or source.pattern:
+        _cut_queries(rows, rows.ledger.notes)
+    elif rows.ledger.columns["content"] != "url":
+        remedy = f"; if they tell contents apart, set {rows.ledger.option('content', 'url')}"
+        _cut_queries(rows, [] if source.content else rows.ledger.warnings, remedy)
+    settle_clients(rows)
+    return form, rows
+
+
+def drop_anonymous(rows: Rows) -> None:
+    rows.drop_blank("user")
+    rows.drop(rows.columns["user"].equals("-"), "no user")
+
+
+def _split_request_lines(rows: Rows) -> None:
+    """Take the method and the path from a content that is written as `GET /path HTTP/1.1`."""
+    cells = rows.columns["content"]
+    lines = {text: REQUEST_LINE.fullmatch(text) for text in cells.texts}
+    if any(lines.values()):
+        methods = cells.mapped(lambda text: line[1] if (line := lines[text]) else "")
+        rows.columns.setdefault("method", methods)
+        rows.columns["content"] = cells.mapped(lambda text: own[2] if (own := lines[text]) else "")
+
+
+def _drop_unserved(rows: Rows, can_name_statuses: bool) -> None:
+    if not (statuses := rows.columns.pop("status", None)):
+        warning = "no column of statuses was found, so every row counts as served"
+        if can_name_statuses:
+            warning += f"; to name one, set {rows.ledger.option('status')}"
+        rows.ledger.warnings.append(warning)
+        return
+    rows.drop(statuses.where(lambda text: text.casefold() in MISSING), "no status")
+    # Some servers write 0 or 000 for a request that was broken off.
+    is_unreadable = statuses.where(lambda text: not (status_code(text) or text.isdecimal()))
+    rows.reject(is_unreadable, statuses, "status", "is not an HTTP status")
+    is_served = statuses.where(lambda text: status_code(text) in SERVED)
+    rows.drop(~is_served, "answered with an error or a redirect")
+
+
+def _cut_queries(rows: Rows, remarks: list[str], remedy: str = "") -> None:
+    cells = rows.columns["content"]
+    has_query = cells.where(lambda text: "?" in text and _without_query(text) != text)
+    if cut := np.count_nonzero(has_query & rows.kept):
+        remarks.append(f"query strings were cut from {cut:,} of the requests{remedy}")
+        rows.columns["content"] = cells.mapped(_without_query)
+        rows.drop_blank("content")
+
+
+def _without_query(text: str) -> str:
+    """Cut it from a path or an address. A title may well hold a question mark."""
+    return text.partition("?")[0] if "/" in text or "=" in text else text
