@@ -17,9 +17,9 @@ from cachebid.experiments.harness.results.assumptions import beyond_the_proof
 from cachebid.experiments.harness.results.output import Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
-from cachebid.experiments.optimize.over import read_ranges
+from cachebid.experiments.harness.studies.over import read_ranges
+from cachebid.experiments.harness.studies.variations import read_variations
 from cachebid.experiments.replay.policy_choice import choose_policies
-from cachebid.experiments.sweep.variations import read_variations
 from cachebid.scenarios.from_tables import by_name
 from cachebid.scenarios.scenario import load_scenario
 

@@ -13,7 +13,7 @@ from cachebid.experiments.harness.lists import join_words, quoted
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice
 from cachebid.experiments.harness.optimum.ranges import Range
 from cachebid.experiments.harness.results.record import plain
-from cachebid.experiments.optimize.over import as_text
+from cachebid.experiments.harness.studies.over import as_text
 from cachebid.experiments.replay.policy_choice import PolicyChoice
 from cachebid.scenarios.toml_text import toml_value
 

@@ -13,7 +13,7 @@ from cachebid.experiments.harness.results.storage import (
     record_files,
     write_together,
 )
-from cachebid.experiments.sweep.folder import refuse_if_sweep
+from cachebid.experiments.harness.studies.folder import refuse_if_sweep
 from cachebid.mechanism import InputError
 
 from .keeping import kept_files

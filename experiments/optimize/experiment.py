@@ -21,11 +21,11 @@ from ..harness.optimum.surface import Surface, Trial, complete, together
 from ..harness.population import Population
 from ..harness.results.output import Output, columns
 from ..harness.settings import Settings
+from ..harness.studies.over import Ranges, as_text, with_whole_steps
+from ..harness.studies.study import Study, Values
 from ..harness.workers.pools import Processes
 from ..sweep.findings import describe_failures
-from ..sweep.study import Study, Values
 from .findings import Winner, describe
-from .over import Ranges, as_text, with_whole_steps
 from .points import Points
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from cachebid.agents.sampling import T_95, Sums
 
 from ..harness.results.wording import interval, listing, setting_text
-from ..sweep.study import Values
-from .over import Ranges
+from ..harness.studies.over import Ranges
+from ..harness.studies.study import Values
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,12 @@ from ..harness.optimum.measuring import goal_of, measure_point
 from ..harness.optimum.surface import Point, Stage, Surface, Trial
 from ..harness.population import Population
 from ..harness.settings import Settings
+from ..harness.studies.folder import SweepFolder
+from ..harness.studies.over import Ranges
+from ..harness.studies.study import Study, Values
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job, Row
 from ..harness.workers.pools import Processes
-from ..sweep.folder import SweepFolder
-from ..sweep.study import Study, Values
-from .over import Ranges
 
 _TURN = "turn"  # a job's label: its place among those that are measured together
 

@@ -11,12 +11,12 @@ from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.settings import Settings
+from ..harness.studies.study import Study
+from ..harness.studies.variations import Variations, combinations
 from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job
 from ..harness.workers.tasks import as_played
 from .findings import describe, describe_behaviours
-from .study import Study
-from .variations import Variations, combinations
 
 
 def run_sweep(

@@ -12,7 +12,7 @@ import pytest
 import cachebid
 from cachebid import InputError
 from cachebid.experiments.harness.own_code.given import GivenClass
-from cachebid.experiments.sweep.folder import HELPERS, STUDY_FILE
+from cachebid.experiments.harness.studies.folder import HELPERS, STUDY_FILE
 
 CELL = """
 import dataclasses, enum, fractions, functools, types

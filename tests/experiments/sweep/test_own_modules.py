@@ -11,7 +11,7 @@ import pytest
 import cachebid
 from cachebid import InputError
 from cachebid.experiments.harness.mechanism_choice import choose
-from cachebid.experiments.sweep.folder import HELPERS, SweepFolder
+from cachebid.experiments.harness.studies.folder import HELPERS, SweepFolder
 
 MINE = """
 from cachebid.mechanism import PostedPrice

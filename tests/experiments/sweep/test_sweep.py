@@ -10,7 +10,7 @@ import pytest
 
 import cachebid
 from cachebid import InputError
-from cachebid.experiments.sweep.variations import read_variations
+from cachebid.experiments.harness.studies.variations import read_variations
 from cachebid.mechanism import VCG
 
 # Each point leaves its quality and its process in a log, and waits while the file `hold` names it.

@@ -7,11 +7,11 @@ from typing import Any
 
 from cachebid.mechanism import InputError
 
-from ..harness.own_code.values import STATE, VALUE
-from ..harness.results.record import FORMAT_VERSION, release
-from ..harness.results.storage import check_folder, make_folder, read_json, write_json
-from ..harness.results.wording import listing
-from ..harness.workers.jobs import Row
+from ..own_code.values import STATE, VALUE
+from ..results.record import FORMAT_VERSION, release
+from ..results.storage import check_folder, make_folder, read_json, write_json
+from ..results.wording import listing
+from ..workers.jobs import Row
 
 STUDY_FILE = "study.json"
 HELPERS = "the code that its classes use"  # a key that folders of the first release lack

@@ -7,9 +7,9 @@ from typing import Any
 
 from cachebid.mechanism import InputError
 
-from ..harness.optimum.peaks import SCAN
-from ..harness.optimum.ranges import Range
-from ..sweep.study import Study
+from ..optimum.peaks import SCAN
+from ..optimum.ranges import Range
+from .study import Study
 
 Ranges = dict[str, Range]
 _EXAMPLES = "such as mechanism.reserve=0:1 or capacity=1%:50%"

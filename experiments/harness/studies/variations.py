@@ -13,7 +13,7 @@ from typing import Any
 from cachebid.mechanism import InputError
 from cachebid.scenarios.limits import MAX_SWEEP_POINTS, require_at_most
 
-from ..harness.results.record import plain
+from ..results.record import plain
 
 # Keys that are not part of the scenario:
 MIX = "mix."  # the share of a behaviour

@@ -10,14 +10,14 @@ from cachebid.mechanism import InputError
 from cachebid.scenarios.error_messages import UnknownKeyError
 from cachebid.scenarios.scenario import Scenario
 
-from ..harness.behaviours import choose_behaviour
-from ..harness.guards import BehaviourError
-from ..harness.mechanism_choice import MechanismChoice
-from ..harness.mixes import Mix, assign, behaviours_in, by_label, with_parameter
-from ..harness.parameters import parameter_names
-from ..harness.population import Population
-from ..harness.results.record import plain
-from ..harness.settings import Settings
+from ..behaviours import choose_behaviour
+from ..guards import BehaviourError
+from ..mechanism_choice import MechanismChoice
+from ..mixes import Mix, assign, behaviours_in, by_label, with_parameter
+from ..parameters import parameter_names
+from ..population import Population
+from ..results.record import plain
+from ..settings import Settings
 from .folder import HELPERS, SweepFolder
 from .variations import MIX, OF_BEHAVIOUR, PARAMETER
 
