@@ -20,6 +20,7 @@ from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.studies.over import read_ranges
 from cachebid.experiments.harness.studies.variations import read_variations
 from cachebid.experiments.replay.policy_choice import choose_policies
+from cachebid.mechanism.errors import interruptible
 from cachebid.scenarios.from_tables import by_name
 from cachebid.scenarios.scenario import load_scenario
 
@@ -66,7 +67,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     if "out" not in wanted:
         prepare_folder(given["out"])  # so that an unusable one is refused before the work
     offered = arguments | {"settings": settings}
-    output: Output = experiment(**{name: offered[name] for name in wanted})
+    with interruptible():
+        output: Output = experiment(**{name: offered[name] for name in wanted})
 
     kind = function.__name__.replace("_", "-")
     command = repeating_command(function, arguments)

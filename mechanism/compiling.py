@@ -7,50 +7,41 @@ from contextlib import suppress
 from typing import Any
 
 from numba import njit
-from numba.core.caching import Cache
+from numba.core.caching import FunctionCache
 
 _HAS_WARNED = "CACHEBID_WARNED_OF_CACHE"  # in the environment, so that workers keep quiet too
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compiles a function that threads can run side by side. `options` are Numba's."""
+    """Compile a function that threads can run side by side. `options` are Numba's."""
 
     def compiled(function: Callable[..., Any]) -> Any:
+        dispatcher = njit(nogil=True, **options)(function)
         try:
-            return njit(cache=True, nogil=True, **options)(function)
+            dispatcher._cache = _ForgivingCache(function)
         except RuntimeError:  # Numba found no folder to write in
             _warn_once()
-            return njit(nogil=True, **options)(function)
+        return dispatcher
 
     return compiled
 
 
-def _forgive_damaged_caches() -> None:
-    """A crash or a full disk can leave a cache file empty, and Numba would then fail in every run.
+class _ForgivingCache(FunctionCache):
+    """Compiles again where a crash or a full disk has damaged a file. Numba would fail for good."""
 
-    It has no setting for this. Mending its class also covers the functions that users compile.
-    """
-    load, save = Cache.load_overload, Cache.save_overload
-
-    def load_or_miss(cache: Cache, *arguments: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return load(cache, *arguments)
+            return super().load_overload(sig, target_context)
         except Exception:  # unpickling damaged bytes can raise anything
             try:
-                cache.flush()
+                self.flush()
             except OSError:
-                cache.disable()
+                self.disable()
             return None
 
-    def save_if_possible(cache: Cache, *arguments: Any) -> None:
+    def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
-            save(cache, *arguments)
-
-    mended: Any = Cache
-    mended.load_overload, mended.save_overload = load_or_miss, save_if_possible
-
-
-_forgive_damaged_caches()
+            super().save_overload(sig, data)
 
 
 def _warn_once() -> None:

@@ -2,6 +2,8 @@
 
 import os
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Self
 
@@ -14,6 +16,7 @@ class InputError(ValueError):
     @classmethod
     def from_exception(cls, what: str, error: BaseException) -> Self:
         """Word an error of the user's own code, with the last line of that code that ran."""
+        pass_on_interrupt(error)
         place = ""
         for frame, line in traceback.walk_tb(error.__traceback__):
             if _is_the_users(frame):
@@ -23,6 +26,24 @@ class InputError(ValueError):
 
 class MechanismError(InputError):
     """A mechanism raised, or returned something that is not an outcome."""
+
+
+def pass_on_interrupt(error: BaseException | None) -> None:
+    """Raise `KeyboardInterrupt` if this error is one. In a kernel, Ctrl-C becomes a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__ or error.__context__
+    if isinstance(error, KeyboardInterrupt):
+        raise KeyboardInterrupt from None
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C leave this block as a `KeyboardInterrupt`, even if it came inside a kernel."""
+    try:
+        yield
+    except SystemError as error:
+        pass_on_interrupt(error)
+        raise
 
 
 def _is_the_users(frame: FrameType) -> bool:

@@ -169,7 +169,9 @@ def _source(kind: type[SourceT], given: Any) -> SourceT:
     return make_source(kind, file=list(map(str, given)) if is_several else str(given))
 
 
-def _read_past_any_proxy(reader: Callable[[SourceT, Path], _Read], source: SourceT) -> tuple[SourceT, _Read]:
+def _read_past_any_proxy(
+    reader: Callable[[SourceT, Path], _Read], source: SourceT
+) -> tuple[SourceT, _Read]:
     """Read the file, and again with its forwarded clients if its users turn out to be proxies."""
     read = reader(source, Path())
     if read.reading.is_behind_proxy:

@@ -28,14 +28,18 @@ def _of_the_first_file(name: str, description: str, metavar: str) -> Any:
 def init(
     log: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A server's log, or a table of requests. Repeat it for rotated logs."),
+        typer.Option(
+            metavar="FILE",
+            help="A server's log, or a table of requests. Repeat it for rotated logs.",
+        ),
     ] = None,
     interests: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="Or a table of user and content, or a 0/1 matrix."),
     ] = None,
     values: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="A column of prices that users would pay.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A column of prices that users would pay."),
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A folder for scenario.toml, or a .toml file.")
@@ -59,7 +63,8 @@ def init(
         str | None, _option(_INTERESTS, "long, wide or log.", "FORM", "--format")
     ] = None,
     user: Annotated[
-        str | None, _option(_INTERESTS, "Users, by name or position from 1; or forwarded, or false.", "COLUMN")
+        str | None,
+        _option(_INTERESTS, "Users, by name or position from 1; or forwarded, or false.", "COLUMN"),
     ] = None,
     content: Annotated[str | None, _option(_INTERESTS, "Contents.", "COLUMN")] = None,
     status: Annotated[str | None, _option(_INTERESTS, "A log's HTTP statuses.", "COLUMN")] = None,
@@ -70,7 +75,8 @@ def init(
         str | None, _option(_INTERESTS, "A log's virtual hosts; or true, or false.", "COLUMN")
     ] = None,
     pattern: Annotated[
-        str | None, _option(_INTERESTS, "Any text log's line, with named groups as columns.", "REGEX")
+        str | None,
+        _option(_INTERESTS, "Any text log's line, with named groups as columns.", "REGEX"),
     ] = None,
     rating: Annotated[str | None, _option(_INTERESTS, "Ratings.", "COLUMN")] = None,
     min_rating: Annotated[
@@ -131,7 +137,9 @@ def init(
         "sheet": _name_or_position(values_sheet),
     }
 
-    def source(kind: Any, flag: str, files: list[Path] | None, own: dict[str, Any], **shared: Any) -> Any:
+    def source(
+        kind: Any, flag: str, files: list[Path] | None, own: dict[str, Any], **shared: Any
+    ) -> Any:
         if files and len(files) > 1 and kind is not sources.LogSource:
             raise cachebid.InputError(f"{flag} is given twice, but takes one file; join the files")
         if files:

@@ -19,6 +19,7 @@ from cachebid.agents.sampling import (
 from cachebid.mechanism import VCG, Market, SecondPrice
 from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.base import search_range
+from cachebid.mechanism.errors import interruptible
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
 from cachebid.scenarios.scenario import Scenario
 
@@ -122,10 +123,11 @@ def measure(
             curves.append(curve.assign(mechanism=choice.name))
 
     try:
-        for number, choice in enumerate(sorted(choices, key=lambda own: own != baseline), 1):
-            add(choice, settings.titled(f"{choice.name} ({number} of {len(choices)})"))
-        settings.progress("first-best welfare")
-        ceilings = _ceilings(scenario, seed, draws, plays)
+        with interruptible():
+            for number, choice in enumerate(sorted(choices, key=lambda own: own != baseline), 1):
+                add(choice, settings.titled(f"{choice.name} ({number} of {len(choices)})"))
+            settings.progress("first-best welfare")
+            ceilings = _ceilings(scenario, seed, draws, plays)
     except KeyboardInterrupt:
         if not plays:
             raise

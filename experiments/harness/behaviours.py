@@ -16,16 +16,15 @@ from cachebid.agents.search import (
     read_rule,
 )
 from cachebid.mechanism import InputError
-from cachebid.scenarios.suggestions import suggestion
 
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
 from .parameters import (
-    FROM_A_FILE,
     as_partial,
     parameter_names,
-    read_parameters,
+    read_class,
     refuse_unknown,
+    unknown,
     with_parameters,
 )
 
@@ -154,20 +153,14 @@ def _named(text: str) -> Behaviour:
         return Behaviour(text, learner=text)
     if text == "truthful":
         return Behaviour(text, shading=1.0)
-    if own := FROM_A_FILE.fullmatch(text):
-        given = GivenClass.in_file(own[1], own[2])
-        return Behaviour(text, given=given, parameters=read_parameters(text, own[3] or ""))
+    if found := read_class(text, ADAPTIVE):
+        return Behaviour(text, given=found[0], parameters=found[1])
     name, _, rest = text.partition(":")
-    if name in ADAPTIVE:
-        return Behaviour(
-            text, given=GivenClass(ADAPTIVE[name]), parameters=read_parameters(text, rest)
-        )
     if read_rule(text):
         return Behaviour(text, learner=text)
     if name != "shade":
         known = [*LEARNER_NAMES, *ADAPTIVE, "truthful", "shade:0.8", "logit:0.05", "level:2"]
-        hint = "name the class too" if ".py" in text else suggestion(text, known)
-        raise InputError(f"mix: unknown behaviour {text!r}; {hint} (your own is file.py:Class)")
+        raise InputError(f"mix: {unknown('behaviour', text, known)}")
     if not rest.replace(".", "", 1).isdecimal() or float(rest) > 1:
         raise InputError(f"mix: {text!r} needs a factor from 0 to 1, as in shade:0.8")
     return Behaviour(text, shading=float(rest))

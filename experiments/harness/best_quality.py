@@ -93,6 +93,7 @@ def chosen_quality(market: Market, choice: MechanismChoice, settings: Settings) 
 
 def build_mechanism(scenario: Scenario, choice: MechanismChoice, settings: Settings) -> Mechanism:
     """On the scenario's market, at this mechanism's best quality if the scenario asks."""
+    scenario._require_users()
     market = scenario.market
     if scenario.optimises_quality:
         try:

@@ -8,11 +8,10 @@ from typing import Any
 
 from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, MechanismError
 from cachebid.mechanism.rules import THE_SIX
-from cachebid.scenarios.suggestions import suggestion
 
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
-from .parameters import FROM_A_FILE, as_partial, read_parameters, refuse_unknown, with_parameters
+from .parameters import as_partial, read_class, refuse_unknown, unknown, with_parameters
 
 MechanismLike = str | type[Mechanism] | Mechanism | partial[Mechanism]
 
@@ -104,17 +103,11 @@ def _of_class(kind: Any, parameters: dict[str, Any]) -> MechanismChoice:
 
 
 def _named(text: str) -> MechanismChoice:
-    if own := FROM_A_FILE.fullmatch(text):
-        given = GivenClass.in_file(own[1], own[2])
-        return MechanismChoice(text, given, parameters=read_parameters(text, own[3] or ""))
-    name, _, listed = text.partition(":")
-    if name not in MECHANISMS:
+    if not (found := read_class(text, MECHANISMS)):
+        name = text.partition(":")[0]
         meant = _OTHER_NAMES.get(name.lower().replace("_", "-"), name)
-        hint = "name the class too" if ".py" in text else suggestion(meant, MECHANISMS)
-        raise InputError(f"unknown mechanism {text!r}; {hint} (your own is file.py:Class)")
-    return MechanismChoice(
-        text, GivenClass(MECHANISMS[name]), parameters=read_parameters(text, listed)
-    )
+        raise InputError(unknown("mechanism", text, MECHANISMS, meant))
+    return MechanismChoice(text, found[0], parameters=found[1])
 
 
 def choose_all(mechanisms: MechanismLike | Iterable[MechanismLike] | None) -> list[MechanismChoice]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cachebid.agents.rounds import ADAPTIVE
+from cachebid.agents.search import LEARNER_NAMES
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.amounts import as_float
 from cachebid.scenarios.suggestions import suggestion
@@ -102,7 +103,7 @@ def _parsed(text: str) -> list[tuple[str, float | str]]:
     items: list[tuple[str, float | str]] = []
     alone = []
     for item in split_items(text):
-        first, _, rest = (part.strip() for part in item.partition("="))
+        first, rest = _at_its_behaviour(item)
         left, _, last = (part.strip() for part in item.rpartition("="))
         if not (first and last):
             raise InputError(f"--mix: {item!r} should be BEHAVIOUR=SHARE or USER=BEHAVIOUR")
@@ -116,6 +117,18 @@ def _parsed(text: str) -> list[tuple[str, float | str]]:
     if alone and spare < 1e-9:
         raise InputError(f"--mix: the other shares leave no users for {alone[0]}")
     return items + [(behaviour, spare / len(alone)) for behaviour in alone]
+
+
+def _at_its_behaviour(item: str) -> tuple[str, str]:
+    """Split at the first `=` that a behaviour follows, since a user's name may hold one too."""
+    names = "|".join(
+        [r"[^=]+\.py", *LEARNER_NAMES, *ADAPTIVE, "truthful", "shade", "logit", "level"]
+    )
+    named = re.fullmatch(rf"(.+?)=\s*((?:{names})(?::.*)?)", item)
+    first, _, rest = item.partition("=")
+    if named and not _names_a_parameter(first.strip()):
+        first, rest = named.groups()
+    return first.strip(), rest.strip()
 
 
 def _names_a_parameter(text: str) -> bool:

@@ -1,20 +1,40 @@
-"""The parameters of a mechanism or a behaviour, as in `vcg:reserve=0.5`."""
+"""A mechanism, a behaviour or a policy with its parameters, as in `vcg:reserve=0.5`."""
 
 import ast
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cachebid.agents import UserAgent
 from cachebid.mechanism import InputError, Mechanism
+from cachebid.scenarios.suggestions import suggestion
 
-#: The path, the class, and any parameters.
-FROM_A_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?")
+from .own_code.given import GivenClass
+
+_FROM_A_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?")  # the path, the class, and any parameters
 
 
-def read_parameters(text: str, listed: str) -> dict[str, Any]:
-    """`listed` is the end of `text`: NAME=VALUE items with colons between."""
+def read_class(
+    text: str, built_in: Mapping[str, type[Any]]
+) -> tuple[GivenClass, dict[str, Any]] | None:
+    """Read `file.py:Class:key=value`, or a built-in name with its parameters. None is neither."""
+    if own := _FROM_A_FILE.fullmatch(text):
+        return GivenClass.in_file(own[1], own[2]), _read_parameters(text, own[3] or "")
+    name, _, listed = text.partition(":")
+    return (
+        (GivenClass(built_in[name]), _read_parameters(text, listed)) if name in built_in else None
+    )
+
+
+def unknown(what: str, text: str, known: Iterable[str], meant: str = "") -> str:
+    """Word the refusal of a name, with the known one that is nearest to what was `meant`."""
+    hint = "name the class too" if ".py" in text else suggestion(meant or text, known)
+    return f"unknown {what} {text!r}; {hint} (your own is file.py:Class)"
+
+
+def _read_parameters(text: str, listed: str) -> dict[str, Any]:
+    """Read the NAME=VALUE items that are `listed` at the end of `text`, with colons between."""
     parameters: dict[str, Any] = {}
     for item in filter(None, listed.split(":")):
         name, equals, value = (part.strip() for part in item.partition("="))

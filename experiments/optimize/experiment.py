@@ -55,8 +55,12 @@ def find_best_settings(
     points = Points(study, ranges, goal, folder, settings)
     scans = {surface: scan or SCAN[len(surface.ranges)] for surface in points.choices}
     search = partial(together, lambda surface: find_optimum(surface, scans[surface]), scans)
-    with Processes(settings) as processes:
-        optima = complete(search, partial(points.measure, processes))
+    try:
+        with Processes(settings) as processes:
+            optima = complete(search, partial(points.measure, processes))
+    finally:
+        if folder:
+            folder.note_written_values()
     winners = [
         _winner(points, surface, optimum, goal)
         for surface, optimum in zip(scans, optima, strict=True)

@@ -31,10 +31,8 @@ def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[
     seen = f"{known(trace.contents):.1%} are for a content seen before"
     if logs[0].requests and logs[0].requests.has_users:
         seen = f"{known(trace.users):.1%} come from a user seen before, and {seen}"
-    return [
-        *findings,
-        f"The caches learn from {trace.trained:,} requests, and meet {tested} more. Of those, {seen}.",
-    ]
+    counts = f"The caches learn from {trace.trained:,} requests, and meet {tested} more."
+    return [*findings, f"{counts} Of those, {seen}."]
 
 
 def _of_times(logs: list[Requests]) -> list[str]:

@@ -9,12 +9,11 @@ import numpy as np
 
 from cachebid.mechanism import InputError
 from cachebid.mechanism.arrays import Flags
-from cachebid.scenarios.suggestions import suggestion
 
 from ..harness.guards import where_defined
 from ..harness.lists import split_words
 from ..harness.own_code.given import GivenClass
-from ..harness.parameters import FROM_A_FILE, as_partial, read_parameters, with_parameters
+from ..harness.parameters import as_partial, read_class, unknown, with_parameters
 from .own_policy import Policy
 from .policies import POLICIES
 from .trace import Trace
@@ -68,11 +67,9 @@ def _choose(given: PolicyLike) -> PolicyChoice:
     if isinstance(given, str):
         if given in POLICIES:
             return PolicyChoice(given)
-        if not (own := FROM_A_FILE.fullmatch(given)):
-            hint = "name the class too" if ".py" in given else suggestion(given, POLICIES)
-            raise InputError(f"unknown policy {given!r}; {hint} (your own is file.py:Class)")
-        name, found = given, GivenClass.in_file(own[1], own[2])
-        parameters = read_parameters(given, own[3] or "")
+        if not (own := read_class(given, {})):
+            raise InputError(unknown("policy", given, POLICIES))
+        name, (found, parameters) = given, own
     else:
         kind, parameters = (
             (given.func, given.keywords) if isinstance(given, partial) else (given, {})

@@ -43,7 +43,10 @@ class Trace:
             [np.append(users.by_list[k], np.int32(-1))[own] for k, (own, _) in enumerate(ordered)]
         )
         self.contents = np.concatenate(
-            [np.concatenate(contents.by_list[k :: len(logs)])[own] for k, (_, own) in enumerate(ordered)]
+            [
+                np.concatenate(contents.by_list[k :: len(logs)])[own]
+                for k, (_, own) in enumerate(ordered)
+            ]
         )
         self._user_places = users.places
         self._user_names, self.content_names = users.names, contents.names

@@ -38,7 +38,11 @@ def run_sweep(
     study.refuse_if_hopeless([job.labels for job in jobs])
     identity = {"vary": [[key, values] for key, values in vary.items()]}
     store = None if out is None else study.folder(out, identity, jobs[0].labels, settings)
-    batch = run_jobs(jobs, settings, store)
+    try:
+        batch = run_jobs(jobs, settings, store)
+    finally:
+        if store:
+            store.note_written_values()
 
     mix_warnings = [text for row in batch.rows for text in row.pop("mix_warnings", [])]
     behaviours, dropped, faults = [], [], []

@@ -81,5 +81,5 @@ def test_every_stream_is_read_whatever_the_padding(values, kind, padding):
 
 
 def test_joined_tars_are_not_read_as_the_first_alone(values):
-    with pytest.raises(InputError, match="another archive follows"):
+    with pytest.raises(InputError, match="several files"):
         values(gzip.compress(tarred(FIRST)) + gzip.compress(tarred(SECOND)))

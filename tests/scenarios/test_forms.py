@@ -20,7 +20,7 @@ from cachebid.scenarios.files import (
     read_text,
     read_values,
 )
-from cachebid.scenarios.files.formats import delimited
+from cachebid.scenarios.files.formats import text as text_files
 
 HEADER = "user,content,price\n"
 BODY = "Zoë,007,4.5\nNA,7,1250.25\nBob,Café,3\nZoë,7,12.75\n"
@@ -132,7 +132,7 @@ def assert_reads_as_clean(path, column=None):
 @pytest.mark.parametrize("block", [9, 2**20])
 @pytest.mark.parametrize("form", FORMS)
 def test_form_reads_as_clean(save, monkeypatch, form, block):
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", block)
     assert_reads_as_clean(save(FORMS[form]), column=3 if "no header" in form else None)
 
 
@@ -158,7 +158,7 @@ def test_reading_tells_what_was_understood(save):
     described = "\n".join(reading.describe())
     assert "separator semicolon" in described
     assert "4 rows used, 2 skipped" in described
-    assert "line 4 is not UTF-8" in described
+    assert "the file is not UTF-8" in described
 
 
 SHEET = [
@@ -187,18 +187,23 @@ def test_one_of_several_sheets_must_be_chosen(save_workbook):
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "gbk"])
-def test_another_code_page_needs_the_option(save, encoding):
-    path = save("user,content\nann,Сталкер\nbob,Солярис\n".encode(encoding))
-    with pytest.raises(InputError, match=r"line 2: .*--interests-encoding"):
-        read_interests(InterestsSource(file=path.name), path.parent)
-    source = InterestsSource(file=path.name, encoding=encoding)
-    assert read_interests(source, path.parent).contents == ["Сталкер", "Солярис"]
+def test_another_code_page_gets_a_warning_that_names_the_option(interests, encoding):
+    data = "user,content\nann,Сталкер\nbob,Солярис\n".encode(encoding)
+    read = interests(data)
+    assert read.matrix.shape == (2, 2) and "--interests-encoding" in read.reading.warnings[0]
+    assert interests(data, encoding=encoding).contents == ["Сталкер", "Солярис"]
 
 
-def test_a_stray_byte_does_not_turn_utf8_into_windows_1252(save):
-    path = save(CLEAN.encode() + b"Ren\xe9,7,1\n")
-    with pytest.raises(InputError, match=r"line 6: 0xe9 .* mix"):
-        read_interests(InterestsSource(file=path.name), path.parent)
+def test_a_byte_order_mark_overrides_the_option(interests):
+    assert interests(CLEAN.encode("utf-16"), encoding="cp1251").users[0] == "Zoë"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["3 €", "½", "£2 €4", "“Up”", "Zoë"])
+@pytest.mark.parametrize("rows", [1, 200_000])
+def test_a_single_odd_character_is_read_wherever_it_is(interests, encoding, name, rows):
+    text = "user,film\n" + "ann,Up\n" * rows + f"bob,{name}\n"
+    assert interests(text.encode(encoding)).contents == ["Up", name]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -1,5 +1,7 @@
 """Long tables, wide matrices, access logs, and data in memory."""
 
+import csv
+import io
 from pathlib import Path
 from unittest import mock
 
@@ -11,13 +13,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cachebid.mechanism.errors import InputError
-from cachebid.scenarios import limits
 from cachebid.scenarios.files import (
     InterestsSource,
     interests_from,
     read_interests,
 )
-from cachebid.scenarios.files.formats import delimited
+from cachebid.scenarios.files.formats import text as text_files
 
 
 @pytest.fixture
@@ -46,16 +47,15 @@ def test_repeated_pairs_count_once(read):
 
 @pytest.mark.parametrize("block", [1, 2**20])
 def test_lines_are_counted_past_a_field_with_a_line_break(read, monkeypatch, block):
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", block)
     interests = read('user,item\na,"x\n\n\ny"\n,z\nb\nc,z\n')
     assert interests.contents == ["x\n\n\ny", "z"]
     assert skipped(interests) == {"no user": (6,), "no content": (7,)}
 
 
 @pytest.mark.parametrize("quoted_share", [0, 0.02, 1])
-def test_ids_of_any_length_survive_blocks_and_batches(read, monkeypatch, quoted_share):
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 300)
-    monkeypatch.setattr(limits, "MAX_USERS", 200)  # so that they are coded in several batches
+def test_ids_of_any_length_survive_blocks(read, monkeypatch, quoted_share):
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", 300)
     rng = np.random.default_rng(0)
     ids = ["é" * (size // 2) + "a" * (size % 2) + end for size in (0, 7, 8, 16, 47) for end in "01"]
     written = rng.choice([*ids, "b" * 60], size=(600, 2), p=[0.099] * 10 + [0.01]).tolist()
@@ -245,24 +245,28 @@ def test_public_ratings(shared, file, shape, count):
     assert (interests.matrix.shape, interests.matrix.nnz) == (shape, count)
 
 
-@given(st.lists(st.text('ab ",\n', max_size=7), max_size=6), st.sampled_from(", "))
-def test_the_fast_way_reads_as_the_csv_module_does(tmp_path_factory, lines, mark):
-    path = tmp_path_factory.getbasetemp() / "fast.csv"
-    path.write_text("\n".join(["user,item", "x,y", "z,y", *lines]).replace(",", mark))
-    source = InterestsSource(file=path.name, separator=mark, header=1, skip_bad_rows=True)
+CELLS = st.text('ab ",\n', max_size=5)
 
-    def outcome():
-        try:
-            found = read_interests(source, path.parent)
-        except InputError as error:
-            return str(error)
-        return (
-            found.users,
-            found.contents,
-            found.matrix.toarray().tolist(),
-            found.reading.skipped_rows,
-        )
 
-    with mock.patch.object(delimited, "_MOST_ARROW_COLUMNS", 0):
-        by_csv = outcome()
-    assert outcome() == by_csv
+@given(
+    rows=st.lists(st.lists(CELLS, min_size=1, max_size=2), max_size=6),
+    mark=st.sampled_from(", ;"),
+    block=st.sampled_from([1, 2**20]),
+)
+def test_what_the_csv_module_writes_is_read_back_with_its_lines(
+    tmp_path_factory, rows, mark, block
+):
+    stream, lines = io.StringIO(), []
+    writer = csv.writer(stream, delimiter=mark, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerows([["user", "item"], *[["x", "y"]] * 4])
+    for row in rows:
+        lines.append(stream.getvalue().count("\n") + 1)
+        writer.writerow(row)
+    path = tmp_path_factory.getbasetemp() / "written.csv"
+    path.write_text(stream.getvalue())
+    with mock.patch.object(text_files, "BLOCK_CHARACTERS", block):
+        found = read_interests(InterestsSource(file=str(path), separator=mark, header=1), Path())
+    cells = [[cell.strip() for cell in [*row, ""][:2]] for row in rows]
+    assert set(pairs(found)) == {"x:y", *(":".join(own) for own in cells if all(own))}
+    no_user = [line for line, (user, item) in zip(lines, cells, strict=True) if item and not user]
+    assert list(skipped(found).get("no user", ())) == no_user[:5]

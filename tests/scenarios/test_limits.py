@@ -17,6 +17,7 @@ from cachebid.scenarios.files import (
     read_text,
     read_values,
 )
+from cachebid.scenarios.files.formats import text
 
 TABLE = "user,item\n" + "".join(f"u{number},c{number}\n" for number in range(20))
 
@@ -53,6 +54,7 @@ def test_too_many_different_numbers(save, monkeypatch):
 
 def test_a_quoted_field_over_the_limit(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_LINE_CHARACTERS", 50)
+    monkeypatch.setattr(text, "BLOCK_CHARACTERS", 5)
     with pytest.raises(InputError, match=r"line 22: .* within the limit of 50 characters"):
         read(save(TABLE + 'ann,"' + "Up,Heat\n" * 9 + '"\n'))
 

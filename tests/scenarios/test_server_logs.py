@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import cachebid
 from cachebid import InputError
 from cachebid.scenarios.files import LogSource, read_log
-from cachebid.scenarios.files.formats import w3c
+from cachebid.scenarios.files.formats import text as text_files
 
 START = 1709287200  # 10:00 on 1 March 2024
 ANN, BOB = "192.0.2.1", "2001:db8::2"
@@ -287,7 +289,7 @@ CHANGING = """\
 
 @pytest.mark.parametrize("block", [1, 2**20])
 def test_the_fields_of_a_w3c_log_may_change(save, monkeypatch, block):
-    monkeypatch.setattr(w3c, "BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", block)
     log = log_of(save(CHANGING))
     assert (log.users, log.contents) == (["192.0.2.1", "192.0.2.2"], ["/a", "/b"])
     assert log.sizes == pytest.approx([900e-6, 400e-6])
@@ -342,3 +344,65 @@ DOCKER = json.dumps({"log": f"{ANN} - - " + COMMON.format(**REQUESTS[0].fields),
 def test_a_log_that_cannot_be_read_is_refused(interests, text, cause):
     with pytest.raises(InputError, match=f"table.csv.*{cause}"):
         interests(text)
+
+
+TEXT_LOGS = {
+    "with logins": lines("{ip} - John Q. Smith " + COMMON + ' "-" "B \\"1\\""'),
+    "with empty logins": lines('{ip} - "" ' + COMMON),
+    "by a pattern": lines("{when} {method} <{url}> for {ip}: {status}, {size} bytes"),
+}
+PATTERN = (
+    r"^(?P<time>\S+ \S+) (?P<method>\w+) <(?P<content>.*)> for (?P<user>\S+): (?P<status>\d+), "
+)
+ALL_FORMS = FORMS | TEXT_LOGS
+#: These formats quote a request, or end its path with a mark of their own.
+ALLOW_SPACES = {"apache", "lighttpd", "haproxy", "caddy", "syslog", "cloudfront", *TEXT_LOGS}
+PIECES = [
+    "a",
+    "B",
+    "é",
+    "東",
+    "(1)",
+    "[x]",
+    "'",
+    "=",
+    "&",
+    "+",
+    ":",
+    "#",
+    "/",
+    ".",
+    "-",
+    "HTTP/1",
+    " x",
+]
+any_request = st.builds(
+    Request,
+    ip=st.sampled_from([ANN, BOB, "::1", "10.0.0.7"]),
+    s=st.integers(0, 9),
+    method=st.sampled_from(["GET", "GET", "GET", "HEAD"]),
+    path=st.lists(st.sampled_from(PIECES), max_size=4).map(lambda own: "/p" + "".join(own)),
+    query=st.sampled_from(["", "?q=1&r=/x"]),
+    status=st.sampled_from([200, 206, 404]),
+    size=st.integers(1, 10**10),
+    site=st.just("a.example"),
+)
+
+
+@pytest.mark.parametrize("form", ALL_FORMS)
+@settings(max_examples=6, phases=[Phase.generate])  # shrinking takes minutes
+@given(requests=st.lists(any_request, min_size=3, max_size=8))
+def test_awkward_requests_are_read_back_from_every_format(tmp_path_factory, form, requests):
+    if form not in ALLOW_SPACES:
+        requests = [own._replace(path=own.path.replace(" ", "%20")) for own in requests]
+    requests = [*REQUESTS[:5], *requests]
+    path = tmp_path_factory.getbasetemp() / "awkward.log"
+    path.write_text(ALL_FORMS[form](requests), encoding="utf-8")
+    log = log_of(path, pattern=PATTERN + r"(?P<bytes>\d+)" if form == "by a pattern" else None)
+    served = [own for own in requests if own.method == "GET" and own.status != 404]
+    sizes = {own.path: max(r.size for r in served if r.path == own.path) for own in served}
+    found = zip(log.requests.users, log.requests.contents, log.requests.times, strict=True)
+    assert [
+        (log.users[j], log.contents[i].removeprefix("/"), time - START, round(1e6 * log.sizes[i]))
+        for j, i, time in found
+    ] == [(own.ip, own.path[1:], own.s, sizes[own.path]) for own in served]

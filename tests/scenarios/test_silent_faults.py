@@ -225,25 +225,9 @@ def test_other_ids_get_none(interests):
         'ü{} - - [10/Oct/2024:13:55:36 -0700] "GET /a HTTP/1.0" 200 23\n',
     ],
 )
-def test_one_line_in_another_encoding_can_be_skipped(interests, line):
+def test_bytes_that_are_not_text_are_spelled_out_with_a_warning(interests, line):
     lines = [line.format(number).encode() for number in range(300)]
     lines[250] = lines[250].replace("ü".encode(), b"\xfc\x81")
-    with pytest.raises(InputError, match=r"line 251: .*--skip-bad-rows"):
-        interests(b"".join(lines))
-    read = interests(b"".join(lines), skip_bad_rows=True)
-    assert len(read.users) == 299 and [group.lines for group in read.reading.skipped] == [(251,)]
-
-
-def test_a_whole_file_in_another_encoding_cannot(interests):
-    with pytest.raises(InputError, match="--interests-encoding"):
-        interests(
-            "user,film\nann,Up\nbob,Сталкер\ncy,Солярис\n".encode("cp1251"), skip_bad_rows=True
-        )
-
-
-@pytest.mark.parametrize("other", ["/a.gif", "/é.gif"])
-def test_one_path_in_another_encoding_is_kept_with_a_warning(interests, other):
-    rows = "".join(f"{user},{other}\n" for user in range(12)).encode()
-    read = interests(rows + "12,/的茄.gif\n".encode("gbk"))
-    assert (len(read.users), read.contents) == (13, [other, "/%B5%C4%C7%D1.gif"])
-    assert "line 13 is not UTF-8" in read.reading.warnings[0]
+    read = interests(b"".join(lines))
+    assert len(read.users) == 300 and read.users[249] == "ü249"
+    assert "the file is not UTF-8" in read.reading.warnings[0]

@@ -11,6 +11,7 @@ import os
 import sys
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib.abc import ExecutionLoader
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +22,7 @@ from cachebid.scenarios.files import read_text
 from cachebid.scenarios.suggestions import suggestion
 
 from .local_modules import Source, digest, imported_by
-from .numba_cache import PACKAGE_PREFIX, keep_compiled_code_apart
+from .numba_cache import PACKAGE_PREFIX, compiled_code_apart
 
 _MAIN = "__file"
 
@@ -59,7 +60,6 @@ class OwnFile:
     def _module(self) -> ModuleType:
         package = PACKAGE_PREFIX + digest(repr((self.path, self.text, self.helpers, self.shared)))
         if package not in sys.modules:
-            keep_compiled_code_apart()
             own = {
                 name: source
                 for name, source in self.helpers.items()
@@ -76,7 +76,7 @@ class OwnFile:
             raise MechanismError.from_exception(f"loading {self.path}", error) from error
 
 
-class _Importer:
+class _Importer(ExecutionLoader):
     """Serves the `sources` as the modules of one package, and turns their imports toward it."""
 
     def __init__(self, package: str, sources: dict[str, Source]) -> None:
@@ -87,11 +87,14 @@ class _Importer:
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         if name not in self._sources:
             return None
-        loader: Any = self
-        return ModuleSpec(name, loader, is_package=self._sources[name].is_package)
+        return ModuleSpec(name, self, is_package=self._sources[name].is_package)
 
-    def create_module(self, _: ModuleSpec) -> None:
-        return None
+    def get_filename(self, name: str) -> str:
+        return self._sources[name].path
+
+    def get_source(self, name: str) -> str:
+        """Return the text that was kept, since the file may have changed or be on another host."""
+        return self._sources[name].text
 
     def exec_module(self, module: ModuleType) -> None:
         path, text, is_package = self._sources[module.__name__]
@@ -100,7 +103,8 @@ class _Importer:
         own_builtins = vars(builtins) | {"__import__": self._import}
         vars(module).update(__file__=path, __builtins__=own_builtins)
         linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
-        exec(compile(text, path, "exec"), vars(module))
+        with compiled_code_apart():
+            super().exec_module(module)
 
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0

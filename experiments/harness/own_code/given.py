@@ -8,9 +8,8 @@ from typing import Any
 from cachebid.mechanism import InputError
 
 from .files import OwnFile
-from .local_modules import as_files, digest
+from .local_modules import Source, as_files, digest
 from .objects import Reach, code_of
-from .values import Values
 
 
 @dataclass(frozen=True)
@@ -38,21 +37,20 @@ class GivenClass:
         return self.file.text if self.file else code_of(self.given)
 
     def helpers(self) -> dict[str, str]:
-        """A digest of each other piece of the user's code, and each value, that it depends on."""
-        if self.file is None:
-            code = Reach([self.given]).digests()
-            return code and code | Values(self.kind, self.handed or None).digests()
-        code = {name: digest(source.text) for name, source in self.file.helpers.items()}
-        return code | self._set_by_the_caller(self.file)
+        """Return a digest of each other module and each value of the user's that it depends on."""
+        if self.file:
+            return _digests(self.file.helpers) | self._set_by_the_caller(self.file)
+        reach = Reach([self.kind, self.handed or None])
+        return _digests(reach.modules) | reach.value_digests()
 
     def _set_by_the_caller(self, file: OwnFile) -> dict[str, str]:
-        """The values in imported helpers that are not what their files would now give."""
+        """Return the values in imported helpers that are not what their files would now give."""
         if not file.shared:
             return {}
-        in_memory, in_files = Values(self.kind, None).digests(), {}
+        in_memory, in_files = Reach([self.kind]).value_digests(), {}
         with suppress(InputError):  # it loads only with what the caller has set
             afresh = replace(file, shared=frozenset()).class_named(self.name_in_file)
-            in_files = Values(afresh, None).digests()
+            in_files = Reach([afresh]).value_digests()
         return dict(sorted(in_memory.items() - in_files.items()))
 
     def texts(self) -> dict[str, str]:
@@ -60,6 +58,10 @@ class GivenClass:
         if self.file is None:
             return Reach([self.given]).texts()
         return as_files(self.file.helpers) | {os.path.basename(self.file.path): self.file.text}
+
+
+def _digests(modules: dict[str, Source]) -> dict[str, str]:
+    return {name: digest(source.text) for name, source in sorted(modules.items())}
 
 
 def fingerprint(label: str, code: str) -> str:

@@ -5,6 +5,8 @@ plain `import` of that file compiles, and is compiled anew when the name changes
 the file or its helpers makes it do.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any, Self
 
@@ -38,7 +40,12 @@ class _Locator(_CacheLocator):
         return f"{self._function.__code__.co_firstlineno}-cachebid"
 
 
-def keep_compiled_code_apart() -> None:
+@contextmanager
+def compiled_code_apart() -> Iterator[None]:
+    """Use our locator while a user's module loads, which is when Numba chooses one."""
     locators: list[Any] = CacheImpl._locator_classes
-    if _Locator not in locators:
-        locators.insert(0, _Locator)
+    locators.insert(0, _Locator)
+    try:
+        yield
+    finally:
+        locators.remove(_Locator)

@@ -1,35 +1,48 @@
-"""What a class or function that was made in Python depends on, of the user's own."""
+"""What a class or function that was made in Python depends on, of the user's own.
 
+Each value that it holds or names is hashed by pickling it. The pickler stops at the user's own
+classes, functions and modules, whose pickles are not stable, and those are followed in turn.
+"""
+
+import hashlib
 import inspect
 import os
+import random
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from types import CodeType, FunctionType, ModuleType
+from functools import cached_property
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from .local_modules import Source, as_files, digest, imported_by, is_local
+from .numba_cache import PACKAGE_PREFIX
 
-_CONSTANT = bool | int | float | str | bytes | None
+VALUE = "value of "  # begins the name of every digest but a module's
+_CHANGED_BY_USE = Iterator | random.Random | np.random.Generator | np.random.RandomState
 
 
 def code_of(kind: Any) -> str:
+    """Return a class's source. Stored sweeps hold its digest, so its form must not change."""
     try:
         return inspect.getsource(kind)
     except (OSError, TypeError):  # typed at a prompt
-        members = [kind] if isinstance(kind, FunctionType) else vars(kind).values()
-        methods = [member.__code__ for member in members if hasattr(member, "__code__")]
+        methods = [member.__code__ for member in vars(kind).values() if hasattr(member, "__code__")]
         numbers = [[c for c in m.co_consts if not inspect.iscode(c)] for m in methods]
         return repr([[m.co_code for m in methods], numbers])
 
 
 def is_own(thing: Any) -> bool:
-    """Whether this module, or that of this class or function, is the user's."""
+    """Say whether this module, or that of this class or function, is the user's."""
     module = thing
-    if not isinstance(thing, ModuleType):
+    if isinstance(thing, FunctionType):  # a decorator's wrapper claims the module that it wraps
+        module = sys.modules.get(thing.__globals__.get("__name__", ""))
+    elif not isinstance(thing, ModuleType):
         module = sys.modules.get(getattr(thing, "__module__", "builtins"))
     if module is None or module.__name__ == "__main__":
         return True
@@ -38,33 +51,53 @@ def is_own(thing: Any) -> bool:
 
 
 class Reach:
-    """Follows base classes and the names that methods use, as far as they are the user's own.
+    """Follows the members of some `things` and the names that they use, through the user's code.
 
     A module counts whole. Of the running script only what is used counts, since the rest of it may
-    well be edited between two runs of one sweep. Stored sweeps hold these digests, so their form
-    must not change; `values.py` has what they leave out.
+    well be edited between two runs of one sweep.
     """
 
     def __init__(self, things: Iterable[Any]) -> None:
-        self.modules: dict[str, Source] = {}
-        self._facts: dict[str, str] = {}
-        self._seen: set[int] = set()
-        self._of_script: list[Any] = []  # classes and functions that are in no module's file
-        for thing in things:
-            self._follow(thing)
+        self._found: dict[int, Any] = {}  # the user's own classes, functions and modules
+        self._values: dict[str, list[str]] = defaultdict(list)  # by name; lambdas share one
+        self._named: set[str] = set()  # the globals and attributes that any function names
+        self._note("the class and its parameters", list(things))
+        done: set[object] = set()
+        while waiting := [own for own in self._found.values() if id(own) not in done]:
+            for thing in waiting:
+                done.add(id(thing))
+                self._follow(thing)
+            for module in [own for own in self._found.values() if isinstance(own, ModuleType)]:
+                for name in sorted(self._named & vars(module).keys()):
+                    if not (_is_special(name) or (id(module), name) in done):
+                        done.add((id(module), name))
+                        self._note(f"{_name_of(module)}.{name}", vars(module)[name])
 
-    def digests(self) -> dict[str, str]:
-        texts = {name: source.text for name, source in self.modules.items()} | self._facts
-        return {name: digest(text) for name, text in sorted(texts.items())}
+    @cached_property
+    def modules(self) -> dict[str, Source]:
+        """Return the modules that were reached, and those of the user's that they import."""
+        modules = {}
+        for module in filter(None, dict.fromkeys(map(_module_with_a_file, self._found.values()))):
+            with suppress(OSError, TypeError):  # it has no file of Python
+                text, path = inspect.getsource(module), str(module.__file__)
+                modules[module.__name__] = Source(path, text, hasattr(module, "__path__"))
+                modules |= imported_by(text, module.__package__ or "", sys.path)
+        return modules
+
+    def value_digests(self) -> dict[str, str]:
+        """Return a digest of each value, which equal values have in every process."""
+        found = sorted(self._values.items()) if self._found else []
+        return {VALUE + name: digest(repr(sorted(own))) for name, own in found}
 
     def texts(self) -> dict[str, str]:
-        """The modules, and the running script; or, of a notebook, the cells that are in use."""
+        """Return the modules, and the running script; or, of a notebook, the cells in use."""
         files = as_files(self.modules)
-        for thing in self._of_script:
-            with suppress(OSError, TypeError):  # Python keeps no text of what is typed at a prompt
-                name, text = _file_with(thing)
-                if text not in files.values():
-                    files.setdefault(name, text)
+        for thing in self._found.values():
+            if not (_module_with_a_file(thing) or isinstance(thing, ModuleType)):
+                with suppress(OSError, TypeError):  # Python keeps no text that is typed at a prompt
+                    name, text = _file_with(thing)
+                    if text not in files.values():
+                        files.setdefault(name, text)
         return files
 
     @contextmanager
@@ -80,47 +113,96 @@ class Reach:
                 cloudpickle.unregister_pickle_by_value(module)
 
     def _follow(self, thing: Any) -> None:
-        if not isinstance(thing, type | FunctionType | ModuleType):
-            thing = type(thing)
-        if id(thing) in self._seen or not is_own(thing):
-            return
-        self._seen.add(id(thing))
-        module = thing if isinstance(thing, ModuleType) else sys.modules.get(thing.__module__)
-        if module is not None and module.__name__ != "__main__":
-            self._add_module(module)
-        elif not isinstance(thing, ModuleType):
-            self._of_script.append(thing)
         if isinstance(thing, type):
-            self._follow_class(thing)
+            self._note(thing.__qualname__, thing.__bases__)
+            for name, member in vars(thing).items():
+                if name != "_abc_impl" and (callable(member) or not _is_special(name)):
+                    self._note(f"{thing.__qualname__}.{name}", member)
         elif isinstance(thing, FunctionType):
-            self._follow_function(thing)
+            code, names = thing.__code__, _names_in(thing.__code__)
+            self._named.update(names)
+            self._note(f"{thing.__qualname__}()", (code, thing.__defaults__, thing.__kwdefaults__))
+            for name in dict.fromkeys(own for own in names if own in thing.__globals__):
+                if not _is_special(name):
+                    self._note(name, thing.__globals__[name])
+            for name, cell in zip(code.co_freevars, thing.__closure__ or (), strict=True):
+                with suppress(ValueError):  # it has no value yet
+                    self._note(name, cell.cell_contents)
 
-    def _add_module(self, module: ModuleType) -> None:
-        if module.__name__ in self.modules:
-            return
-        with suppress(OSError, TypeError):  # it has no file of Python
-            text, path = inspect.getsource(module), str(module.__file__)
-            self.modules[module.__name__] = Source(path, text, hasattr(module, "__path__"))
-            self.modules |= imported_by(text, module.__package__ or "", sys.path)
+    def _note(self, name: str, value: Any) -> None:
+        self._values[name].append(_hashed(value, lambda own: self._found.setdefault(id(own), own)))
 
-    def _follow_class(self, kind: type[Any]) -> None:
-        self._facts[kind.__qualname__] = code_of(kind)
-        for base in kind.__bases__:
-            self._follow(base)
-        for member in vars(kind).values():
-            self._follow(getattr(member, "__func__", None) or getattr(member, "fget", member))
 
-    def _follow_function(self, function: FunctionType) -> None:
-        self._facts[function.__qualname__] = code_of(function)
-        for name, value in used_by(function).items():
-            if _is_constant(value):
-                self._facts[f"{function.__qualname__}: {name}"] = repr(value)
-            else:
-                self._follow(value)
+def _hashed(value: Any, on_own_code: Callable[[Any], object]) -> str:
+    pickler = _HashingPickler(on_own_code)
+    with suppress(Exception):  # pickling may run any code; what came before it still counts
+        pickler.dump(value)
+    return pickler.hash.hexdigest()
+
+
+class _HashingPickler(cloudpickle.Pickler):
+    """Pickles into a hash, and leaves out whatever differs between equal values."""
+
+    def __init__(self, on_own_code: Callable[[Any], object]) -> None:
+        self.hash, self._on_own_code = hashlib.sha256(), on_own_code
+        super().__init__(SimpleNamespace(write=self.hash.update), protocol=4)
+
+    def persistent_id(self, value: Any) -> Any:
+        """Return what stands for this value, or None if it is to be pickled as usual."""
+        if type(value) in (str, bytes):  # a pickle would tell whether equal texts are one object
+            self.hash.update(value if type(value) is bytes else ascii(value).encode())
+            return len(value)
+        if isinstance(value, type | ModuleType | FunctionType) and is_own(value):
+            self._on_own_code(value)
+            return [_name_of(value)]
+        if isinstance(value, type | ModuleType):
+            return [_name_of(value)]
+        if isinstance(value, set | frozenset):
+            return sorted(_hashed(item, self._on_own_code) for item in value)
+        if isinstance(value, CodeType):
+            with suppress(OSError):  # the source is the same in every version of Python
+                return [inspect.getsource(value)]
+            return [value.co_code, value.co_consts, value.co_names]
+        if isinstance(value, cached_property):
+            return [value.func]
+        if "__wrapped__" in getattr(value, "__dict__", ()):
+            return [value.__wrapped__]
+        return [type(value)] if isinstance(value, _CHANGED_BY_USE) else None
+
+    def reducer_override(self, value: Any) -> Any:
+        """Leave out what an object has cached, and take one that cannot be pickled by its class."""
+        kind, held = type(value), getattr(value, "__dict__", {})
+        if isinstance(value, type | FunctionType) or kind in self.dispatch_table:
+            return super().reducer_override(value)
+        if any(
+            isinstance(member, cached_property)
+            for base in kind.__mro__
+            for member in vars(base).values()
+        ):
+            cached = [
+                name for name in held if isinstance(getattr(kind, name, None), cached_property)
+            ]
+            return kind, (), {name: own for name, own in held.items() if name not in cached}
+        try:
+            return value.__reduce_ex__(4)
+        except Exception:
+            return kind, ()
+
+
+def _name_of(thing: Any) -> str:
+    if isinstance(thing, ModuleType):
+        return re.sub(rf"^{PACKAGE_PREFIX}\w+\.", "", thing.__name__)
+    return thing.__qualname__
+
+
+def _module_with_a_file(thing: Any) -> ModuleType | None:
+    """Return the module that it is or is in, unless that is the running script."""
+    module = thing if isinstance(thing, ModuleType) else sys.modules.get(thing.__module__)
+    return module if module and module.__name__ != "__main__" and is_own(module) else None
 
 
 def _file_with(thing: Any) -> tuple[str, str]:
-    """A name and a text for a class or function of the running program."""
+    """Return a name and a text for a class or function of the running program."""
     script = sys.modules.get(thing.__module__)
     if script is not None and (path := getattr(script, "__file__", None)):
         return os.path.basename(path), inspect.getsource(script)
@@ -132,23 +214,10 @@ def _file_with(thing: Any) -> tuple[str, str]:
     raise OSError(f"{thing.__name__} has no method to find its text by")
 
 
-def used_by(function: FunctionType) -> dict[str, Any]:
-    """The global and enclosing variables that it names."""
-    names, code = function.__globals__, function.__code__
-    used = {name: names[name] for name in names_in(code) if name in names}
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # it has no value yet
-            used[name] = cell.cell_contents
-    return used
-
-
-def names_in(code: CodeType) -> list[str]:
-    """Of globals and of attributes."""
-    inner = [name for own in code.co_consts if isinstance(own, CodeType) for name in names_in(own)]
+def _names_in(code: CodeType) -> list[str]:
+    inner = [name for own in code.co_consts if isinstance(own, CodeType) for name in _names_in(own)]
     return [*code.co_names, *inner]
 
 
-def _is_constant(value: Any) -> bool:
-    return (
-        all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, _CONSTANT)
-    )
+def _is_special(name: str) -> bool:
+    return name.startswith("__") and name.endswith("__")

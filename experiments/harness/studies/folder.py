@@ -1,72 +1,58 @@
-"""A sweep's folder: `study.json` names its study, and `points/` has each finished point."""
+"""A study's folder: `study.json` names the study, and `points/` has each finished point."""
 
+import glob
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from cachebid.mechanism import InputError
 
-from ..own_code.values import STATE, VALUE
+from ..own_code.objects import VALUE
 from ..results.record import FORMAT_VERSION, release
 from ..results.storage import check_folder, make_folder, read_json, write_json
 from ..results.wording import listing
 from ..workers.jobs import Row
 
 STUDY_FILE = "study.json"
-HELPERS = "the code that its classes use"  # a key that folders of the first release lack
-_HAS_VALUES = "records the values that its classes use"  # which the second release did not
-_Digest = tuple[int, str, str]  # the place of a class, the name of what it uses, and its digest
+HELPERS = "the code that its classes use"
+#: Raise it whenever equal values would get other digests. Those of modules never change.
+VALUES_VERSION = 2
+_VERSION, _WRITTEN = "version of its values", "the values that its classes write to"
+_ON_CODE = (HELPERS, _VERSION, _WRITTEN, "records the values that its classes use")  # version 1
+
+Digests = list[dict[str, str]]  # for each of the user's classes, by the name of what it uses
 
 
 class SweepFolder:
-    def __init__(self, path: Path, study: dict[str, Any]) -> None:
-        """Claims the folder for this study, unless it holds anything else of ours.
+    """Claims a folder for the study of this `identity`, unless it holds anything else of ours.
 
-        `{study}` in its path becomes a fingerprint.
-        """
-        self.path = path = _named_for(study, path)
-        self._points = path / "points"
-        self._code_doubts, self._other_releases = list[str](), set[str]()
-        study = {"format_version": FORMAT_VERSION, **study}
-        study |= {_HAS_VALUES: True} if HELPERS in study else {}
+    `{study}` in the path becomes a fingerprint. `digests` gives those of the user's code just now.
+    """
+
+    def __init__(
+        self, path: Path, identity: dict[str, Any], digests: Callable[[], Digests] = list
+    ) -> None:
+        self._digests, self._code_doubts, self._other_releases = digests, list[str](), set[str]()
+        if helpers := digests():
+            identity = identity | {HELPERS: helpers}
+        self._study = {"format_version": FORMAT_VERSION, **identity}
+        if any(name.startswith(VALUE) for own in helpers for name in own):
+            self._study[_VERSION] = VALUES_VERSION
+        self.path = path = self._named(str(path), identity)
         if (path / STUDY_FILE).exists():
-            self._resume(study)
+            self._resume(_held_in(path))
         else:
             for name in ("results.csv", "result.json", "report.html", "points"):
                 if (path / name).exists():
                     raise _occupied(path, f"{name} from another study")
             make_folder(path)
-            write_json(path / STUDY_FILE, study)
-        make_folder(self._points)
-
-    def _resume(self, study: dict[str, Any]) -> None:
-        held = _held_in(self.path)
-        keys = [key for key in study | held if key not in (HELPERS, _HAS_VALUES)]
-        differing = [key for key in keys if held.get(key) != study.get(key)]
-        changed = _changed_code(held, study)
-        if edited := [name.removeprefix(VALUE) for name in changed if not name.startswith(STATE)]:
-            differing.append(f"{HELPERS}: {_some(edited)}")
-        if differing:
-            raise _occupied(self.path, f"another study (it differs in {', '.join(differing)})")
-        check_folder(self.path)
-        if _digests(study) != _digests(_as_far_as_recorded(study, held)):
-            write_json(self.path / STUDY_FILE, study)
-            what = "values that your classes use"
-            what = what if HELPERS in held else "modules that your classes import"
-            self._code_doubts.append(
-                f"WARNING: this folder did not record the {what}. If they have changed since it "
-                "was begun, its points are stale: use a new folder."
-            )
-        if changed:
-            written = _some([name.removeprefix(STATE) for name in changed])
-            self._code_doubts.append(
-                f"Since this folder was begun, {written} changed. Your classes write there, so "
-                "that does not count as another study. If figures depend on it, use a new folder."
-            )
+            write_json(path / STUDY_FILE, self._study)
+        make_folder(path / "points")
 
     def load(self, position: int) -> list[Row] | None:
-        """A damaged file counts as a point not yet done."""
+        """Return a finished point's rows. A damaged file counts as a point not yet done."""
         try:
             stored = read_json(self._file(position))
         except InputError:
@@ -76,21 +62,84 @@ class SweepFolder:
         self._other_releases |= {str(stored.get("release", "an earlier one"))} - {release()}
         return stored.get("rows")
 
+    def save(self, position: int, labels: dict[str, Any], rows: list[Row]) -> None:
+        point = {"format_version": FORMAT_VERSION, "release": release(), "labels": labels}
+        write_json(self._file(position), point | {"rows": rows})
+
+    def note_written_values(self) -> None:
+        """Record the values that changed while the points ran, such as a log that a class keeps."""
+        if _VERSION in self._study:
+            changed = _changed(self._study[HELPERS], self._digests())
+            if written := {name for name in changed if name.startswith(VALUE)}:
+                held = _held_in(self.path)
+                held[_WRITTEN] = sorted(written.union(held.get(_WRITTEN, [])))
+                write_json(self.path / STUDY_FILE, held)
+
     def doubts(self) -> list[str]:
-        """About the points that were loaded."""
+        """Return findings on the points that were loaded."""
         findings = []
         if self._other_releases:
             others = listing(sorted(self._other_releases))
             findings.append(f"Some stored points are from another release of cachebid: {others}.")
         return findings + self._code_doubts
 
-    def save(self, position: int, labels: dict[str, Any], rows: list[Row]) -> None:
-        point = {"format_version": FORMAT_VERSION, "release": release(), "labels": labels}
-        point |= {"rows": rows}
-        write_json(self._file(position), point)
+    def _named(self, path: str, identity: dict[str, Any]) -> Path:
+        """Return a folder of this pattern that holds the study, or else a new one."""
+        if "{study}" not in path:
+            return Path(path)
+        fingerprint = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
+        new = Path(path.replace("{study}", fingerprint))
+        pattern = glob.escape(path).replace("{study}", "[0-9a-f]" * 8)
+        for folder in [new, *map(Path, sorted(glob.glob(pattern)))]:
+            try:
+                if not self._differences(_held_in(folder)):
+                    return folder
+            except InputError:  # it holds no study that can be read
+                continue
+        return new
+
+    def _differences(self, held: dict[str, Any]) -> list[str]:
+        keys = [key for key in self._study | held if key not in _ON_CODE]
+        differing = [key for key in keys if held.get(key) != self._study.get(key)]
+        if edited := [own for own in self._changed_code(held) if own not in held.get(_WRITTEN, [])]:
+            differing.append(f"{HELPERS}: {_some(edited)}")
+        return differing
+
+    def _changed_code(self, held: dict[str, Any]) -> list[str]:
+        """Return the modules and values that differ, of those that this folder can tell."""
+        ours, theirs = self._study.get(HELPERS, []), held.get(HELPERS, [])
+        try:
+            changed = _changed(theirs, ours)
+            if self._is_comparable(held):
+                return changed
+            in_both = set().union(*ours) & set().union(*theirs)
+        except (AttributeError, TypeError):  # the file is damaged, and so matches no study
+            return [STUDY_FILE]
+        return [name for name in changed if name in in_both and not name.startswith(VALUE)]
+
+    def _is_comparable(self, held: dict[str, Any]) -> bool:
+        lacks_helpers = HELPERS in self._study and HELPERS not in held
+        return not lacks_helpers and held.get(_VERSION) == self._study.get(_VERSION)
+
+    def _resume(self, held: dict[str, Any]) -> None:
+        if differing := self._differences(held):
+            raise _occupied(self.path, f"another study (it differs in {', '.join(differing)})")
+        check_folder(self.path)
+        if not self._is_comparable(held):
+            write_json(self.path / STUDY_FILE, self._study)
+            self._code_doubts.append(
+                "WARNING: this folder has no record that can be compared of what your classes "
+                "use. If that has changed since it was begun, its points are stale: use a new "
+                "folder."
+            )
+        elif written := self._changed_code(held):
+            self._code_doubts.append(
+                f"Since this folder was begun, {_some(written)} changed. Your classes write there, "
+                "so it is still the same study. If figures depend on that, use a new folder."
+            )
 
     def _file(self, position: int) -> Path:
-        return self._points / f"{position:06d}.json"
+        return self.path / "points" / f"{position:06d}.json"
 
 
 def refuse_if_sweep(path: Path) -> None:
@@ -98,55 +147,21 @@ def refuse_if_sweep(path: Path) -> None:
         raise _occupied(path, "a sweep, which would be overwritten")
 
 
-def _named_for(study: dict[str, Any], path: Path) -> Path:
-    """Earlier releases went by the code alone. So values count only where that name is taken."""
-
-    def named(*left_out: str) -> Path:
-        digest = hashlib.sha256(json.dumps(_without(study, left_out)).encode()).hexdigest()
-        return Path(str(path).replace("{study}", digest[:8]))
-
-    by_code, by_values = named(VALUE, STATE), named(STATE)
-    changed = _changed_code(_held_in(by_code), study) if (by_code / STUDY_FILE).exists() else []
-    is_taken = any(name.startswith(VALUE) for name in changed)
-    return by_values if is_taken or by_values.exists() else by_code
-
-
 def _held_in(path: Path) -> dict[str, Any]:
     held = read_json(path / STUDY_FILE)
     return held if isinstance(held, dict) else {}
 
 
-def _changed_code(held: dict[str, Any], study: dict[str, Any]) -> list[str]:
-    """The names of the modules, definitions and values that differ."""
-    differing = _digests(held) ^ _digests(_as_far_as_recorded(study, held))
-    return sorted({name for _, name, _ in differing})
-
-
-def _as_far_as_recorded(study: dict[str, Any], held: dict[str, Any]) -> dict[str, Any]:
-    if HELPERS not in held:
-        return {}
-    return study if _HAS_VALUES in held else _without(study, (VALUE, STATE))
-
-
-def _without(study: dict[str, Any], prefixes: tuple[str, ...]) -> dict[str, Any]:
-    if HELPERS not in study:
-        return study
-    kept = [
-        {name: digest for name, digest in own.items() if not name.startswith(prefixes)}
-        for own in study[HELPERS]
-    ]
-    return study | {HELPERS: kept}
-
-
-def _digests(study: dict[str, Any]) -> set[_Digest]:
-    try:
-        classes = enumerate(study.get(HELPERS, []))
-        return {(k, name, digest) for k, own in classes for name, digest in own.items()}
-    except (AttributeError, TypeError):  # the file is damaged, and so matches no study
-        return {(0, STUDY_FILE, "")}
+def _changed(before: Digests, after: Digests) -> list[str]:
+    first, second = (
+        {(place, *item) for place, own in enumerate(each) for item in own.items()}
+        for each in (before, after)
+    )
+    return sorted({name for _, name, _ in first ^ second})
 
 
 def _some(names: list[str]) -> str:
+    names = [name.removeprefix(VALUE) for name in names]
     return listing(names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"])
 
 

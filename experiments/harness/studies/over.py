@@ -9,6 +9,7 @@ from cachebid.mechanism import InputError
 
 from ..optimum.peaks import SCAN
 from ..optimum.ranges import Range
+from .spans import Span
 from .study import Study
 
 Ranges = dict[str, Range]
@@ -42,25 +43,21 @@ def _range(key: str, given: Any) -> Range:
         return InputError(f"over: {key} {cause} (found {given!r:.60})")
 
     try:
-        words = [
-            str(own).strip() for own in (given.split(":") if isinstance(given, str) else given)
-        ]
-        numbers = [float(word.removesuffix("%")) for word in words]
-    except (TypeError, ValueError):
-        numbers = []
-    if len(numbers) not in (2, 3) or not math.isfinite(numbers[1] - numbers[0]):
-        raise refusal("needs two finite numbers, as LOW:HIGH, or a step too, as LOW:HIGH:STEP")
-    low, high, *step = numbers
+        span = Span.read(given)
+    except ValueError as error:
+        raise refusal(str(error)) from None
+    low, high, step = (
+        float(span.first),
+        float(span.last),
+        None if span.step is None else float(span.step),
+    )
     if not low < high:
         raise refusal("needs its low end first, and a higher one after it")
-    if step and not 0 < step[0] <= high - low:
+    if step is not None and not 0 < step <= high - low:
         raise refusal("needs a step that is positive, and no longer than the range")
-    units = {word.endswith("%") for word, number in zip(words, numbers, strict=True) if number}
-    if len(units) > 1:
-        raise refusal("needs a % after each of its numbers, or after none")
     if step:  # the last step that fits
-        high = float(f"{low + step[0] * math.floor((high - low) / step[0] + 1e-9):.12g}")
-    return Range(low, high, step[0] if step else None, "%" * units.pop())
+        high = float(f"{low + step * math.floor((high - low) / step + 1e-9):.12g}")
+    return Range(low, high, step, span.unit)
 
 
 def as_text(own: Range) -> str:

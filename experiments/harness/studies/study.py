@@ -18,7 +18,7 @@ from ..parameters import parameter_names
 from ..population import Population
 from ..results.record import plain
 from ..settings import Settings
-from .folder import HELPERS, SweepFolder
+from .folder import Digests, SweepFolder
 from .variations import MIX, OF_BEHAVIOUR, PARAMETER
 
 Values = dict[str, Any]  # by key
@@ -94,7 +94,7 @@ class Study:
     def folder(
         self, out: str | os.PathLike[str], points: Values, first: Values, settings: Settings
     ) -> SweepFolder:
-        """`points` says which are measured, and `first` is one of them.
+        """Claim its folder. `points` says which are measured, and `first` is one of them.
 
         The identity is all that the rows depend on. It is stored, so its form must not change.
         """
@@ -106,9 +106,11 @@ class Study:
         if mixed := behaviours_in(self.mix_at(first)):
             identity["mix"] = [by_label(self.mix), [behaviour.fingerprint for behaviour in mixed]]
         classes = [own.given for own in mixed] + [own.given for own in self.mechanisms]
-        if helpers := [own for given in classes if given and (own := given.helpers())]:
-            identity[HELPERS] = helpers
-        return SweepFolder(Path(out), identity)
+
+        def digests() -> Digests:
+            return [own for given in classes if given and (own := given.helpers())]
+
+        return SweepFolder(Path(out), identity, digests)
 
     def _takers_of(self, key: str) -> list[MechanismChoice]:
         """Those with this parameter, unless their names or objects have fixed it."""

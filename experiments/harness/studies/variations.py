@@ -7,13 +7,14 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
 from cachebid.mechanism import InputError
 from cachebid.scenarios.limits import MAX_SWEEP_POINTS, require_at_most
 
 from ..results.record import plain
+from .spans import Span
 
 # Keys that are not part of the scenario:
 MIX = "mix."  # the share of a behaviour
@@ -69,7 +70,7 @@ def _variation(text: str) -> tuple[str, list[Any]]:
 def _item(item: str, text: str) -> list[Any]:
     if not item:
         raise InputError(f"--vary {text}: a value is empty")
-    if not re.fullmatch(r"[-+.\deE]+(:[-+.\deE]*)+", item):
+    if not re.fullmatch(r"[-+.\deE%]+(:[-+.\deE%]*)+", item):
         for parse in (int, float):
             try:
                 return [parse(item)]
@@ -77,12 +78,13 @@ def _item(item: str, text: str) -> list[Any]:
                 continue
         return [item.strip("\"'")]
     try:
-        first, last, step = map(Decimal, (item if item.count(":") > 1 else f"{item}:1").split(":"))
-        count = int((last - first) // step) + 1 if (last - first) * step >= 0 else 0
-    except (InvalidOperation, ArithmeticError, ValueError):
-        count = 0
-    if count < 1:
-        raise InputError(f"--vary {text}: {item!r} is not a range first:last:step with a value")
+        first, last, step, unit, is_whole = Span.read(item)
+        step = Decimal(1) if step is None else step
+        if not step or (last - first) * step < 0:
+            raise ValueError("needs a step that leads from its first number to its last")
+    except ValueError as error:
+        raise InputError(f"--vary {text}: the range {item!r} {error}") from None
+    count = int((last - first) / step) + 1
     require_at_most(count, MAX_SWEEP_POINTS, "points", f"--vary {text}")
-    convert = float if re.search(r"[.eE]", item) else int
-    return [convert(first + k * step) for k in range(count)]
+    numbers = [first + k * step for k in range(count)]
+    return [f"{own:g}{unit}" if unit else int(own) if is_whole else float(own) for own in numbers]

@@ -9,6 +9,7 @@ import cloudpickle
 
 from cachebid.agents.progress import Progress, quiet
 from cachebid.mechanism import InputError
+from cachebid.mechanism.errors import pass_on_interrupt
 from cachebid.scenarios.scenario import Scenario
 
 from ..mechanism_choice import MechanismChoice
@@ -44,7 +45,8 @@ class Job:
             *market.priors_before_shock.distinct[:100],
             *market.preferences.distinct[:100],
         ]
-        things = [*classes, *parts, market.delivery_cost]
+        objects = [*classes, *parts, market.delivery_cost]
+        things = [own if hasattr(own, "__name__") else type(own) for own in objects]
         cargo = _names_of_own(things)
         try:
             with Reach(things).pickled_by_value():
@@ -68,6 +70,8 @@ class Answer:
 
     @classmethod
     def failed(cls, error: BaseException | str, mechanism: str = "all") -> "Answer":
+        if not isinstance(error, str):
+            pass_on_interrupt(error)
         is_worded = isinstance(error, InputError | str)
         message = error if is_worded else f"{type(error).__name__}: {error}"
         return cls([], [{"mechanism": mechanism, "error": str(message)}])
@@ -84,8 +88,7 @@ def solve(packed: bytes, progress: Progress = quiet) -> Answer:
 
 
 def _names_of_own(things: list[Any]) -> str:
-    named = [thing if hasattr(thing, "__name__") else type(thing) for thing in things]
-    names = dict.fromkeys(thing.__name__ for thing in named if is_own(thing))
+    names = dict.fromkeys(thing.__name__ for thing in things if is_own(thing))
     return f"the job with {listing(names)}" if names else "the job"
 
 

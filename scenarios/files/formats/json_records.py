@@ -25,12 +25,13 @@ _DECODER = json.JSONDecoder(parse_int=str)  # an id keeps all its digits
 
 
 def is_json(opening: str) -> bool:
-    return bool(_OPENING.match(_without_remarks(opening)))
+    return bool(_OPENING.match(_as_json(opening)))
 
 
-def _without_remarks(text: str) -> str:
-    """Empty the code fences and the lines of comment. No line of JSON starts as they do."""
-    return re.sub(r"(?m)^[ \t]*(```|//|#).*", "", text)
+def _as_json(text: str) -> str:
+    """Empty the code fences and the comments, and keep as text a byte that is spelled as \\xb5."""
+    text = re.sub(r"(?m)^[ \t]*(```|//|#).*", "", text)
+    return re.sub(r"\\\\|\\(?=x)", r"\\\\", text) if "\\x" in text else text
 
 
 def json_table(file: TextFile) -> Table:
@@ -60,7 +61,7 @@ def json_table(file: TextFile) -> Table:
 
 def _is_json_lines(file: TextFile) -> bool:
     """Say whether the first line is a whole record, and not the whole of the data."""
-    first, _, rest = _without_remarks(file.head).lstrip().partition("\n")
+    first, _, rest = _as_json(file.head).lstrip().partition("\n")
     try:
         record = _DECODER.decode(first)
     except (ValueError, RecursionError):
@@ -70,7 +71,7 @@ def _is_json_lines(file: TextFile) -> bool:
 
 def _lines(file: TextFile, ledger: Ledger) -> Records:
     for first_line, block, _ in file.blocks():
-        for line, text in enumerate(_without_remarks(block[:-1]).split("\n"), first_line):
+        for line, text in enumerate(_as_json(block[:-1]).split("\n"), first_line):
             if not text.strip():
                 ledger.skip("empty", [line])
                 continue
@@ -89,7 +90,7 @@ def _array(file: TextFile) -> list[Any]:
     if file.size > limit:
         raise ledger.error(f"a JSON array is over the limit of {limit:,} bytes; use JSON Lines")
     try:
-        whole = _DECODER.decode(_without_remarks(file.whole()).rstrip())
+        whole = _DECODER.decode(_as_json(file.whole()).rstrip())
     except json.JSONDecodeError as error:
         raise ledger.error(
             f"not valid JSON: {error.msg}, at column {error.colno}", error.lineno

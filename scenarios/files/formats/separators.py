@@ -10,6 +10,7 @@ from ..tables.layout import HEAD_ROWS
 # The earlier wins a tie: where semicolons and commas both fit, the commas are decimal.
 _SEPARATORS = ("\t", "::", ";", ",", "|")
 _IPV6 = re.compile(r"(?:^|[\s,;])(?:[0-9a-f]{4}:[0-9a-f:]*:[0-9a-f]|fe80::|::1\b)", re.MULTILINE)
+_IPV6_WORD = re.compile(r"(?:^| )[0-9a-f:]*::[0-9a-f:]* ")
 
 
 def find_separator(head: str, least_columns: int, ledger: Ledger) -> str:
@@ -22,7 +23,8 @@ def find_separator(head: str, least_columns: int, ledger: Ledger) -> str:
     if least_columns == 1 and _is_column_of_numbers(lines, ledger):
         return ""
     fits = {separator: _fit(lines, separator) for separator in _SEPARATORS}
-    if _IPV6.search("\n".join(lines)) and any(fits[mark] for mark in "\t;,|"):
+    has_addresses = _IPV6.search("\n".join(lines)) and any(fits[mark] for mark in "\t;,|")
+    if has_addresses or all(_IPV6_WORD.search(line) for line in lines if "::" in line):
         del fits["::"]
     if fits[best := max(fits, key=fits.__getitem__)]:
         return best

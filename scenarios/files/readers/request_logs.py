@@ -53,7 +53,7 @@ class Requests:
     anonymous: Anonymous | None = None
 
     def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
-        """Return the users, contents and times of all requests. An anonymous one has the user −1."""
+        """Return the users, contents and times of all requests. Anonymous ones have the user −1."""
         if not (more := self.anonymous):
             return self.users, self.contents, self.times
         users = np.insert(self.users, more.places, -1)

@@ -137,11 +137,11 @@ def test_each_value_gets_its_own_folder_where_the_study_names_it(sweep):
     assert profits == pytest.approx([0.25, 0.09] * 2, abs=0.002)
 
 
-def test_a_folder_that_recorded_no_values_resumes_with_a_warning_and_then_records_them(sweep):
+def test_a_folder_whose_values_are_of_another_version_resumes_with_a_warning_once(sweep):
     file = sweep(defined(0.5, **WAYS["a default"]), "{study}").folder / STUDY_FILE
     study = {key: own for key, own in json.loads(file.read_text()).items() if "values" not in key}
-    study[HELPERS] = [{k: own for k, own in study[HELPERS][0].items() if "value of" not in k}]
-    file.write_text(json.dumps(study))
+    study[HELPERS] = [dict.fromkeys(study[HELPERS][0], "hashed another way")]
+    file.write_text(json.dumps(study | {"records the values that its classes use": True}))
     result = sweep(defined(0.5, **WAYS["a default"]), "{study}")
     assert result.summary["resumed"] == 1 and "its points are stale" in result.findings[0]
     with pytest.raises(InputError, match="another study"):
