@@ -121,3 +121,16 @@ def test_no_part_of_a_name_becomes_a_formula(tmp_path, name):
             cell.startswith(tuple("=+@")) for row in rows for cell in row
         )
     assert cachebid.load_result(tmp_path).table.user[0] == name
+
+
+@pytest.mark.parametrize("place", ["agents.CachingModel.settle", "mechanism.PayAsBid.__init__"])
+@pytest.mark.parametrize(
+    "words",
+    ["optimize --over quality=1:2 --workers 1", "sweep --vary quality=1,2 --workers 1", "run"],
+)
+def test_ctrl_c_inside_a_kernel_stops_the_command(command, monkeypatch, words, place):
+    def as_numba_reports_it(*_, **__):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(f"cachebid.{place}", as_numba_reports_it)
+    assert command(*words.split(), "two-bidders", "--mechanisms", "pay-as-bid").code == 130

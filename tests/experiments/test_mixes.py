@@ -9,6 +9,7 @@ import pytest
 from own_agents import Nudger, Scaled
 
 import cachebid
+from cachebid.experiments.harness.lists import join_words
 from cachebid.experiments.harness.mixes import by_label, read_mix, with_parameter
 
 FILE = own_agents.__file__
@@ -205,3 +206,17 @@ def test_users_reach_the_truth_under_optimal_and_leave_it_under_pay_as_bid():
     assert (pay_as_bid.gap_at_first, pay_as_bid.gap_at_last) == pytest.approx((0, 0.26), abs=0.01)
     assert "reach the truth" in result.findings[0] and "leave the truth" in result.findings[1]
     assert len(result.plot().axes) == 8
+
+
+@pytest.mark.parametrize("behaviour", ["shade:0.5", "q-learning:rate=0.5", f"{FILE}:Scaled"])
+@pytest.mark.parametrize("user", ["id=7", "a=b=c, d", "7"])
+def test_a_user_of_any_name_can_be_given_a_behaviour_by_text(user, behaviour):
+    assert by_label(read_mix(join_words([f"{user}={behaviour}"]))) == {user: behaviour}
+
+
+def test_and_so_its_command_repeats(command, tmp_path):
+    user = '{ name = "id=7", interests = ["a"], prior = { kind = "uniform", low = 0, high = 1 } }'
+    (tmp_path / "s.toml").write_text(f'contents = [{{ name = "a", cost = 0 }}]\nusers = [{user}]')
+    first = cachebid.run("s.toml", "posted-price", mix={"id=7": "shade:0.7"}, draws=64).to_dict()
+    again = json.loads(command(*shlex.split(first["command"])[1:], "--json").out)
+    assert again["mechanisms"] == first["mechanisms"]

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba.core.caching import Cache, CacheImpl
 
 import cachebid
 from cachebid.mechanism.compiling import kernel
@@ -116,3 +117,9 @@ def test_a_damaged_cache_file_is_written_anew(tmp_path, monkeypatch, ending, dam
     assert kernel()(double)(2) == 4
     mended = kernel()(double)
     assert mended(3) == 6 and mended.stats.cache_hits
+
+
+def test_numba_is_as_it_was_for_everyone_else(folder):
+    price_under("jit.py:M")
+    parts = Cache.load_overload, Cache.save_overload, *CacheImpl._locator_classes
+    assert {own.__module__ for own in parts} == {"numba.core.caching"}

@@ -267,3 +267,8 @@ def test_a_time_is_read_only_if_it_has_one_meaning(texts, hours):
 def test_a_content_is_its_whole_path_in_any_spelling(log, paths, count):
     read = log(written(COMMON.replace("/{film}", "{film}"), views=[(1, own) for own in paths]))
     assert (len(read.contents), read.contents[0]) == (count, paths[0])
+
+
+def test_a_spreadsheets_day_numbers_get_a_warning(log):
+    read = log(written("u{user},/{film},200,9,45717.{n}", "user,path,status,bytes,time\n"))
+    assert "day numbers" in read.reading.warnings[0]

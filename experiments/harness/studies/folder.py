@@ -38,7 +38,7 @@ class SweepFolder:
         if helpers := digests():
             identity = identity | {HELPERS: helpers}
         self._study = {"format_version": FORMAT_VERSION, **identity}
-        if any(name.startswith(VALUE) for own in helpers for name in own):
+        if helpers:
             self._study[_VERSION] = VALUES_VERSION
         self.path = path = self._named(str(path), identity)
         if (path / STUDY_FILE).exists():
@@ -118,8 +118,12 @@ class SweepFolder:
         return [name for name in changed if name in in_both and not name.startswith(VALUE)]
 
     def _is_comparable(self, held: dict[str, Any]) -> bool:
-        lacks_helpers = HELPERS in self._study and HELPERS not in held
-        return not lacks_helpers and held.get(_VERSION) == self._study.get(_VERSION)
+        """Say whether the folder recorded all that this study uses, in the way that it does."""
+        if HELPERS not in held or HELPERS not in self._study:
+            return HELPERS not in self._study
+        names = set().union(*held[HELPERS], *self._study[HELPERS])
+        has_values = any(name.startswith(VALUE) for name in names)
+        return held.get(_VERSION) == VALUES_VERSION or not has_values
 
     def _resume(self, held: dict[str, Any]) -> None:
         if differing := self._differences(held):

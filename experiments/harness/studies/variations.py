@@ -83,7 +83,7 @@ def _item(item: str, text: str) -> list[Any]:
         if not step or (last - first) * step < 0:
             raise ValueError("needs a step that leads from its first number to its last")
     except ValueError as error:
-        raise InputError(f"--vary {text}: the range {item!r} {error}") from None
+        raise InputError(f"--vary {text}: {item!r} is not a range, which {error}") from None
     count = int((last - first) / step) + 1
     require_at_most(count, MAX_SWEEP_POINTS, "points", f"--vary {text}")
     numbers = [first + k * step for k in range(count)]

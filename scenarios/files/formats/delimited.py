@@ -134,7 +134,12 @@ class _Parser:
         field_start = rf"(?m)(?:^|(?<={re.escape(self._mark)}))"
         if self._mark == " " and any(gap in f"\n{text}" for gap in ("  ", "\n ", " \n")):
             return re.sub(rf"{field_start}(?:({_QUOTED})| +)| +$", r"\1", text)
-        if self._mark != " " and ' "' in text and re.search(f'{field_start} +"', text):
+        if (
+            self._mark != " "
+            and '"' in text
+            and ' "' in text
+            and re.search(f'{field_start} +"', text)
+        ):
             return re.sub(rf"{field_start} *({_QUOTED}|\")", r"\1", text)
         return text
 

@@ -21,7 +21,7 @@ from ..logs.sites import put_sites_before_paths
 from ..logs.spellings import with_one_spelling
 from ..sources import LogSource
 from ..tables.amounts import parse_numbers, reject_unreadable
-from ..tables.dates import seconds_of
+from ..tables.dates import may_be_day_numbers, seconds_of
 from ..tables.rows import Cells, Rows, joined
 from ..vocabulary import MISSING
 from .near_equal import warn_of_near_equal
@@ -175,6 +175,11 @@ def _part(path: Path, source: LogSource, ledger: Ledger) -> _Part:
         sent = np.where(rows.kept, sent, 0) * bytes_in_unit(str(ledger.columns.get("bytes", "")))
     times = rows.columns.get("time")
     seconds = seconds_of(times.texts)[times.codes] if times else np.full(sent.size, np.nan)
+    if times and may_be_day_numbers(seconds[rows.kept]):
+        ledger.warnings.append(
+            "the times may be a spreadsheet's day numbers, but were read as seconds, which keeps "
+            "their order; to compare them with another log's, save them as dates"
+        )
     return _Part(form, rows, sent, seconds)
 
 

@@ -67,6 +67,11 @@ def holds_stamps(cells: Sequence[str], in_order: bool = False) -> bool:
     return not in_order or all(float(early) <= float(late) for early, late in pairwise(filled))
 
 
+def may_be_day_numbers(seconds: np.ndarray) -> bool:
+    """Say whether all of these could be a spreadsheet's days, from 1990 to 2050."""
+    return bool(seconds.size and ((seconds > 32_874) & (seconds < 54_789)).all())
+
+
 def seconds_of(texts: Sequence[str]) -> np.ndarray:
     """Return the seconds since 1970, or NaN for a time that has no one meaning.
 

@@ -204,6 +204,7 @@ def test_a_class_and_a_cost_function_made_here_reach_the_workers():
         ("k=1,2.5", [1, 2.5]),
         ("k=0.1:0.3:0.1", [0.1, 0.2, 0.3]),
         ("k=10:30:10", [10, 20, 30]),
+        ("k=5%:10%:2.5%", ["5.0%", "7.5%", "10.0%"]),
         ("k=3:1:-1,9", [3, 2, 1, 9]),
         ("k=1,optimal", [1, "optimal"]),
         ('k={kind="exponential",mean=2},[1,2]', [{"kind": "exponential", "mean": 2}, [1, 2]]),
