@@ -13,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
+from cachebid.mechanism.errors import InputError
+
 from ... import limits
 from ..ledger import Ledger
 from ..sources import FileSource
@@ -40,12 +42,11 @@ class TextFile:
     def __init__(self, stream: IO[bytes], ledger: Ledger) -> None:
         self._stream, self.size, self.ledger = stream, size_of(stream), ledger
         if binary := known_binary(start_of(stream)):
-            kind, remedy = binary
-            raise ledger.error(f"this is {kind}, not text; {remedy}")
+            raise _not_text(*binary, ledger)
         self._encoding = ledger.facts["encoding"] = _encoding_of(stream, ledger)
         start = self.head[:4096]
         if len(_CONTROL.findall(start)) > max(1, len(start) / 50):
-            raise ledger.error("this is a binary file, not text; save it as CSV, xlsx or Parquet")
+            raise _not_text("a binary file", "save it as CSV, xlsx or Parquet", ledger)
 
     @cached_property
     def head(self) -> str:
@@ -107,6 +108,12 @@ def read_text(path: Path) -> str:
 
 def split_lines(text: str) -> pa.Array:
     return compute.split_pattern(pa.array([text[:-1]], TEXT), "\n").values
+
+
+def _not_text(kind: str, remedy: str, ledger: Ledger) -> InputError:
+    """Word the refusal. The remedy is for tables, and not for a scenario or a Python file."""
+    cause = f"this is {kind}, not text"
+    return ledger.error(f"{cause}; {remedy}" if ledger.has_options else cause)
 
 
 def _encoding_of(stream: IO[bytes], ledger: Ledger) -> str:
