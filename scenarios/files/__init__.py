@@ -2,13 +2,14 @@
 
 from .formats.text import read_text
 from .ledger import Reading, Skipped
+from .logs.requests import Requests
 from .logs.spellings import spelling_key
 from .readers.contents import ContentTable, read_contents
 from .readers.frames import interests_from
 from .readers.interests import read_interests
 from .readers.pairs import Interests
 from .readers.reports import read_reports
-from .readers.request_logs import Anonymous, RequestLog, Requests, read_log
+from .readers.request_logs import RequestLog, read_log
 from .readers.segments import Segments, read_segments
 from .readers.values import Values, read_values
 from .sources import (
@@ -22,7 +23,6 @@ from .sources import (
 )
 
 __all__ = [
-    "Anonymous",
     "Column",
     "ContentTable",
     "ContentsSource",

@@ -19,15 +19,12 @@ def requests_in_text(log: TextLog, source: RequestsSource, more: tuple[str, ...]
     """Return a row for each line of the format, with its request and `more` of its fields."""
     (file, form), ledger = log, log.file.ledger
     _refuse_other_options(source, ledger)
-    roles = ["user", "content", "method", "status", "site", *more]
-    groups = {
-        role: role
-        for role in roles
-        if role in form.groups and getattr(source, role, 1) is not False
-    }
+    unwanted = [role for role in ("user", "site") if getattr(source, role) is False]
+    roles = ("user", "content", "method", "status", "site", *more)
+    groups = {role: role for role in roles if role in form.groups and role not in unwanted}
     if source.pattern is None:
         groups |= _chosen_fields(log, source)
-    elif ("user" in form.groups) == (source.user is False):
+    elif "user" not in (*groups, *unwanted):
         raise ledger.error(
             f"give {ledger.option('pattern')} a group such as (?P<user>\\S+), or else, for a "
             f"trace without users, set {ledger.option('user', False)}"

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cachebid.mechanism.arrays import Flags, Floats, Ints
+from cachebid.mechanism.arrays import Flags, Floats
 
 from ... import limits
 from ..formats.opening import open_log_or_table
 from ..ledger import Ledger, NoRowsError, Reading, plural, shown
 from ..logs.log_columns import bytes_in_unit
 from ..logs.request_tables import OPTIONAL_COLUMNS
+from ..logs.requests import Anonymous, Requests
 from ..logs.served import drop_anonymous, served_rows
 from ..logs.sites import put_sites_before_paths
 from ..logs.spellings import with_one_spelling
@@ -27,45 +28,6 @@ from ..vocabulary import MISSING
 from .near_equal import warn_of_near_equal
 
 EVERYONE = "everyone"  # stands for the users of a trace that has none
-
-
-@dataclass(frozen=True, eq=False)
-class Anonymous:
-    """The requests without a user. They are in no market, but they pass through a cache."""
-
-    places: Ints  # how many requests with a user come before each
-    contents: Ints  # positions among the market's contents, followed by these `names`
-    times: Floats | None
-    names: list[str]
-    sizes: Floats  # of those names
-
-
-@dataclass(frozen=True, eq=False)
-class Requests:
-    """A log's requests, in its order. Users and contents are positions in the market."""
-
-    users: Ints
-    contents: Ints
-    times: Floats | None  # in seconds; None if the log has none that can be read
-    time_fault: str | None = None  # the file, the place and the time that could not be read
-    has_sites: bool = False  # whether the names of its contents start with their sites
-    has_users: bool = True
-    anonymous: Anonymous | None = None
-
-    def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
-        """Return the users, contents and times of all requests. Anonymous ones have the user −1."""
-        if not (more := self.anonymous):
-            return self.users, self.contents, self.times
-        users = np.insert(self.users, more.places, -1)
-        contents = np.insert(self.contents, more.places, more.contents)
-        if self.times is None or more.times is None:
-            return users, contents, None
-        return users, contents, np.insert(self.times, more.places, more.times)
-
-    def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
-        """Return how often each pair occurs, as [users, contents]."""
-        pairs = self.users, self.contents
-        return sparse.csr_array((np.ones(self.users.size), pairs), shape=shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,42 +69,25 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
     contents = with_one_spelling(_column(files, "content"), _kept(files), whole)
     sizes = _sizes(parts, contents, whole)
     seconds, time_fault = _times(parts)
-    is_request = _kept(files)
-    if source.user is False:
-        users = Cells(np.zeros(is_request.size, dtype=np.int32), [EVERYONE])
-    else:
-        for rows in files:
-            drop_anonymous(rows)
-        users = _column(files, "user")
+    is_request, users = _kept(files), _users(files, source)
     kept = _kept(files)
+    anonymous = _anonymous(contents, kept, is_request & ~kept, sizes, seconds, whole)
 
-    users, wanted = users.select(kept), contents.select(kept)
-    # The market's contents keep their order, and those that only anonymous requests want follow.
-    is_anonymous = is_request & ~kept
-    order = pd.unique(np.append(contents.codes[kept], contents.codes[is_anonymous]))
-    count, anonymous = len(wanted.texts), None
-    if is_anonymous.any():
-        numbers = np.empty(len(contents.texts), dtype=np.int32)
-        numbers[order] = np.arange(order.size)
-        anonymous = Anonymous(
-            places=kept.cumsum()[is_anonymous],
-            contents=numbers[contents.codes[is_anonymous]],
-            times=None if seconds is None else seconds[is_anonymous],
-            names=[contents.texts[code] for code in order[count:]],
-            sizes=np.ones(order.size - count) if sizes is None else sizes[order[count:]],
-        )
-        whole.notes.append(
-            f"{plural(anonymous.places.size, 'request')} with no user cannot pay, and will count "
-            "only in replay, as traffic through the cache"
-        )
+    if sizes is not None:
+        sizes = sizes[pd.unique(contents.codes[kept])]
+    users, contents = users.select(kept), contents.select(kept)
     warn_of_near_equal(users.texts, "user", whole)
-    warn_of_near_equal(wanted.texts, "content", whole)
-    times, has_users = None if seconds is None else seconds[kept], source.user is not False
+    warn_of_near_equal(contents.texts, "content", whole)
     requests = Requests(
-        users.codes, wanted.codes, times, time_fault, has_sites, has_users, anonymous
+        users.codes,
+        contents.codes,
+        times=None if seconds is None else seconds[kept],
+        time_fault=time_fault,
+        has_sites=has_sites,
+        has_users=source.user is not False,
+        anonymous=anonymous,
     )
-    sizes = None if sizes is None else sizes[order[:count]]
-    log = RequestLog(requests, users.texts, wanted.texts, sizes, _reading(parts, whole))
+    log = RequestLog(requests, users.texts, contents.texts, sizes, _reading(parts, whole))
     whole.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests")
     return log
 
@@ -226,6 +171,42 @@ def _times(parts: list[_Part]) -> tuple[Floats | None, str | None]:
             ledger.notes.append(f"{fault}, so only the order of the requests is kept")
             return None, f"{ledger.place}: {fault}"
     return joined([part.seconds for part in parts]), None
+
+
+def _users(files: list[Rows], source: LogSource) -> Cells:
+    """Return each row's user, and drop the rows that have none."""
+    if source.user is False:
+        return Cells(np.zeros(sum(rows.kept.size for rows in files), dtype=np.int32), [EVERYONE])
+    for rows in files:
+        drop_anonymous(rows)
+    return _column(files, "user")
+
+
+def _anonymous(
+    contents: Cells,
+    has_user: Flags,
+    has_none: Flags,
+    sizes: Floats | None,
+    seconds: Floats | None,
+    ledger: Ledger,
+) -> Anonymous | None:
+    """Set aside the requests with no user. Contents that only they want follow the market's."""
+    if not has_none.any():
+        return None
+    ledger.notes.append(
+        f"{plural(int(has_none.sum()), 'request')} with no user cannot pay, and will count only in "
+        "replay, as traffic through the cache"
+    )
+    in_market = pd.unique(contents.codes[has_user])
+    numbers, order = pd.factorize(np.append(in_market, contents.codes[has_none]))
+    others = order[in_market.size :]
+    return Anonymous(
+        places=has_user.cumsum()[has_none],
+        contents=numbers[in_market.size :],
+        times=None if seconds is None else seconds[has_none],
+        names=[contents.texts[code] for code in others],
+        sizes=np.ones(others.size) if sizes is None else sizes[others],
+    )
 
 
 def _reading(parts: list[_Part], whole: Ledger) -> Reading:

@@ -1,0 +1,47 @@
+"""A log's requests in their order, as `replay` needs them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cachebid.mechanism.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Anonymous:
+    """The requests without a user. They are in no market, but they pass through a cache."""
+
+    places: Ints  # how many requests with a user come before each
+    contents: Ints  # positions among the market's contents, followed by these `names`
+    times: Floats | None
+    names: list[str]
+    sizes: Floats  # of those names
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """A log's requests, in its order. Users and contents are positions in the market."""
+
+    users: Ints
+    contents: Ints
+    times: Floats | None  # in seconds; None if the log has none that can be read
+    time_fault: str | None = None  # the file, the place and the time that could not be read
+    has_sites: bool = False  # whether the names of its contents start with their sites
+    has_users: bool = True
+    anonymous: Anonymous | None = None
+
+    def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
+        """Return the users, contents and times of all requests. Anonymous ones have the user −1."""
+        if not (more := self.anonymous):
+            return self.users, self.contents, self.times
+        users = np.insert(self.users, more.places, -1)
+        contents = np.insert(self.contents, more.places, more.contents)
+        if self.times is None or more.times is None:
+            return users, contents, None
+        return users, contents, np.insert(self.times, more.places, more.times)
+
+    def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
+        """Return how often each pair occurs, as [users, contents]."""
+        pairs = self.users, self.contents
+        return sparse.csr_array((np.ones(self.users.size), pairs), shape=shape)
