@@ -118,3 +118,7 @@ class Learner(ABC):
     @abstractmethod
     def average(self) -> Sequence[Strategy | None]:
         """Return each group's average play since `forget`, or None if it has never moved."""
+
+    def _smoothed_average(self) -> Sequence[Strategy | None]:
+        """Return the average play without any ripples that the rule could not see."""
+        return self.average()

@@ -22,6 +22,7 @@ from .parts.banded_rows import BandedRows
 from .parts.caps import caps_against, compatible_caps
 from .parts.menus import Fit, Menus
 from .parts.responses import response_weights, values_between_entries
+from .parts.ripples import without_ripples
 from .parts.rows import Rows
 from .parts.schedules import schedules_for, without_idle_bids, without_strays
 
@@ -130,12 +131,24 @@ class MenuLearner(Learner):
         self._move_to(menus, weights)
 
     def average(self) -> list[Strategy | None]:
-        (weights, answers), rows = self._averages(), self.rows
+        weights, answers = self._averages()
         curves = self.menus.by_entry(answers)
         if self.refines:
-            weights = without_strays(weights, curves, rows, self._small_losses)
+            weights = without_strays(weights, curves, self.rows, self._small_losses)
         else:  # traces of exploring are not what a user has learned
             weights = np.where(weights > 0.1 / weights.shape[1], weights, 0)
+        return self._strategies(weights, curves)
+
+    def _smoothed_average(self) -> list[Strategy | None]:
+        """Smooth it, and leave its top as it is: on fine menus, lowering strays makes a ripple."""
+        if not self.refines:
+            return self.average()
+        weights, answers = self._averages()
+        smoothed = without_ripples(self.menus.edges, weights)
+        return self._strategies(smoothed, self.menus.by_entry(answers))
+
+    def _strategies(self, weights: Floats, curves: Curves) -> list[Strategy | None]:
+        rows = self.rows
         by_row = schedules_for(rows.priors, self.menus.edges, weights, curves.shares)
         has_moved = np.bincount(rows.group_of, self._has_moved) > 0
         return [

@@ -91,7 +91,7 @@ class Referee:
     def next_stage(self, stage: Stage) -> Stage | None:
         """Judge the stage's average play. Return None if that has settled, or no draws are left."""
         searchers = self.searchers
-        learned = self._appraise(searchers.average_play())
+        learned = self._appraise_average(stage)
         is_coarse = searchers.route.is_exact and stage.cells < _EXACT_CELLS
         finer = stage.following(searchers, is_noisy=False, stalls=stage.stalls)
         if is_coarse and finer and learned.likely > _EXACT_AIM:
@@ -161,6 +161,15 @@ class Referee:
         has_cause = (checked.excess > 1 and checked.worst.gain > 0) or bool(checked.over_limits)
         # A gain under a rule whose form rewards the truth shows a broken `clear`.
         return rough.is_of_sample or rough.gains.question.truth_is_best() or not has_cause
+
+    def _appraise_average(self, stage: Stage) -> _Appraisal:
+        """Estimate the stage's average play. Once play has stalled, try it without ripples too."""
+        searchers = self.searchers
+        plain = self._appraise(searchers.average_play())
+        if not (stage.stalls and plain.rough) or searchers.is_crowd:
+            return plain
+        smoothed = self._appraise(searchers.average_play(smoothed=True))
+        return smoothed if smoothed.likely < plain.likely else plain
 
     def _appraise(self, play: Sequence[Strategy]) -> _Appraisal:
         """Estimate this play, once it is brought within every user's limits."""

@@ -113,9 +113,12 @@ class Searchers:
         for learner in self.learners:
             learner.forget()
 
-    def average_play(self) -> list[Strategy]:
+    def average_play(self, smoothed: bool = False) -> list[Strategy]:
         """Return everyone's strategy. Whoever has left its learner keeps its latest response."""
-        averages = (strategy for learner in self.learners for strategy in learner.average())
+        by_learner = (
+            own._smoothed_average() if smoothed else own.average() for own in self.learners
+        )
+        averages = (strategy for strategies in by_learner for strategy in strategies)
         by_row = {row: found for row, found in enumerate(averages) if found is not None}
         pairs = zip(self.groups.rows.tolist(), self._starts, strict=True)
         play = [by_row.get(row, start) for row, start in pairs]

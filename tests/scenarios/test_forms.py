@@ -209,7 +209,7 @@ def test_a_single_odd_character_is_read_wherever_it_is(interests, encoding, name
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_scenario_text(save, encoding, line_end):
-    text = '# Café\nquality = 1.0\nname = "x"\n'
+    text = '# Café\nquality = 1.0\nname = "x"'  # stored digests depend on its very end
     assert read_text(save(text.replace("\n", line_end).encode(encoding))) == text
 
 

@@ -65,6 +65,11 @@ def test_a_json_array_has_its_own_limit(save, monkeypatch):
         read(save('[{"user": "ann", "film": "Up"}]'))
 
 
+def test_but_may_be_on_one_line_of_any_length(save, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LINE_CHARACTERS", 10)
+    assert read(save('[{"user": "ann", "film": "Up"}]')).users == ["ann"]
+
+
 def test_gzip_counts_by_its_unpacked_size(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to about"):

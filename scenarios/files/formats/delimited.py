@@ -39,8 +39,9 @@ def delimited_table(file: TextFile, wanted: Sequence[str], least_columns: int) -
             yield _rectangle(pieces, layout.width, positions, ledger)
 
     layout = find_layout(sorted(head), wanted, ledger)
-    first_row = file.head.split("\n")[layout.sample[0].line - 1] if layout.sample else ""
-    return Table(ledger, layout, read_chunks, first_text=first_row)
+    texts = dict(enumerate(file.head.split("\n"), start=1))
+    first_text = texts.get(layout.sample[0].line, "") if layout.sample else ""
+    return Table(ledger, layout, read_chunks, first_text=first_text)
 
 
 def _from_the_head(file: TextFile) -> Iterator[Block]:

@@ -61,7 +61,7 @@ def json_table(file: TextFile) -> Table:
 
 def _is_json_lines(file: TextFile) -> bool:
     """Say whether the first line is a whole record, and not the whole of the data."""
-    first, _, rest = _as_json(file.head).lstrip().partition("\n")
+    first, _, rest = _as_json(file.read(limits.MAX_LINE_CHARACTERS)).lstrip().partition("\n")
     try:
         record = _DECODER.decode(first)
     except (ValueError, RecursionError):
@@ -90,7 +90,7 @@ def _array(file: TextFile) -> list[Any]:
     if file.size > limit:
         raise ledger.error(f"a JSON array is over the limit of {limit:,} bytes; use JSON Lines")
     try:
-        whole = _DECODER.decode(_as_json(file.whole()).rstrip())
+        whole = _DECODER.decode(_as_json(file.read()).rstrip())
     except json.JSONDecodeError as error:
         raise ledger.error(
             f"not valid JSON: {error.msg}, at column {error.colno}", error.lineno

@@ -75,7 +75,7 @@ _TIME = r"\[(?P<time>[^\]]+)\]"
 _STATUS = r"(?P<status>\d\d\d)\b"
 _IN_QUOTES = r'(?:[^"\\]|\\.)*'
 _METHOD = r'"(?P<method>[^\s"]*) ?'
-_TARGET = rf'(?P<content>{_IN_QUOTES}?)(?: +HTTP/[^\s"]*)?'  # a path may hold spaces
+_TARGET = rf"(?P<content>{_IN_QUOTES}?)(?: +(?i:HTTP)/{_IN_QUOTES})?"  # a path may hold spaces
 # A load balancer may put the scheme and the host before the path, and may cut a long line short.
 _BALANCED_REQUEST = rf'{_METHOD}(?:\w+://(?P<site>[^\s"/]*))?{_TARGET}(?:"|$)'
 _CLIENT_AND_PORT = r"(?P<user>\S+):\d+"

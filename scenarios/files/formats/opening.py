@@ -44,9 +44,9 @@ def open_log_or_table(
             yield _filled(typed)
             return
         file = TextFile(stream, ledger)
-        if not file.head.strip():
+        if not (file.start.strip() or file.head.strip()):
             raise ledger.no_rows("the file is empty")
-        if not (form or is_w3c(file.head) or is_json(file.head)):
+        if not (form or is_json(file.start) or is_w3c(file.head)):
             form = known_format(file, is_surely_a_log)
         yield TextLog(file, form) if form else _filled(_text_table(file, columns, 2))
 
@@ -61,9 +61,9 @@ def _typed_table(stream: IO[bytes], ledger: Ledger, columns: Columns) -> Table |
 
 
 def _text_table(file: TextFile, columns: Columns, least_columns: int) -> Table:
-    if file.head.lstrip()[:9].lower().startswith(("<!doctype", "<html", "<?xml")):
+    if file.start.lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise file.ledger.error("this is HTML or XML, not a table; save it as CSV or xlsx")
-    if is_json(file.head) and file.ledger.source.separator is None:
+    if is_json(file.start) and file.ledger.source.separator is None:
         return json_table(file)
     if is_w3c(file.head):
         return w3c_table(file)

@@ -121,7 +121,10 @@ def test_a_worker_without_cachebid_is_refused(scheduler, without_cachebid):
 
 
 def test_a_worker_with_other_code_is_refused_before_any_work(scheduler, tmp_path):
-    copy = shutil.copytree(Path(cachebid.__file__).parent, tmp_path / "cachebid")
+    root, caches = Path(__file__).parents[3], shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(root / "app", tmp_path / "cachebid", ignore=caches)
+    for layer in ("mechanism", "agents", "scenarios", "experiments"):
+        shutil.copytree(root / layer, copy / layer, ignore=caches)
     with (copy / "mechanism/rules/vcg.py").open("a") as file:
         file.write("# another version\n")
     with (
