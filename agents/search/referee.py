@@ -147,6 +147,8 @@ class Referee:
         best = self._best
         if not best or appraisal.likely <= best.likely or self.searchers.play.departures:
             self._best = best = appraisal
+        if best.rough:  # the latest estimate may be of a play that was tried and dropped
+            self.narrator.note_regret(best.rough.measured)
         return best
 
     def _accepts_start(self) -> bool:
@@ -225,6 +227,7 @@ class Referee:
         return replace(appraisal, checked=checked)
 
     def _checked(self, rough: RoughRegret, auctions: float) -> Regret:
+        self.narrator.note_regret(rough.measured)
         self.narrator.begin("checking regret")
         users, allowance = self._roster.maximisers, self._game.allowance
         auctions = min(

@@ -80,7 +80,7 @@ def _item(item: str, text: str) -> list[Any]:
     try:
         first, last, step, unit, is_whole = Span.read(item)
         step = Decimal(1) if step is None else step
-        if not step or (last - first) * step < 0:
+        if not float(step) or (last - first) * step < 0:
             raise ValueError("needs a step that leads from its first number to its last")
     except ValueError as error:
         raise InputError(f"--vary {text}: {item!r} is not a range, which {error}") from None
