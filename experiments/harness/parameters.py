@@ -18,13 +18,13 @@ _FROM_A_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?")  # the path, the class, 
 def read_class(
     text: str, built_in: Mapping[str, type[Any]]
 ) -> tuple[GivenClass, dict[str, Any]] | None:
-    """Read `file.py:Class:key=value`, or a built-in name with its parameters. None is neither."""
+    """Read `file.py:Class:key=value` or a built-in name, and return None for any other text."""
     if own := _FROM_A_FILE.fullmatch(text):
         return GivenClass.in_file(own[1], own[2]), _read_parameters(text, own[3] or "")
     name, _, listed = text.partition(":")
-    return (
-        (GivenClass(built_in[name]), _read_parameters(text, listed)) if name in built_in else None
-    )
+    if name not in built_in:
+        return None
+    return GivenClass(built_in[name]), _read_parameters(text, listed)
 
 
 def unknown(what: str, text: str, known: Iterable[str], meant: str = "") -> str:

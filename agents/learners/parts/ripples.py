@@ -5,7 +5,6 @@ leaves the means as they are, so noise builds it up, and a report on its crest t
 """
 
 import numpy as np
-from scipy import ndimage
 
 from cachebid.mechanism.arrays import Floats
 
@@ -17,6 +16,8 @@ _SWINGS = 2.5  # times the density's range; a jump covers that once, and a pool 
 
 def without_ripples(edges: Floats, weights: Floats) -> Floats:
     """Smooth each row's weights wherever their density swings up and down, and nowhere else."""
+    from scipy import ndimage  # slow to import, and needed only once play has stalled
+
     density = weights[:, CELLS] / (np.diff(edges) + 1e-300)
     steps = np.abs(np.diff(density, prepend=density[:, :1]))
     travelled = ndimage.convolve1d(steps, np.ones(_WINDOW))

@@ -20,11 +20,12 @@ def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows
     For a `LogSource` they have their bytes and times. Those without a user are still there.
     """
     more = ("time", "bytes") if isinstance(source, LogSource) else ()
+    has_known_format = isinstance(log, TextLog) and not source.pattern
     if isinstance(log, TextLog):
         form, rows = log.form.form, requests_in_text(log, source, more)
     else:
         form, rows = log.log_form or "table of requests", requests_in_table(log, source)
-    if isinstance(log, Table) or source.pattern:
+    if not has_known_format:
         _split_request_lines(rows)
     if methods := rows.columns.pop("method", None):
         is_get = methods.where(lambda text: name_key(text.partition(" ")[0]) == "get")
@@ -32,7 +33,7 @@ def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows
     rows.drop_blank("content")
     rows.drop(rows.columns["content"].equals("-"), "no content")
     _drop_unserved(rows, can_name_statuses=isinstance(log, Table) and bool(more))
-    if isinstance(log, Table) or source.pattern:
+    if not has_known_format:
         _cut_queries(rows, rows.ledger.notes)
     elif rows.ledger.columns["content"] != "url":
         remedy = f"; if they tell contents apart, set {rows.ledger.option('content', 'url')}"
