@@ -31,6 +31,9 @@ from .parameters import (
 BehaviourLike = str | type[UserAgent] | type[Strategy] | Strategy | partial[Any]
 
 _PARAMETERS = {"shade": "factor", "logit": "noise", "level": "level"}
+#: How a built-in behaviour's name may start, and those that may be followed by `:key=value`.
+NAMES = (*LEARNER_NAMES, *ADAPTIVE, "truthful", *_PARAMETERS)
+NAMES_WITH_KEYS = (*ADAPTIVE, "logit", "level")
 
 
 @dataclass(frozen=True)

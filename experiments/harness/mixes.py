@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cachebid.agents.rounds import ADAPTIVE
-from cachebid.agents.search import LEARNER_NAMES
 from cachebid.mechanism import InputError, Market
 from cachebid.mechanism.amounts import as_float
 from cachebid.scenarios.suggestions import suggestion
 
-from .behaviours import Behaviour, choose_behaviour
+from .behaviours import NAMES, NAMES_WITH_KEYS, Behaviour, choose_behaviour
 from .lists import split_items
 
 #: A behaviour with its share of the users, or a user's name with its behaviour.
@@ -121,9 +119,7 @@ def _parsed(text: str) -> list[tuple[str, float | str]]:
 
 def _at_its_behaviour(item: str) -> tuple[str, str]:
     """Split at the first `=` that a behaviour follows, since a user's name may hold one too."""
-    names = "|".join(
-        [r"[^=]+\.py", *LEARNER_NAMES, *ADAPTIVE, "truthful", "shade", "logit", "level"]
-    )
+    names = "|".join([r"[^=]+\.py", *NAMES])
     named = re.fullmatch(rf"(.+?)=\s*((?:{names})(?::.*)?)", item)
     first, _, rest = item.partition("=")
     if named and not _names_a_parameter(first.strip()):
@@ -133,7 +129,7 @@ def _at_its_behaviour(item: str) -> tuple[str, str]:
 
 def _names_a_parameter(text: str) -> bool:
     """As `q-learning:rate` does, so that what follows is a value and not a share."""
-    classes = "|".join([r"[^=]+\.py:\w+", *ADAPTIVE, "logit", "level"])
+    classes = "|".join([r"[^=]+\.py:\w+", *NAMES_WITH_KEYS])
     return bool(re.fullmatch(rf"({classes})(:.*)?:[A-Za-z_]\w*", text))
 
 

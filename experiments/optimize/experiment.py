@@ -49,18 +49,13 @@ def find_best_settings(
     study.refuse_if_hopeless(samples)
     ends = {key: as_text(own) for key, own in ranges.items()}
     asked = {"over": ends, "goal": goal, "scan": scan, "tolerance": settings.tolerance}
-    folder = None if out is None else study.folder(out, asked, samples[0], settings)
-    settings = replace(settings, draws=settings.draws or _draws(study, samples, settings))
-
-    points = Points(study, ranges, goal, folder, settings)
-    scans = {surface: scan or SCAN[len(surface.ranges)] for surface in points.choices}
-    search = partial(together, lambda surface: find_optimum(surface, scans[surface]), scans)
-    try:
+    with study.folder(out, asked, samples[0], settings) as folder:
+        settings = replace(settings, draws=settings.draws or _draws(study, samples, settings))
+        points = Points(study, ranges, goal, folder, settings)
+        scans = {surface: scan or SCAN[len(surface.ranges)] for surface in points.choices}
+        search = partial(together, lambda surface: find_optimum(surface, scans[surface]), scans)
         with Processes(settings) as processes:
             optima = complete(search, partial(points.measure, processes))
-    finally:
-        if folder:
-            folder.note_written_values()
     winners = [
         _winner(points, surface, optimum, goal)
         for surface, optimum in zip(scans, optima, strict=True)

@@ -37,12 +37,8 @@ def run_sweep(
         jobs.append(Job(values, changed, choices, settings, task, own_mix))
     study.refuse_if_hopeless([job.labels for job in jobs])
     identity = {"vary": [[key, values] for key, values in vary.items()]}
-    store = None if out is None else study.folder(out, identity, jobs[0].labels, settings)
-    try:
+    with study.folder(out, identity, jobs[0].labels, settings) as store:
         batch = run_jobs(jobs, settings, store)
-    finally:
-        if store:
-            store.note_written_values()
 
     mix_warnings = [text for row in batch.rows for text in row.pop("mix_warnings", [])]
     behaviours, dropped, faults = [], [], []

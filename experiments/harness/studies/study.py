@@ -1,7 +1,8 @@
 """A study: a scenario, its mechanisms and its mix, at any values of some keys."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -91,13 +92,17 @@ class Study:
         if len(errors) == len(points):
             raise errors[0]
 
+    @contextmanager
     def folder(
-        self, out: str | os.PathLike[str], points: Values, first: Values, settings: Settings
-    ) -> SweepFolder:
-        """Claim its folder. `points` says which are measured, and `first` is one of them.
+        self, out: str | os.PathLike[str] | None, points: Values, first: Values, settings: Settings
+    ) -> Iterator[SweepFolder | None]:
+        """Claim its folder, if any. `points` says which are measured, and `first` is one of them.
 
         The identity is all that the rows depend on. It is stored, so its form must not change.
         """
+        if out is None:
+            yield None
+            return
         identity = {"scenario": self.scenario.fingerprint, **points}
         identity["mechanisms"] = [choice.fingerprint for choice in self.mechanisms]
         identity |= {"seed": int(settings.seed), "draws": plain(settings.draws)}
@@ -110,7 +115,11 @@ class Study:
         def digests() -> Digests:
             return [own for given in classes if given and (own := given.helpers())]
 
-        return SweepFolder(Path(out), identity, digests)
+        folder = SweepFolder(Path(out), identity, digests)
+        try:
+            yield folder
+        finally:
+            folder.note_written_values()
 
     def _takers_of(self, key: str) -> list[MechanismChoice]:
         """Those with this parameter, unless their names or objects have fixed it."""
