@@ -16,7 +16,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function that threads can run side by side. `options` are Numba's."""
 
     def compiled(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(nogil=True, **options)(function)
+        dispatcher = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
         try:
             dispatcher._cache = _ForgivingCache(function)
         except RuntimeError:  # Numba found no folder to write in
@@ -24,6 +24,11 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return dispatcher
 
     return compiled
+
+
+def inner_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function that only kernels call. Without a way in from Python, that is quicker."""
+    return kernel(no_cpython_wrapper=True, **options)
 
 
 class _ForgivingCache(FunctionCache):

@@ -8,7 +8,7 @@ between neighbours is the value θ·t at which the choice switches.
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.compiling import kernel
+from cachebid.mechanism.compiling import inner_kernel, kernel
 
 SAME = 1e-11  # outcomes this close, relative to their size, differ only by rounding
 
@@ -40,7 +40,7 @@ def share_orders(shares: Floats) -> Ints:
     return orders
 
 
-@kernel()
+@inner_kernel()
 def _sort_by_share(shares: Floats, order: Ints) -> None:
     for entry in range(shares.size):  # an insertion sort, since most curves already ascend
         slot = entry
@@ -50,7 +50,7 @@ def _sort_by_share(shares: Floats, order: Ints) -> None:
         order[slot] = entry
 
 
-@kernel()
+@inner_kernel()
 def _hull(shares: Floats, payments: Floats, order: Ints, vertices: Ints, switches: Floats) -> int:
     """Fills `order` by share, then the hull's positions in it and the slopes between them."""
     _sort_by_share(shares, order)

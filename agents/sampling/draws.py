@@ -8,6 +8,7 @@ Draw d belongs to replicate d mod 32; replicates are independent, and their spre
 import zlib
 from collections.abc import Iterator
 from functools import lru_cache
+from importlib import resources
 
 import numpy as np
 
@@ -38,7 +39,8 @@ class Draws:
         sobol: bool = True,
     ) -> None:
         entropy = np.random.SeedSequence([seed, zlib.crc32(stream.encode())])
-        self._keys = _user_keys(entropy.generate_state(1, np.uint64)[0], users)
+        states = entropy.generate_state(1, np.uint64) + _GOLDEN * np.arange(users, dtype=np.uint64)
+        self._keys = _mix.py_func(states)
         self._points = _sobol_points(users) if sobol and users <= MOST_SOBOL_USERS else None
         self._replicate_bits = replicates.bit_length() - 1
 
@@ -84,11 +86,14 @@ def blocks(draws: range, width: int, least: int = 1) -> Iterator[range]:
 
 @lru_cache(maxsize=4)
 def _sobol_points(users: int) -> Ints:
-    """Unscrambled points as [users, points], with their bits reversed ready for scrambling."""
-    from scipy.stats import qmc  # slow to import
-
-    points = qmc.Sobol(users, scramble=False).random_base2(16 if users <= 32 else 12)
-    return _reversed_bits(np.ascontiguousarray(points.T * 2.0**32).astype(np.uint32))
+    """Return unscrambled points as [users, points], with their bits reversed for scrambling."""
+    table = resources.files(__package__).joinpath("sobol_directions.txt").read_text()
+    numbers = np.loadtxt(table.splitlines(), np.uint32)[:users, : 16 if users <= 32 else 12]
+    points = np.zeros((users, 1), np.uint32)
+    for place, number in enumerate(numbers.T):  # in the order of the Gray code, which reflects
+        direction = sum(((number >> bit) & 1) << (place - bit) for bit in range(place + 1))
+        points = np.hstack([points, points[:, ::-1] ^ np.reshape(direction, (-1, 1))])
+    return np.ascontiguousarray(points)
 
 
 @kernel(inline="always")
@@ -117,22 +122,6 @@ def _reverse(bits: np.uint32) -> np.uint32:
 def _stir(bits: np.uint32, even: int) -> np.uint32:
     """Changes each bit by a function of the bits below it."""
     return np.uint32(bits ^ np.uint32(bits * np.uint32(even)))
-
-
-@kernel()
-def _reversed_bits(points: Ints) -> Ints:
-    for user in range(points.shape[0]):
-        for point in range(points.shape[1]):
-            points[user, point] = _reverse(points[user, point])
-    return points
-
-
-@kernel()
-def _user_keys(key: np.uint64, users: int) -> Ints:
-    keys = np.empty(users, np.uint64)
-    for user in range(users):
-        keys[user] = _mix(key + _GOLDEN * np.uint64(user))
-    return keys
 
 
 @kernel()

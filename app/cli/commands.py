@@ -33,6 +33,7 @@ app = typer.Typer(
 
 #: For the arguments that Python requires, or leaves as None.
 _DEFAULTS = {"scenario": "paper-uniform", "mechanism": "optimal", "mechanisms": "all"}
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # compiling and drawing make many, and keep most
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -78,6 +79,7 @@ def _load_libraries() -> None:
     try:
         importlib.import_module("cachebid.agents")
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     finally:
         gc.enable()
 

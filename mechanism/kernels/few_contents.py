@@ -11,7 +11,7 @@ Content 0 is idle space, as in `large_cache`. All weights are 1.
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiling import kernel
+from ..compiling import inner_kernel, kernel
 
 _TILE = 256  # draws; their crossings stay in the processor's nearest cache
 _ROUNDING = 0.25  # of a tick: a crossing so near a whole score is a tie
@@ -57,7 +57,7 @@ def share_steps(
     return counts.cumsum(), steps
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _find_crossings(
     totals: Floats, tile: slice, sizes: Floats, content: int, paces: Floats, found: Floats
 ) -> int:
@@ -84,7 +84,7 @@ def _find_crossings(
     return ours.size
 
 
-@kernel(fastmath={"nnan", "nsz"})
+@inner_kernel(fastmath={"nnan", "nsz"})
 def _find_heights(
     crossings: Floats,
     sizes: Floats,
@@ -112,7 +112,7 @@ def _find_heights(
         heights[draw] = (after - before) / size
 
 
-@kernel()
+@inner_kernel()
 def _keep(
     shifts: Floats, heights: Floats, scores: Floats, first: int, steps: Floats, count: int
 ) -> int:

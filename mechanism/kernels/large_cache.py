@@ -61,8 +61,16 @@ def pack(cache: Cache, surpluses: Floats) -> Packing:
 
 
 def fill_cache(market: Market, worths: Floats) -> Floats:
-    """For each row of `worths`: the contents of positive worth, by worth per unit of size."""
-    return pack(Cache.of(market), np.vstack([np.zeros(len(worths)), worths.T])).allocation
+    """For each row of `worths`, cache the contents of positive worth, by worth per unit of size.
+
+    It gives the allocation of `pack`, and spares a tariff the wait for that to compile.
+    """
+    cache = Cache.of(market)
+    order = np.argsort(worths / -cache.sizes[1:], axis=1, kind="stable")
+    sizes, allocation = cache.sizes[1:][order], np.empty(worths.shape)
+    rooms = np.subtract.accumulate(np.insert(sizes[:, :-1], 0, cache.capacity, axis=1), axis=1)
+    np.put_along_axis(allocation, order, (rooms / sizes).clip(0, 1), axis=1)
+    return allocation * (worths > 0)
 
 
 @kernel()

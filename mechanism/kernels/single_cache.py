@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiling import kernel
+from ..compiling import inner_kernel, kernel
 
 _NOTHING = -1  # stands before every content, so that it wins the tie at a surplus of zero
 _HALF_TICK = 0.5  # scores are whole, so this decides a tie and nothing else
@@ -155,12 +155,12 @@ def _best_totals(
 ) -> Floats:
     """The greatest total of each user's contents, for the users who are like no earlier one."""
     best, reached = np.empty((like.size, totals.shape[1])), starts[:-1].copy()
-    beaten = np.full(like.size, -np.inf)  # a content that never reaches this is never the best
+    beaten = np.empty(like.size)  # a content that never reaches this is never the best
     for user in range(like.size):
         if like[user] != user:
             reached[user] = starts[user + 1]
             continue
-        best[user] = -np.inf
+        best[user] = beaten[user] = -np.inf
         for content in contents[starts[user] : starts[user + 1]]:
             beaten[user] = max(beaten[user], lowest[np.uint64(content)])
     for tile_end in _tile_ends(len(totals), like.size):
@@ -189,7 +189,7 @@ def _shift(known: Floats, known_scores: Floats, scores: Floats, critical: Floats
         critical[draw] = known[draw] - theirs + (scores[draw] if scores[draw] > -np.inf else 0.0)
 
 
-@kernel()
+@inner_kernel()
 def _rank_bits(ranked: Ints, contents: int) -> Ints:
     """[contents, draws]: bit r is set where the content has rank r."""
     bits = np.zeros((contents + 1, ranked.shape[1]), np.uint8)  # the spare row is _NOTHING's
@@ -203,8 +203,9 @@ def _rank_bits(ranked: Ints, contents: int) -> Ints:
 def _rank(totals: Floats) -> tuple[Ints, Floats]:
     """The best few contents of each draw that have a positive surplus, best first."""
     depth = min(_RANKED, totals.shape[0] + 1)
-    ranked = np.full((depth, totals.shape[1]), _NOTHING, np.int64)
     ranked_totals = np.zeros((depth, totals.shape[1]))
+    ranked = np.empty((depth, totals.shape[1]), np.int64)
+    ranked[:] = _NOTHING
     carried, carried_content = np.empty(totals.shape[1]), np.empty(totals.shape[1], np.int64)
     for content in range(totals.shape[0]):
         surplus, bottom = totals[content], ranked_totals[min(depth - 1, content)]
@@ -227,7 +228,7 @@ def _rank(totals: Floats) -> tuple[Ints, Floats]:
     return ranked, ranked_totals
 
 
-@kernel()
+@inner_kernel()
 def _settled_ranks(ranked: Ints) -> int:
     """How many leading ranks hold the same content in every draw."""
     for rank in range(ranked.shape[0]):
@@ -252,7 +253,7 @@ def _favour_earlier_contents(totals: Floats, winners: Ints) -> tuple[Floats, Flo
     return lowest, highest
 
 
-@kernel()
+@inner_kernel()
 def _scan_for_rivals(
     totals: Floats,
     highest: Floats,

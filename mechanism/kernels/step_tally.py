@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..base import Stretches, Tally
 from ..charge import Charge
-from ..compiling import kernel
+from ..compiling import inner_kernel, kernel
 from .stretches import between_steps
 
 _ENTRIES_PER_ZONE, _SLOTS_PER_ENTRY = 4, 2
@@ -91,31 +91,28 @@ class _Guide(NamedTuple):
     slots: Ints  # the first entry in each slot or beyond it
 
 
-@kernel()
 def _guide(menu_scores: Floats) -> _Guide:
     rows, size = menu_scores.shape
-    count = size // _ENTRIES_PER_ZONE + 1
-    scores, frames = np.full((rows, size + 1), np.inf), np.zeros((rows, 2))
-    zones = np.zeros((rows, count + 2), np.uint32)
-    slots = np.full((rows, count + _SLOTS_PER_ENTRY * size + 2), size, np.uint32)
-    for row in range(rows):
-        menu, own_zones, first = menu_scores[row], zones[row], 0
-        for entry in range(size):
-            scores[row, entry] = menu[entry]
-            first += menu[entry] == -np.inf
-        low = menu[first] if first < size else 0.0
-        per_tick = 2**16 * (count - 0.01) / max(menu[-1] - low, 1.0)
-        frames[row, 0], frames[row, 1] = low, per_tick
-        for entry in range(first, size):
-            own_zones[(int((menu[entry] - low) * per_tick) >> 16) + 1] += _SLOTS_PER_ENTRY
-        for zone in range(count + 1):
-            own_zones[zone + 1] += own_zones[zone] + 1
-        filled = 0
-        for entry in range(first, size):
-            while filled <= _slot(own_zones, (menu[entry] - low) * per_tick):
-                slots[row, filled] = entry
-                filled += 1
-    return _Guide(scores, frames, zones, slots)
+    count, is_counted = size // _ENTRIES_PER_ZONE + 1, menu_scores > -np.inf
+    low = np.where(is_counted[:, -1], menu_scores[range(rows), is_counted.argmax(axis=1)], 0.0)
+    per_tick = 2**16 * (count - 0.01) / np.maximum(menu_scores[:, -1] - low, 1.0)
+    row = is_counted.nonzero()[0]
+    zone, along = np.divmod(
+        ((menu_scores[is_counted] - low[row]) * per_tick[row]).astype(int), 2**16
+    )
+    zones = _SLOTS_PER_ENTRY * _count_below(row, zone, (rows, count + 2)) + np.arange(count + 2)
+    slot = zones[row, zone] + (along * (zones[row, zone + 1] - zones[row, zone]) >> 16)
+    slots = _count_below(row, slot, (rows, count + _SLOTS_PER_ENTRY * size + 2))
+    slots += size - is_counted.sum(axis=1, keepdims=True)
+    scores = np.hstack([menu_scores, np.full((rows, 1), np.inf)])
+    frames = np.column_stack([low, per_tick])
+    return _Guide(scores, frames, zones.astype(np.uint32), slots.astype(np.uint32))
+
+
+def _count_below(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Ints:
+    """Count, for each cell, how many of these cells lie before it in its row."""
+    counts = np.bincount(rows * shape[1] + columns, minlength=shape[0] * shape[1]).reshape(shape)
+    return counts.cumsum(axis=1) - counts
 
 
 @kernel(inline="always")
@@ -142,6 +139,7 @@ def _file(
     payments: Floats,
 ) -> None:
     pending, entries = np.empty(_RUN + 1, np.uint32), np.empty(_RUN, np.uint32)
+    amounts = np.empty(_RUN)
     for user in range(rows.size):
         row, end = rows[user], offsets[user + 1]
         if row < 0 or offsets[user] == end or scores[row, -2] == -np.inf:
@@ -156,11 +154,13 @@ def _file(
                 for k in range(count):
                     own_shares[entries[k]] += 1
                 continue
-            rises = heights[first : first + run.size] if heights.size else np.ones(run.size)
-            _add(run, rises, frames[row, 0], lowest, pending[:count], entries, own_shares)
+            for k in range(run.size):
+                amounts[k] = heights[first + k] if heights.size else 1.0
+            _add(run, amounts, frames[row, 0], lowest, pending[:count], entries, own_shares)
             if reports.size:
-                paid = rises * np.minimum(reports[first : first + run.size], 1e300)
-                _add(run, paid, frames[row, 0], lowest, pending[:count], entries, payments[row])
+                for k in range(run.size):
+                    amounts[k] *= min(reports[first + k], 1e300)
+                _add(run, amounts, frames[row, 0], lowest, pending[:count], entries, payments[row])
 
 
 @kernel(inline="always")
@@ -213,7 +213,7 @@ def _find(
         entries[k] = entry
 
 
-@kernel()
+@inner_kernel()
 def _add(
     levels: Floats,
     amounts: Floats,
@@ -231,13 +231,8 @@ def _add(
         sums[entries[k]] += amounts[pending[k]]
 
 
-@kernel()
 def _running_means(sums: Floats, samples: Floats) -> Floats:
-    """`sums` is cleared."""
-    means = np.empty_like(sums)
-    for row in range(len(sums)):
-        total = 0.0
-        for entry in range(means.shape[1]):
-            total += sums[row, entry]
-            means[row, entry], sums[row, entry] = total / samples[row, 0], 0
+    """Return the running sums of each row over its samples, and clear the `sums`."""
+    means = sums.cumsum(axis=1) / samples
+    sums.fill(0)
     return means

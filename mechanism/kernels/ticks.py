@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiling import kernel
+from ..compiling import inner_kernel, kernel
 from ..market import Market
 from ..priors.ironing import ScoreCurve
 
@@ -169,7 +169,7 @@ def lowest_reports(table: ScoreTable, offsets: Ints, levels: Floats) -> Floats:
     return levels
 
 
-@kernel()
+@inner_kernel()
 def _find_pieces(borders: Floats, first: int, last: int, keys: Floats, pieces: Ints) -> None:
     """For each key, the last piece whose border is not above it, or else the first piece.
 

@@ -7,7 +7,6 @@ from typing import Any, overload
 import numpy as np
 
 from ..arrays import Floats, Ints, by_user
-from ..compiling import kernel
 from ..errors import InputError
 from .families import Continuous, Exponential, Prior, Uniform
 from .scipy_forms import is_distribution
@@ -71,7 +70,9 @@ class Priors(Sequence[Prior]):
             rows[exponential] = -np.log1p(-rows[exponential])
             for prior, users in others:
                 rows[users] = prior.quantile(rows[users])
-        return _rescale(rows, offsets, scales).T
+        types = rows * scales[:, None]
+        types += offsets[:, None]
+        return types.T
 
     def survivals(self, values: Floats, kinds: Ints) -> Floats:
         """P(t ≥ value) for `values` [any, len(kinds)], each column under its own distinct prior."""
@@ -116,13 +117,3 @@ def _label(prior: Prior) -> str:
 def members_of(labels: Ints) -> list[Ints]:
     """The positions that hold label 0, those that hold label 1, and so on."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-
-
-@kernel()
-def _rescale(rows: Floats, offsets: Floats, scales: Floats) -> Floats:
-    scaled = np.empty_like(rows)
-    for user in range(rows.shape[0]):
-        offset, scale = offsets[user], scales[user]
-        for draw in range(rows.shape[1]):
-            scaled[user, draw] = offset + scale * rows[user, draw]
-    return scaled

@@ -47,7 +47,7 @@ def foreign_names_in_kernels(text):
                 foreign |= {alias.asname or alias.name for alias in node.names}
             case ast.Assign() if names(node.value) & foreign:
                 foreign |= names(*node.targets)
-            case ast.FunctionDef() if "kernel" in names(*node.decorator_list):
+            case ast.FunctionDef() if names(*node.decorator_list) & {"kernel", "inner_kernel"}:
                 used |= names(*node.body)
     return foreign & used
 

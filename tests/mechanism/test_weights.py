@@ -10,7 +10,8 @@ from markets import any_prior, discrete_priors, sample_types, weighted
 from plain import integral_payment, plain_net_costs, plain_shares
 
 import cachebid
-from cachebid.mechanism import MECHANISMS, Market, OptimalAuction, PowerCost
+from cachebid.mechanism import MECHANISMS, Market, OptimalAuction, PowerCost, Uniform
+from cachebid.mechanism.kernels.large_cache import Cache, fill_cache, pack
 
 PAYMENTS = {
     "optimal": [7.65, 0.666667, 8.333333],
@@ -108,3 +109,14 @@ def test_a_batch_of_auctions_is_cleared_as_each_would_be_alone():
     auction, reports = OptimalAuction(weighted()), sample_types(weighted(), 150)
     alone = [auction.clear(row[None]).payments[0] for row in reports]
     assert (auction.clear(reports).payments == alone).all()
+
+
+@given(st.data())
+def test_filling_a_cache_in_numpy_gives_the_kernels_allocation(data):
+    sizes = data.draw(st.lists(st.sampled_from([0.1, 0.3, 1, 2, 1 / 3]), min_size=1, max_size=6))
+    each = st.lists(st.integers(-2, 4), min_size=len(sizes), max_size=len(sizes))
+    worths = np.array([data.draw(each)], dtype=float)
+    capacity = data.draw(st.sampled_from([0.4, 1, 2.5, 50]))
+    market = Market(np.ones((1, len(sizes))), 0, Uniform(0, 1), sizes=sizes, capacity=capacity)
+    packed = pack(Cache.of(market), np.vstack([[0], worths.T]))
+    assert np.array_equal(fill_cache(market, worths), packed.allocation)

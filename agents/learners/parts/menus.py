@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats
-from cachebid.mechanism.compiling import kernel
 from cachebid.mechanism.priors.families import TOP_TAIL
 
 from ...interim.curves import Curves
@@ -71,7 +70,7 @@ class Menus:
 
     def by_entry(self, answers: Curves) -> Curves:
         """Average the curves at the reports `asked` over each entry."""
-        return answers.averaged(lambda curve: _cell_means(np.ascontiguousarray(curve), self.cells))
+        return answers.averaged(lambda curve: _cell_means(curve, self.cells))
 
     def ranks_between_asked(self, weights: Floats) -> Floats:
         """Return the rank of the type whose report lies between each two that are `asked`."""
@@ -175,25 +174,14 @@ def as_parts(amounts: Floats) -> Floats:
     return amounts / (amounts.sum(axis=1, keepdims=True) + 1e-300)
 
 
-@kernel()
 def interpolate_rows(points: Floats, knots: Floats, values: Floats) -> Floats:
-    found = np.empty(points.shape)
-    for row in range(len(points)):
-        for column, value in enumerate(np.interp(points[row], knots[row], values[row])):
-            found[row, column] = value  # assigning a whole row takes seconds longer to compile
-    return found
+    """Return `np.interp` of each row."""
+    return np.reshape(list(map(np.interp, points, knots, values)), points.shape)
 
 
-@kernel()
 def _cell_means(answers: Floats, cells: int) -> Floats:
-    means = np.empty((len(answers), cells + 3))
-    for row in range(len(answers)):
-        own = answers[row]
-        means[row, 0], means[row, 1], means[row, -1] = own[0], own[1], own[1 + cells * PARTS]
-        for cell in range(cells):
-            first = 1 + cell * PARTS
-            total = (own[first] + own[first + PARTS]) / 2
-            for part in range(1, PARTS):
-                total += own[first + part]
-            means[row, 2 + cell] = total / PARTS
-    return means
+    """Return the answers for staying out, the lowest report, each cell and the highest report."""
+    end = 1 + cells * PARTS
+    first, *inner, last = (answers[:, 1 + part : end + part : PARTS] for part in range(PARTS + 1))
+    means = sum(inner, start=(first + last) / 2) / PARTS
+    return np.hstack([answers[:, :2], means, answers[:, end : end + 1]])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.compiling import kernel
+from cachebid.mechanism.compiling import inner_kernel, kernel
 
 from .rows import Values
 
@@ -84,9 +84,13 @@ def values_between_entries(weights: Floats, values: Values, orders: Ints) -> Flo
     return found
 
 
-@kernel()
+@inner_kernel()
 def _value_at(ranks: Floats, amounts: Floats, rank: float) -> float:
-    knot = min(max(int(np.searchsorted(ranks, rank)) - 1, 0), ranks.size - 2)
+    knot, remaining = 0, ranks.size - 1
+    while remaining > 1:  # np.searchsorted would take a second to compile
+        half = remaining >> 1
+        knot += half * (ranks[knot + half] < rank)
+        remaining -= half
     along = (min(rank, 1.0) - ranks[knot]) / (ranks[knot + 1] - ranks[knot] + 1e-300)
     return amounts[knot] + (amounts[knot + 1] - amounts[knot]) * min(along, 1.0)
 
@@ -94,7 +98,7 @@ def _value_at(ranks: Floats, amounts: Floats, rank: float) -> float:
 # The rest solve stiffness·G + rise·v(G) = pull for the rank G: first the knot below it, then G.
 
 
-@kernel()
+@inner_kernel()
 def _find_knots(
     ranks: Floats, amounts: Floats, stiffness: Floats, rise: Floats, pull: Floats, knots: Ints
 ) -> None:
@@ -110,7 +114,7 @@ def _find_knots(
         remaining -= half
 
 
-@kernel()
+@inner_kernel()
 def _knot_up_to(
     ranks: Floats,
     amounts: Floats,
@@ -129,7 +133,7 @@ def _knot_up_to(
     return knot
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _rank_after(
     ranks: Floats, amounts: Floats, knot: np.uint64, stiffness: float, rise: float, pull: float
 ) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 from scipy.optimize import minimize
 
 from cachebid.agents.sampling import Sums
@@ -48,6 +47,8 @@ def best_value(goal: Callable[[float, Stage], Sums], values: Range, scan: int) -
 
 def _peaks(heights: Floats) -> list[int]:
     """The flat indices of the points that no neighbour beats, highest first; one of a plateau."""
+    from scipy import ndimage  # slow to import, and most commands search for nothing
+
     is_peak = heights == ndimage.maximum_filter(heights, size=3, mode="nearest")
     plateaus = ndimage.label(is_peak & np.isfinite(heights), np.ones([3] * heights.ndim))[0]
     # Level ground that goes on to the foot of a slope is no peak.

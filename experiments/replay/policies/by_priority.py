@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Ints
-from cachebid.mechanism.compiling import kernel
+from cachebid.mechanism.compiling import inner_kernel, kernel
 
 _OUT = -1
 
@@ -55,7 +55,7 @@ def _ranked(requests: Ints, sizes: Ints, capacity: int, priorities: Ints, for_a_
     return hits
 
 
-@kernel()
+@inner_kernel()
 def _settle(
     heap: Ints, keys: Ints, places: Ints, size: int, start: int, content: int, key: int
 ) -> None:

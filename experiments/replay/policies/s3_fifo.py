@@ -8,7 +8,7 @@ them straight into the main queue if they come back.
 import numpy as np
 
 from cachebid.mechanism.arrays import Flags, Ints
-from cachebid.mechanism.compiling import kernel
+from cachebid.mechanism.compiling import inner_kernel, kernel
 
 _FOR_SMALL, _FOR_GHOSTS = 0.1, 0.9  # of the capacity; ghosts take no real room
 _HITS_TO_STAY, _MOST_TURNS = 2, 3
@@ -44,7 +44,7 @@ def s3_fifo(requests: Ints, sizes: Ints, capacity: int) -> Flags:
     return hits
 
 
-@kernel()
+@inner_kernel()
 def _evict_from_small(entries: Ints, held: Ints, sizes: Ints, for_ghosts: int) -> None:
     """It may only move contents to the main queue, until none is left."""
     while held[_SMALL] > 0:
@@ -57,7 +57,7 @@ def _evict_from_small(entries: Ints, held: Ints, sizes: Ints, for_ghosts: int) -
         _move(entries, held, sizes, first, _MAIN)
 
 
-@kernel()
+@inner_kernel()
 def _evict_from_main(entries: Ints, held: Ints, sizes: Ints) -> None:
     while True:
         first = entries[sizes.size + _MAIN, _AFTER]
@@ -68,7 +68,7 @@ def _evict_from_main(entries: Ints, held: Ints, sizes: Ints) -> None:
         entries[first, _HITS] = turns - 1
 
 
-@kernel()
+@inner_kernel()
 def _move(entries: Ints, held: Ints, sizes: Ints, content: int, queue: int) -> None:
     """To the back of that queue, with no hits."""
     if entries[content, _QUEUE] != _NOWHERE:

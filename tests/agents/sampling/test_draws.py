@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats import qmc
 
-from cachebid.agents.sampling.draws import Draws
+from cachebid.agents.sampling.draws import Draws, _sobol_points
 from cachebid.agents.sampling.estimates import Sums
 
 
@@ -44,3 +45,10 @@ def test_a_solvers_error_adds_to_the_sampling_error_and_carries_into_differences
     learned = plain.with_solver_error(np.array(0.3))
     assert learned.stderrs == pytest.approx(np.hypot(plain.stderrs, 0.3))
     assert (learned - plain).stderrs == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("users", [1, 32, 1024])
+def test_the_points_are_scipys_sobol_points(users):
+    reversed_bits = _sobol_points(users)
+    points = sum(((reversed_bits >> bit) & 1) / 2.0 ** (bit + 1) for bit in range(16))
+    assert np.array_equal(points.T, qmc.Sobol(users, scramble=False).random(points.shape[1]))
