@@ -1,5 +1,7 @@
 """A table for a paper, in which users' text stays text."""
 
+# ruff: noqa: RUF001 (the characters that look alike are the point)
+
 import re
 import textwrap
 import unicodedata
@@ -17,27 +19,36 @@ _SPECIAL = {
     # At the start of a row, these would be read as part of the line break before it.
     "[": "{[}",
     "*": "{*}",
-    "±": r"$\pm$",
-    "−": "$-$",
-    "×": r"$\times$",
     "†": r"\dag{}",
     "…": r"\dots{}",
-    **{
-        unicodedata.lookup(f"GREEK SMALL LETTER {name}".replace("lambda", "lamda")): f"$\\{name}$"
-        for name in (
-            *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota"),
-            *("kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon"),
-            *("phi", "chi", "psi", "omega"),
-        )
-    },
 }
+_SYMBOLS = (
+    "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi "
+    "ρrho σsigma τtau υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma "
+    "ΦPhi ΨPsi ΩOmega ±pm ×times ≥geq ≤leq ≠neq ≈approx ∞infty →to ←gets √surd ∑sum ∂partial ∈in"
+)
+_SPECIAL |= {symbol[0]: f"$\\{symbol[1:]}$" for symbol in _SYMBOLS.split()}
+_SPECIAL |= {"−": "$-$", "′": "$'$", "″": "$''$"}
+#: Outside ASCII, pdflatex sets these with no package. It stops at most other characters.
+_SET_BY_PDFLATEX = "¡-ªÀ-ÏÑ-Ýß-ïñ-ýÿ-ăĆ-ďĒ-ėĚ-ğĪ-ĭİıŁ-ńŇňŌ-ŕŘ-ţŤťŪ-űŹ-ž¬-º¼-¿€™•–—‘’“”"
+_OTHER_SCRIPTS = re.compile(f"[^ -~{_SET_BY_PDFLATEX}]+")
 _NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?"
 _FIGURE = re.compile(rf"({_NUMBER}(?: ± {_NUMBER})?)( \(.*\))?")
 _HEADING_LINE = 11  # characters; a longer heading is stacked, or it would widen its column
 
 
 def latex_text(text: str) -> str:
-    return " ".join(text.split()).translate(str.maketrans(_SPECIAL)).replace("--", "-{}-")
+    plain = " ".join(unicodedata.normalize("NFC", text).split())
+    escaped = re.sub("-(?=-)", "-{}", plain.translate(str.maketrans(_SPECIAL)))
+    return _OTHER_SCRIPTS.sub(_for_any_engine, escaped)
+
+
+def _for_any_engine(found: re.Match[str]) -> str:
+    """Give the text to XeLaTeX and LuaLaTeX, and its code points to pdflatex, which lacks them."""
+    points = " ".join(f"U+{ord(character):04X}" for character in found[0])
+    if not found[0].isprintable():
+        return f"{{[{points}]}}"
+    return f"{{\\ifdefined\\Umathcode {found[0]}\\else[{points}]\\fi}}"
 
 
 def latex_table(shown: pd.DataFrame, remark: str = "") -> str:

@@ -2,8 +2,11 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import fields
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
@@ -13,8 +16,8 @@ from cachebid.experiments.harness.behaviours import choose_behaviours
 from cachebid.experiments.harness.lists import split_words
 from cachebid.experiments.harness.mechanism_choice import choose, choose_all
 from cachebid.experiments.harness.mixes import read_mix
-from cachebid.experiments.harness.results.assumptions import beyond_the_proof
-from cachebid.experiments.harness.results.output import Output
+from cachebid.experiments.harness.results.assumptions import beyond_the_proof, made_up_money
+from cachebid.experiments.harness.results.output import Findings, Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.studies.over import read_ranges
@@ -28,7 +31,8 @@ from .keeping import inputs_of
 from .repeating import repeating_command
 from .result import Interrupted, Result, prepare_folder
 
-_WITHOUT_PLAY = ("clear", "fit")
+_WITHOUT_PLAY, _WITHOUT_MONEY = ("clear", "fit"), ("fit", "replay")
+_SAVES = ContextVar("saves", default=True)
 #: From each form that an argument may be given in, to the one that experiments take.
 _READERS: dict[str, Callable[[Any], Any]] = {
     "scenario": load_scenario,
@@ -76,21 +80,45 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     if inputs := inputs_of(function, arguments):
         origin["inputs"] = inputs
     notes = [*(scenario.notes if scenario else []), *output.summary.get("notes", [])]
-    summary: dict[str, Any] = output.summary | {"notes": notes}
     findings = output.findings
+    if scenario and kind not in _WITHOUT_MONEY:
+        findings = Findings(made_up_money(scenario)) + findings
     if scenario and kind not in _WITHOUT_PLAY:
-        findings = [*findings, *beyond_the_proof(scenario.market, output.varied)]
-    result = Result(kind, findings, summary, output.tables, origin)
-    was_interrupted = output.was_interrupted
+        findings += Findings(warnings=beyond_the_proof(scenario.market, output.varied))
+    summary = output.summary | {
+        "answer": findings.answer,
+        "warnings": findings.warnings,
+        "notes": notes,
+    }
+    result = Result(kind, findings.sentences(), summary, output.tables, origin)
     if given["out"] is not None:
-        try:
-            result._write(output.folder or given["out"])
-        except KeyboardInterrupt:  # the work is done, so only a second one loses it
-            was_interrupted = True
-            result._write(output.folder or given["out"])
-    if was_interrupted:
+        result.folder = Path(output.folder or given["out"])
+    if _SAVES.get():
+        save(result)
+    if output.was_interrupted:
         raise Interrupted(result)
     return result
+
+
+@contextmanager
+def leaving_unsaved() -> Iterator[None]:
+    """Let the caller `save` each result, so that it can show the answer first."""
+    token = _SAVES.set(False)
+    try:
+        yield
+    finally:
+        _SAVES.reset(token)
+
+
+def save(result: Result, may_fork: bool = False) -> None:
+    """Write it to its folder, if it has one. The work is done, so only a second Ctrl-C loses it."""
+    if result.folder is None:
+        return
+    try:
+        result._write(result.folder, may_fork)
+    except KeyboardInterrupt:
+        result._write(result.folder, may_fork)
+        raise Interrupted(result) from None
 
 
 def _listed(given: Any) -> list[Any] | None:

@@ -18,7 +18,8 @@ from cachebid.mechanism import InputError
 
 from .keeping import kept_files
 from .latex import latex_table
-from .tables import shown_tables, table_for_a_paper
+from .views import view_of
+from .views.for_a_paper import table_for_a_paper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,18 +68,19 @@ class Result(Record):
         Each estimate has half of its 95% interval, and all text is escaped. `columns` picks some by
         their headings. `labels` renames mechanisms, behaviours, keys and headings.
         """
-        return latex_table(*table_for_a_paper(self, name, _as_texts(labels), columns))
+        return latex_table(*table_for_a_paper(view_of(self), name, _as_texts(labels), columns))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes result.json, the tables, the figures, report.html, and any code of your own."""
         prepare_folder(folder)
         return self._write(folder)
 
-    def _write(self, place: str | os.PathLike[str]) -> Path:
-        from .figures import captions, pictures
+    def _write(self, place: str | os.PathLike[str], may_fork: bool = False) -> Path:
+        from .figures import captions
+        from .figures.saving import pictures
         from .report import render_report
 
-        folder, drawn = Path(place), pictures(self)
+        folder, drawn = Path(place), pictures(self, may_fork)
         files = record_files(self) | kept_files(self) | {LATEX_FILE: self.to_latex()}
         for name, (wide, narrow) in drawn.items():
             files |= zip(_figure_files(name), (wide.png, wide.pdf, narrow.pdf), strict=True)
@@ -88,8 +90,15 @@ class Result(Record):
         return folder / REPORT_FILE
 
     def __repr__(self) -> str:
-        tables = [table.to_string(index=False, max_rows=40) for table in shown_tables(self)]
-        return "\n\n".join([*tables, "\n".join(self.findings)])
+        view = view_of(self)
+        findings = view.findings()
+        tables = [table.to_string(index=False, max_rows=40) for table in view.tables()]
+        parts = [
+            "\n".join(findings.answer),
+            *tables,
+            "\n".join(findings.warnings + findings.details),
+        ]
+        return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         from .report import render_fragment
@@ -124,13 +133,11 @@ def _figure_files(name: str) -> list[str]:
 
 def _files_of_earlier_result(folder: Path) -> list[str]:
     """Its tables, figures and copies, which would pass for the new result's."""
-    from .figures import captions
-
     try:
         earlier = load_result(folder / RESULT_FILE)
-        files = [file for name in captions(earlier) for file in _figure_files(name)]
+        files = [file for name in view_of(earlier).figures() for file in _figure_files(name)]
         files += kept_files(earlier)
-    except (InputError, StopIteration):  # there is none, or it is damaged
+    except (InputError, StopIteration, KeyError):  # there is none, or it is damaged
         return []
     return files + [f"{name}.csv" for name in earlier.tables if Path(name).name == name]
 

@@ -2,9 +2,7 @@
 
 import os
 import platform
-import subprocess
 import sys
-import tempfile
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that one thread means one
 
@@ -18,35 +16,7 @@ import repeated_play
 import replaying
 import request_log
 import scale
-from timing import best_times, table
-
-
-def commands() -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
-
-        def python(*words: str) -> None:
-            subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
-
-        pairs = {"run": "import mesa", "--help": "import numpy"}
-        rows = []
-        for word, code in pairs.items():
-            ours, theirs = best_times(
-                lambda word=word: python("-m", "cachebid", word),
-                lambda code=code: python("-c", code),
-                repeats=3,
-            )
-            rows.append(
-                [
-                    f"`cachebid {word}`",
-                    f"{ours:.2f}",
-                    f"{ours / theirs:.1f} times `{code}`, at {theirs:.2f} s",
-                ]
-            )
-        (seconds,) = best_times(lambda: python("-m", "cachebid", "paper"), repeats=1, warm_up=False)
-    return table(
-        ["command, warm", "seconds", "ratio"], [*rows, ["`cachebid paper`", f"{seconds:.0f}", ""]]
-    )
-
+import start_up
 
 SECTIONS = {
     "first-price": first_price.measure,
@@ -60,7 +30,7 @@ SECTIONS = {
     "play": repeated_play.measure,
     "evolution": evolution.measure,
     "best-setting": best_setting.measure,
-    "commands": commands,
+    "commands": start_up.measure,
     "reading": reading.measure,
 }
 

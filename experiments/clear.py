@@ -17,7 +17,7 @@ from cachebid.scenarios.scenario import Scenario
 
 from .harness.best_quality import build_mechanism
 from .harness.mechanism_choice import MechanismChoice
-from .harness.results.output import Output
+from .harness.results.output import Findings, Output
 from .harness.results.wording import amount, listing
 from .harness.settings import Settings
 
@@ -48,22 +48,20 @@ def clear_once(
     return Output(_findings(mechanism.name, market, outcome), summary, tables)
 
 
-def _findings(name: str, market: Market, outcome: Outcome) -> list[str]:
+def _findings(name: str, market: Market, outcome: Outcome) -> Findings:
     fractions = zip(market.content_names, outcome.allocation[0].tolist(), strict=True)
     cached = [content + f" ({part:.1%})" * (part != 1) for content, part in fractions if part]
     contents = listing(cached or ["nothing"]) if len(cached) <= 8 else f"{len(cached)} contents"
     served = f"{np.count_nonzero(outcome.shares):,} of {market.n_users:,} users"
     money = np.array([outcome.payments.sum(), market.profit(outcome)[0]])
     paid, profit = map(amount, np.where(is_dust(money, market.value_scale), 0, money))
-    findings = [
-        f"{name} caches {contents} and serves {served}.",
-        f"They pay {paid}, and the profit is {profit}.",
-    ]
+    answer = f"{name} caches {contents} and serves {served}."
+    findings = Findings([answer, f"They pay {paid} in all, and the profit is {profit}."])
     too_poor = np.flatnonzero(market.preferences.cannot_pay(outcome.payments[0])).tolist()
     names = [market.user_names[user] for user in too_poor]
     if names:
         who = listing(names) if len(names) <= 8 else f"{len(names):,} users"
-        findings.append(f"That is over the budget of {who}.")
+        findings.warnings.append(f"That is over the budget of {who}.")
     return findings
 
 

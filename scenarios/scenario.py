@@ -22,6 +22,7 @@ from .files import Requests, read_text
 from .fitting import Fit
 from .key_paths import copied, set_key
 from .market_builder import MarketBuilder
+from .placeholders import unreplaced
 from .prior_builder import PriorBuilder
 from .schema import ScenarioSpec
 from .suggestions import suggestion
@@ -52,6 +53,7 @@ class Scenario:
     _paths: list[Path] = field(default_factory=list, repr=False)
     _unwritten: dict[str, Any] | None = field(default=None, repr=False)  # keys that hold objects
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _placeholders: list[str] = field(default_factory=list, repr=False)  # left from `init`
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"delivery_cost.alpha": 0.2}`."""
@@ -88,6 +90,15 @@ class Scenario:
                 "a trace without users, and only with policies"
             )
 
+    @property
+    def _size_unit(self) -> str:
+        """A log's sizes are in MB, unless the scenario puts its own in their place."""
+        if (self.market.sizes == 1).all():
+            return "contents"
+        population = (self.data or {}).get("population") or {}
+        has_own_sizes = population.get("content_size") or population.get("contents")
+        return "MB" if self.requests and not has_own_sizes else "units of size"
+
     def describe(self) -> dict[str, Any]:
         """For a result's record: enough to recognise the scenario, and to write it again."""
         market = self.market
@@ -97,6 +108,7 @@ class Scenario:
             "contents": market.n_contents,
             "interests": int(market.interests.nnz),
             "requests": float(market.requests.sum()),
+            "size_unit": self._size_unit,
             "definition": self.data,
             "fingerprint": self.fingerprint,
         }
@@ -172,7 +184,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
-    return replace(_from_data(data, name, text, path.parent, {}), has_source=True)
+    scenario = _from_data(data, name, text, path.parent, {})
+    return replace(scenario, has_source=True, _placeholders=unreplaced(text, data))
 
 
 def _from_mapping(source: Mapping[str, Any]) -> Scenario:

@@ -30,13 +30,13 @@ from .files import (
 )
 from .files.sources import FORWARDED, SourceT, located, make_source
 from .fitting import fitted
+from .placeholders import MADE_UP_PRIOR
 from .toml_text import toml_value
 
 DELIVERY_SHARE = 0.05  # of the median positive value
 CONTENT_SHARE = 0.1  # of what a popular content earns at the best single price
 
 _Read = TypeVar("_Read", Interests, RequestLog)
-_MADE_UP_PRIOR = {"kind": "lognorm", "s": 0.6, "scale": 1.0}
 _FOR_A_DECISION = (
     "--mechanisms optimal,optimal-exclusion,posted-price,subscription,metered,segment-price,"
     "most-popular --baseline subscription"
@@ -68,10 +68,10 @@ class Starter:
         counts = f"users: {self.users:,}, contents: {self.contents:,}, interests: {self.pairs:,}"
         made_up = "costs" if self.values else "costs and users' values"
         return [
+            f"Wrote {self.path}. Its {made_up} are placeholders: put in your own.",
             *self.interests.describe(),
             f"  {counts}" + (f", requests: {self.requests:,}" if self.requests else ""),
             *(self.values.describe() if self.values else []),
-            f"Wrote {self.path}. Its {made_up} are placeholders: put in your own.",
         ]
 
     def as_dict(self) -> dict[str, Any]:
@@ -195,7 +195,7 @@ def _checked_capacity(capacity: float | str) -> float | str:
 
 def _prior(source: ValuesSource | None, family: str | None, scenario: Path) -> _Prior:
     if source is None:
-        text = starter_text.MADE_UP_PRIOR.format(prior=toml_value(_MADE_UP_PRIOR))
+        text = starter_text.MADE_UP_PRIOR.format(prior=toml_value(MADE_UP_PRIOR))
         return _Prior(text, np.ones(1), None)
     read = read_values(source, Path())
     samples, reading = read.values, read.reading

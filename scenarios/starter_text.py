@@ -4,11 +4,14 @@ HEAD = """\
 # A cachebid scenario. Paths are relative to this file.
 #
 {readings}
+#
+# Results say that the money is made up until you change each amount that is marked below. To keep
+# one as it is, delete its comment.
 
 # A user gains quality * its value from each request that the cache serves.
 quality = 1.0
 
-# PLACEHOLDER: put in your own cost. Serving one request costs alpha * quality ** power.
+# PLACEHOLDER ({alpha}): put in your own cost. Serving one request costs alpha * quality ** power.
 # This alpha is {delivery_share:.0%} of the median value.
 delivery_cost = {{ alpha = {alpha}, power = 2 }}
 
@@ -24,7 +27,7 @@ interests = {source}
 
 {prior}
 
-# PLACEHOLDER: put in your own cost of acquiring one content.
+# PLACEHOLDER ({content_cost}): put in your own cost of acquiring one content.
 # This one is {content_share:.0%} of what a popular content earns at the best single price.
 content_cost = {content_cost}
 
@@ -37,7 +40,7 @@ LOG = """\
 # How much the cache holds: a number in {unit}, or a percentage of all {volume:,.6g} {unit}.
 capacity = {capacity}
 
-# PLACEHOLDER: put in what you save when one {one_unit} is not fetched from the origin.
+# PLACEHOLDER ({backhaul_price}): put in what you save when one {one_unit} is not fetched again.
 # At this price, fetching the mean request costs {delivery_share:.0%} of the median value.
 backhaul_price = {backhaul_price}
 

@@ -36,7 +36,7 @@ def _first_columns():
 @pytest.fixture(autouse=True)
 def _draw_each_column_once(request, monkeypatch, _first_columns):
     """A figure's narrow version doubles the time of a save, so later saves reuse its first."""
-    from cachebid import figures
+    from cachebid.figures import saving as figures
 
     draw = figures._picture
 
@@ -52,7 +52,7 @@ def _draw_each_column_once(request, monkeypatch, _first_columns):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Results are saved without their figures, which are slow to draw."""
-    monkeypatch.setattr("cachebid.figures.pictures", lambda result: {})
+    monkeypatch.setattr("cachebid.figures.saving.pictures", lambda *_: {})
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ Experiments and the app import only these names, and from here.
 
 from .among_behaviours import AmongBehaviours
 from .curves import Curves
-from .game import Game, check_effort
+from .game import Game, check_effort, user_tolerances
 from .groups import Groups
 from .quoter import Quoter
 from .routes.black_box import own_outcomes, vary_report
@@ -20,5 +20,6 @@ __all__ = [
     "Quoter",
     "check_effort",
     "own_outcomes",
+    "user_tolerances",
     "vary_report",
 ]

@@ -34,6 +34,13 @@ _LEAST_SIZE = 5  # an auction takes some time, however few its users
 _MANY_USERS, _MOST_GROWTH = 100, 6.5  # among more, noise is greater, and so is the allowance
 
 
+def user_tolerances(market: Market, tolerance: float | Floats | None) -> Floats:
+    """Return the gain that counts as none for each user; by default, 0.1% of its stake."""
+    if tolerance is None:
+        tolerance = RELATIVE_TOLERANCE * market.typical_stakes
+    return np.full(market.n_users, tolerance, dtype=float)
+
+
 def largest_default_tolerance(market: Market) -> float:
     """Return the one figure that results show. No user has a larger tolerance."""
     return RELATIVE_TOLERANCE * market.value_scale * max(float(market.largest_shares.max()), 1)
@@ -63,9 +70,7 @@ class Game:
         self.mechanism, self.market = mechanism, mechanism.market
         self.streams, self.trembles, self.effort = streams, trembles, effort
         self.lows, self.highs = search_range(mechanism)
-        if tolerance is None:
-            tolerance = RELATIVE_TOLERANCE * self.market.typical_stakes
-        self.tolerances = np.full(self.market.n_users, tolerance, dtype=float)
+        self.tolerances = user_tolerances(self.market, tolerance)
         self.meter, size = Meter(), work_per_draw(self.market) + _LEAST_SIZE
         growth = np.clip((self.market.n_interested / _MANY_USERS) ** 0.4, 1, _MOST_GROWTH)
         self.allowance = float(effort * _USUAL_EFFORT * growth / size)

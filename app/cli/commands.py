@@ -7,8 +7,9 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +21,9 @@ from .exits import FaultFound, exit_code_of
 from .init import init
 from .jobs import CommandsByJob
 from .options import OPTIONS, PARSERS, RESULTS
+
+if TYPE_CHECKING:
+    from ..result import Result
 
 app = typer.Typer(
     cls=CommandsByJob,
@@ -58,7 +62,8 @@ def _add_command(function: Callable[..., Any]) -> None:
         _perform(function, given)
 
     own, parameters = inspect.signature(function).parameters, []
-    defaults = {name: own[name].default for name in own if name != "progress"} | {"as_json": False}
+    defaults = {name: own[name].default for name in own if name != "progress"}
+    defaults |= {"details": False, "as_json": False}
     for name, default in defaults.items():
         if default in (None, inspect.Parameter.empty) and function not in (api.fit, api.replay):
             default = _DEFAULTS.get(name, default)
@@ -88,27 +93,46 @@ def _perform(function: Callable[..., Any], given: dict[str, Any]) -> None:
     _load_libraries()
     from cachebid.experiments.audit.verdict import FAULTS
 
+    from ..performing import leaving_unsaved
     from ..result import Interrupted
-    from .console import show
     from .progress import progress_lines
 
-    as_json = given.pop("as_json")
+    as_json, has_details = given.pop("as_json"), given.pop("details")
     given |= {name: parse(given[name]) for name, parse in PARSERS.items() if given.get(name)}
     given["out"] = given["out"] or _default_folder(function.__name__, given)
     try:
-        with progress_lines() as progress:
+        with progress_lines() as progress, leaving_unsaved():
             if "progress" in inspect.signature(function).parameters:
                 given["progress"] = progress
             result = function(**given)
     except Interrupted as stop:
-        show(stop.result, as_json)
+        _show_and_save(stop.result, as_json, has_details)
         raise
-    show(result, as_json)
+    _show_and_save(result, as_json, has_details)
     if failures := result.summary.get("failures"):
         listed = f"{result.folder}/failures.csv lists the points that failed"
         raise cachebid.InputError(f"{listed}; the first: {failures[0]['error']}")
     if result.summary.get("verdict") in FAULTS:
         raise FaultFound
+
+
+def _show_and_save(result: "Result", as_json: bool, has_details: bool) -> None:
+    """Give a person the answer before anything is drawn, and a program its JSON at the end."""
+    from ..performing import save
+    from ..result import Interrupted
+    from .console import show, show_json, show_place
+
+    conclude = partial(show_json, result) if as_json else partial(show_place, result, has_details)
+    try:
+        if not as_json:
+            show(result, has_details)
+    finally:  # a closed pipe loses no result
+        try:
+            save(result, may_fork=True)
+        except Interrupted:
+            conclude()
+            raise
+    conclude()
 
 
 def _default_folder(command: str, given: dict[str, Any]) -> Path | None:

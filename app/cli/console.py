@@ -1,4 +1,4 @@
-"""Results in a terminal."""
+"""Results in a terminal: the answer, one table, and the warnings."""
 
 import json
 import sys
@@ -11,54 +11,81 @@ from rich.table import Table
 from rich.text import Text
 
 from ..result import REPORT_FILE, Result
-from ..tables import caption, has_gaining_search, shown_tables
+from ..views import view_of
+from ..views.readable import UNSETTLED
 
-_MOST_ROWS = 60
+_BRIEF_ROWS, _MOST_ROWS = 20, 60
 _PLAIN_WIDTH = 100  # of prose, and of everything that goes to a pipe or a file
-_WIDEST_COLUMN = 24  # longer cells may fold
+_WIDEST_COLUMN = 34  # longer cells may fold
 
 
-def show(result: Result, as_json: bool) -> None:
+def show_json(result: Result) -> None:
+    _print_notes(result)
+    folder = result.folder and str(result.folder)
+    print(json.dumps(result.to_dict() | {"folder": folder}, allow_nan=False))
+
+
+def show(result: Result, has_details: bool) -> None:
+    """Print one screen; or, with the details, every table and finding."""
+    _print_notes(result)
+    view, width = view_of(result), _width()
+    findings, most_rows = view.findings(), _MOST_ROWS if has_details else _BRIEF_ROWS
+    _print_prose(findings.answer)
+    caption = view.caption() if has_details else view.brief_caption()
+    tables = view.tables() if has_details else [view.brief_table()]
+    for table in (table for table in tables if len(table)):
+        print("", _rendered(_fitted(table.head(most_rows), width), width), sep="\n")
+        if len(table) > most_rows:
+            caption = f"These are the first {most_rows} of {len(table):,} rows. {caption}"
+    _print_prose([caption] if caption else [])
+    for paragraphs in (findings.warnings, findings.details if has_details else []):
+        _print_prose(["", *paragraphs] if paragraphs else [])
+    for introduction, commands in view.commands().items():
+        print(f"\n{introduction}:", *commands, sep="\n  ")
+    sys.stdout.flush()
+
+
+def show_place(result: Result, has_details: bool) -> None:
+    """Say where the result was saved."""
+    if result.folder:
+        hint = "" if has_details else "For more, add --details. "
+        _print_prose(["", f"{hint}Saved in {result.folder / REPORT_FILE}"])
+
+
+def _width() -> int:
+    return min(Console().width, _PLAIN_WIDTH) if sys.stdout.isatty() else _PLAIN_WIDTH
+
+
+def _print_notes(result: Result) -> None:
     for note in result.summary["notes"]:
         print(note, file=sys.stderr)
-    if as_json:
-        folder = result.folder and str(result.folder)
-        print(json.dumps(result.to_dict() | {"folder": folder}, allow_nan=False))
-        return
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PLAIN_WIDTH)
-    tables, below = shown_tables(result, _MOST_ROWS), caption(result)
-    width = min(console.width, _PLAIN_WIDTH)
-    findings_first = has_gaining_search(result)
-    if findings_first:
-        _print_prose([*result.findings, ""], width)
-    for number, table in enumerate(table for table in tables if len(table)):
-        if number:
-            print()
-        console.print(_fitted(table, width if result.kind == "run" else console.width))
-    if len(result.table) > _MOST_ROWS:
-        below = f"The first {_MOST_ROWS} of {len(result.table):,} rows. {below}"
-    after = [] if findings_first else ["", *result.findings]
-    _print_prose([*filter(None, [below]), *after], width)
-    if replay := (result.summary.get("witness") or {}).get("replay"):
-        print("\nReplay that auction, with the lie and without:", *replay.values(), sep="\n  ")
-    if result.folder:
-        print(f"\nSaved in {result.folder}; open {result.folder / REPORT_FILE}")
 
 
-def _print_prose(paragraphs: list[str], width: int) -> None:
+def _print_prose(paragraphs: list[str]) -> None:
     for paragraph in paragraphs:
-        print(textwrap.fill(paragraph, width, break_on_hyphens=False, break_long_words=False))
+        joined = paragraph.replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")  # on one line
+        text = textwrap.fill(joined, _width(), break_on_hyphens=False, break_long_words=False)
+        print(text.replace("\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", " ± "))
+
+
+def _rendered(table: RenderableType, width: int) -> str:
+    console = Console(highlight=False, width=width)
+    with console.capture() as capture:
+        console.print(table)
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())
 
 
 def _fitted(table: pd.DataFrame, width: int) -> RenderableType:
-    """If it is too wide, intervals go under their means; failing that, it splits in two."""
-    stacked = table.replace({" ± ": "\n±", r" \(not converged\)": "\n(not\nconverged)"}, regex=True)
+    """Put intervals under their means if it is too wide; failing that, split it in two."""
+    stacked = table.map(
+        lambda cell: cell.replace(" ± ", "\n±").replace(UNSETTLED, "\n(not\nconverged)")
+    )
     for cells in (table, stacked):
         widths = [_longest_line(str(name), column) for name, column in cells.items()]
         if sum(min(own, _WIDEST_COLUMN) + 2 for own in widths) - 2 <= width:
-            return _rich_table(cells, widths)
+            return _rich_table(cells, widths, width)
     if len(table.columns) < 6:
-        return Text(table.to_string(index=False))
+        return _rich_table(stacked, widths, width)
     half = (len(table.columns) + 1) // 2
     left, right = table.iloc[:, :half], table.iloc[:, [0, *range(half, len(table.columns))]]
     return Group(_fitted(left, width), "", _fitted(right, width))
@@ -69,10 +96,15 @@ def _longest_line(heading: str, column: pd.Series) -> int:
     return max(map(len, [*heading.split(), *lines]))
 
 
-def _rich_table(cells: pd.DataFrame, widths: list[int]) -> Table:
+def _rich_table(cells: pd.DataFrame, widths: list[int], room: int) -> Table:
+    """Keep each heading on one line for as long as there is room."""
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for name, own in zip(cells.columns, widths, strict=True):
-        shown.add_column(Text(name), width=own if own <= _WIDEST_COLUMN else None, overflow="fold")
+    spare = room - sum(widths) - 2 * (len(widths) - 1)
+    for name, least in zip(cells.columns, widths, strict=True):
+        extra = len(name) - least if 0 < len(name) - least <= spare else 0
+        spare -= extra
+        width = None if spare < 0 and least > _WIDEST_COLUMN // 2 else least + extra
+        shown.add_column(Text(name), width=width, overflow="fold")
     for row in cells.itertuples(index=False):
         shown.add_row(*map(Text, row))
     return shown

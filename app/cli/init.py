@@ -1,6 +1,7 @@
 """The `init` command. It imports the readers only when it runs, to keep `--help` quick."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 
 import cachebid
 
+_WIDTH = 100
 _INTERESTS = "Log or interests file"
 _VALUES = "Values file"
 _ENCODING = "Text encoding, such as cp1252 or gbk."
@@ -163,7 +165,16 @@ def init(
         typer.echo(json.dumps(starter.as_dict()))
     else:
         typer.echo("\n".join(starter.describe()))
-        typer.echo(f"Next: {starter.next_command}")
+        typer.echo(_folded(f"Next: {starter.next_command}"))
+
+
+def _folded(command: str) -> str:
+    """Continue a long command on a second line, where the shell is known to allow that."""
+    if len(command) <= _WIDTH or os.name != "posix":
+        return command
+    first, flag, rest = command.rpartition(" --mechanisms ")
+    mechanisms, _, options = rest.partition(" ")
+    return f"{first} {options} \\\n{flag}{mechanisms}" if flag else command
 
 
 def _name_or_position(text: str | None) -> str | int | None:

@@ -92,6 +92,7 @@ OPTIONS: dict[str, Any] = {
     "samples": _option(str, "A,B", "The numbers of samples to learn from."),
     "repeats": _option(int, "N", "Independent repeats, whose spread gives the errors."),
     "out": _option(Path, "DIR", f"Where to save; by default under {RESULTS}/, except for clear."),
+    "details": _switch("--details", "Print every table and finding."),
     "as_json": _switch("--json", "Print one JSON object."),
 }
 

@@ -13,8 +13,8 @@ from rich.table import Column
 
 from cachebid.agents.progress import Progress
 
-_FIRST_TEXT = "loading (the first run also compiles, for up to a minute)"
-SECONDS_BETWEEN_LINES = 3.0
+_FIRST_TEXT = "loading (the first run also compiles, which takes longer)"
+SECONDS_BETWEEN_LINES, SECONDS_BETWEEN_TASKS = 3.0, 2.0
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def _bar(console: Console) -> Iterator[Progress]:
 
 @contextmanager
 def _lines() -> Iterator[Progress]:
-    """A line for each new task, and the latest news every few seconds while a task goes on."""
+    """Print the first task, and then a new task or the latest news every few seconds."""
     started = spoke_at = time.monotonic()
     latest, latest_task, finished = _FIRST_TEXT, "", threading.Event()
 
@@ -55,7 +55,8 @@ def _lines() -> Iterator[Progress]:
     def show(line: str) -> None:
         nonlocal latest, latest_task
         task = getattr(line, "task", line)
-        if task != latest_task:
+        is_due = not latest_task or time.monotonic() - spoke_at >= SECONDS_BETWEEN_TASKS
+        if task != latest_task and is_due:
             say(line)
         latest, latest_task = line, task
 

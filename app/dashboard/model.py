@@ -1,6 +1,5 @@
 """The model as the dashboard steps it: users revise a little, play a round, and are measured."""
 
-import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +42,7 @@ class Frame:
 
 
 class LiveModel(CachingModel):
-    """Its keywords are the parameters of the sidebar."""
+    """Its keywords are the parameters on the page."""
 
     def __init__(
         self, setup: Setup, mechanism: str, behaviour: str, start: str, quality: float, users: int
@@ -58,34 +57,31 @@ class LiveModel(CachingModel):
         start_from(self, start)
         self.learns = self.users[0].learner is not None
         self._watched = self.game(effort=_EFFORT)
-        self._busy = threading.Lock()  # Play steps on a thread of its own
         self.running = True
         self.frames: list[Frame] = []
         self._record(self._expected_profit(), self._regret(), None)
 
     def step(self) -> None:
-        with self._busy:
-            if not self.running:
-                return
-            last = self.frames[-1]
-            is_revising = self.learns and not last.settlement
-            for _ in range(min(self.round // 2, MOST_REVISIONS - 1)):  # the step makes one more
-                self._revise_once()
-            super().step()
-            settlement = self.settlement if self.learns else None
-            self.running = self.round < MOST_ROUNDS
-            if not is_revising:
-                self._record(last.expected_profit, last.regret, settlement)
-            elif settlement:
-                regret = Estimate(settlement.regret, settlement.regret_stderr)
-                self._record(self._expected_profit(), regret, settlement)
-            else:
-                self._record(self._expected_profit(), self._regret(), None)
+        if not self.running:
+            return
+        last = self.frames[-1]
+        is_revising = self.learns and not last.settlement
+        for _ in range(min(self.round // 2, MOST_REVISIONS - 1)):  # the step makes one more
+            self._revise_once()
+        super().step()
+        settlement = self.settlement if self.learns else None
+        self.running = self.round < MOST_ROUNDS
+        if not is_revising:
+            self._record(last.expected_profit, last.regret, settlement)
+        elif settlement:
+            regret = Estimate(settlement.regret, settlement.regret_stderr)
+            self._record(self._expected_profit(), regret, settlement)
+        else:
+            self._record(self._expected_profit(), self._regret(), None)
 
     def __exit__(self, *_: object) -> None:
-        with self._busy:
-            self.running = False
-            super().__exit__()
+        self.running = False
+        super().__exit__()
 
     def _expected_profit(self) -> Estimate:
         draws = affordable(_FOR_THE_PROFIT * self._watched.allowance, 1, 4096, least=64)

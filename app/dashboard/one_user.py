@@ -17,7 +17,7 @@ from cachebid.mechanism.base import search_range
 _MOST_ATOMS = 16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curves:
     """One user's expected share and payment at each report, with the others as they play."""
 

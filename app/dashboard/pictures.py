@@ -16,14 +16,16 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cachebid.agents.sampling import T_95, Estimate, midpoints, types_at
 from cachebid.mechanism import Market
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Floats, Ints
 
 from ..figures.colours import GREY, MECHANISM_COLOURS
-from ..figures.page import SETTINGS, Page, drawing_on, literal
+from ..figures.page import SETTINGS, Page, drawing_on, verbatim
+from .labels import short_labels
 from .model import Frame
 from .one_user import Curves
 
@@ -34,7 +36,10 @@ CELL_COLOURS = {
     "wanted but not cached": "#B5B5B5",
     "turned away": "#000000",
 }
+_OWN_COLOUR = "#C2185B"
 _DOTS_PER_INCH = 130
+_CONTENT_LABEL, _LABEL_SIZE = 16, 8.5  # in characters, and in points
+_LETTER_WIDTH = 0.025  # of a picture
 _MOST_CONTENTS, _MOST_NAMED_USERS, _MOST_STRATEGIES = 10, 12, 20
 _drawing = threading.Lock()  # all pages and threads draw on the same figures
 
@@ -46,7 +51,7 @@ class _Shape(NamedTuple):
 
 
 _WIDTH = 3.3  # inches
-_INTERESTS = _Shape("interests", 2.7, ((0.22, 0.18, 0.74, 0.73),))
+_INTERESTS = _Shape("interests", 2.7, ((0.12, 0.18, 0.84, 0.73),))
 _REPORTS = _Shape("reports", 2.7, ((0.15, 0.18, 0.8, 0.73),))
 _HISTORY = _Shape("history", 2.7, ((0.15, 0.6, 0.8, 0.31), (0.15, 0.18, 0.8, 0.3)))
 _CURVES = [
@@ -64,7 +69,7 @@ class CurvePicture:
 def market_pictures(market: Market, frames: Sequence[Frame], user: int, colour: str) -> list[bytes]:
     with _blank(_INTERESTS, _REPORTS, _HISTORY) as figures:
         interests, reports, profit, regret = (axes for own in figures for axes in own.axes)
-        _draw_interests(interests, market, frames[-1])
+        _draw_interests(interests, market, frames[-1], user)
         _draw_reports(reports, market, frames[-1], user, colour)
         _draw_history(profit, regret, frames, colour)
         return list(map(_png, figures))
@@ -100,8 +105,16 @@ def _with_places(figure: Figure, reports: Floats, means: Floats) -> CurvePicture
     return CurvePicture(png, to_fractions.transform(np.column_stack([reports, means])))
 
 
-def _draw_interests(axes: Axes, market: Market, frame: Frame) -> None:
-    shown = np.sort(np.lexsort((-market.audience_sizes, frame.allocation == 0))[:_MOST_CONTENTS])
+def _shown_contents(market: Market, allocation: Floats) -> Ints:
+    """Pick the most wanted contents, in turns from those that are cached and those that are not."""
+    by_demand = np.argsort(-market.requests, kind="stable")
+    is_cached = allocation[by_demand] > 0
+    turns = np.where(is_cached, is_cached.cumsum(), (~is_cached).cumsum())
+    return np.sort(by_demand[np.argsort(turns, kind="stable")[:_MOST_CONTENTS]])
+
+
+def _draw_interests(axes: Axes, market: Market, frame: Frame, user: int) -> None:
+    shown = _shown_contents(market, frame.allocation)
     wants, cached = market.interests[:, shown].toarray().T > 0, frame.allocation[shown] > 0
     cells = np.zeros((*wants.shape, 4))
     served, unwanted, not_cached, turned_away = map(to_rgba, CELL_COLOURS.values())
@@ -114,20 +127,37 @@ def _draw_interests(axes: Axes, market: Market, frame: Frame) -> None:
     axes.pcolormesh(*edges, cells, edgecolor="white", linewidth=gap)
     axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[-1, 0]])
     axes.grid(False)
-    axes.set_yticks(range(shown.size), [literal(market.content_names[i], 8) for i in shown])
+    contents = short_labels([market.content_names[content] for content in shown], _CONTENT_LABEL)
+    axes.set_yticks(range(shown.size), list(map(verbatim, contents)), fontsize=_LABEL_SIZE)
     for label, is_cached in zip(axes.get_yticklabels(), cached, strict=True):
         label.set_fontweight("bold" if is_cached else "normal")
-    if market.n_users <= _MOST_NAMED_USERS:
-        names = [literal(name, 6) for name in market.user_names]
-        upright = sum(map(len, names)) > 24
-        axes.set_xticks(range(market.n_users), names, rotation=90 * upright, fontsize=8.5)
-        axes.set_xlabel("")
-    else:
-        axes.set(xticks=[], xlabel=f"{market.n_users} users")
+    left, bottom, _, height = _INTERESTS.boxes[0]
+    left = max(left, 0.04 + _LETTER_WIDTH * max(map(len, contents)))
+    axes.set_position((left, bottom, 0.96 - left, height))
+    _name_users(axes, market, user, shown.size)
     if shown.size < market.n_contents:
         axes.set_title(f"Who wants what: {shown.size} of {market.n_contents:,}")
     else:
         axes.set_title("Who wants what")
+
+
+def _name_users(axes: Axes, market: Market, user: int, rows: int) -> None:
+    """Frame the visitor's own column. Name all users if they are few, and else only that one."""
+    frame = {"fill": False, "edgecolor": _OWN_COLOUR, "linewidth": 1, "clip_on": False}
+    axes.add_patch(Rectangle((user - 0.5, -0.5), 1, rows, zorder=3, **frame))
+    if market.n_users <= _MOST_NAMED_USERS:
+        named, names = list(range(market.n_users)), short_labels(market.user_names, 6)
+        axes.set_xlabel("")
+    else:
+        named, names = [user], ["you"]
+        (name,) = short_labels([market.user_names[user]], 20)
+        axes.set_xlabel(verbatim(f"{market.n_users} users; you are {name}"), fontsize=_LABEL_SIZE)
+    is_upright = sum(map(len, names)) > 24
+    axes.set_xticks(
+        named, list(map(verbatim, names)), rotation=90 * is_upright, fontsize=_LABEL_SIZE
+    )
+    for index, label in zip(named, axes.get_xticklabels(), strict=True):
+        label.set_color(_OWN_COLOUR if index == user else "black")
 
 
 def _draw_reports(axes: Axes, market: Market, frame: Frame, user: int, colour: str) -> None:
@@ -177,7 +207,7 @@ def _blank(*shapes: _Shape) -> Iterator[list[Figure]]:
     with _drawing, drawing_on(Page(), SETTINGS | {"axes.titley": 1.0}):
         figures = list(map(_figure, shapes))
         for axes in (axes for figure in figures for axes in figure.axes):
-            for artist in (*axes.lines, *axes.collections):
+            for artist in (*axes.lines, *axes.collections, *axes.patches):
                 artist.remove()
             axes.relim()
             axes.set_autoscale_on(True)

@@ -15,11 +15,10 @@ from importlib import metadata
 from cachebid.mechanism import InputError
 
 HOST = "127.0.0.1"
-_EXTRA = ("solara", "solara-assets", "altair")  # without the assets, Solara would download them
+_EXTRA = ("solara", "solara-assets")  # without the assets, Solara would download them
 _SOLARA_SETTINGS = {
     "SOLARA_APP": "cachebid.dashboard.page",
     "SOLARA_ASSETS_PROXY": "true",
-    "SOLARA_CHECK_HOOKS": "off",  # it would warn about Mesa's own components
     "SOLARA_KERNEL_CULL_TIMEOUT": "60s",  # a page that vanished would otherwise play on
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",

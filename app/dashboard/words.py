@@ -2,6 +2,7 @@
 
 from cachebid.experiments.harness.results.settlement_wording import regret_text
 from cachebid.experiments.harness.results.wording import amount, interval, listing
+from cachebid.mechanism import Market
 
 from .model import Frame, LiveModel
 from .one_user import Curves
@@ -24,6 +25,24 @@ def standing(model: LiveModel, frame: Frame) -> str:
     return (
         f"{played if frame.round else 'No round yet'}. Expected profit {for_now}"
         f"{interval(frame.expected_profit)}{change}. {_regret(model, frame)}{end}"
+    )
+
+
+def traffic(market: Market, frame: Frame) -> str:
+    """Count the last round's requests by what became of them."""
+    if not frame.round:
+        return ""
+    total, cached, served = (
+        market.requests.sum(),
+        market.requests @ frame.allocation,
+        frame.shares.sum(),
+    )
+    counts = [
+        amount(max(round(count, 1), 0)) for count in (served, total - cached, cached - served)
+    ]
+    return (
+        f"Of its {amount(total)} requests, {counts[0]} were served, {counts[1]} were not cached, "
+        f"and {counts[2]} were turned away."
     )
 
 

@@ -100,7 +100,6 @@ def paths(record: Record) -> Figure:
         for name, own in table.groupby("mechanism", sort=False):
             line_with_band(axes, own, "round", key, color=colour(name, names), label=literal(name))
         axes.set(xlabel=label_of("round", "Round"), ylabel=label_of(key, label))
-        axes.locator_params(axis="x", nbins=4)
     return shared_legend(figure, columns=3)
 
 
@@ -123,5 +122,4 @@ def _lines_by_behaviour(
             line_with_band(axes, own, along, key, **look)
         axes.set(title=literal(name), xlabel="Round" if along == "round" else literal(along, 40))
         axes.set_ylabel(label_of(key, labels[key]))
-        axes.locator_params(axis="x", nbins=4)
     return shared_legend(figure, columns=max(len(names), 2))

@@ -5,14 +5,48 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from cachebid.agents.interim import Curves
+from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
+from cachebid.experiments.harness.results.wording import amount
 
-from .colours import colour
+from .colours import GREY, colour
 from .equilibrium import draw_best_reports
 from .layout import panels, shared_legend
 from .page import literal
 
 _RULED_OUT = "0.6"
+_MOST_PANELS = 6
+
+
+def who_gains(record: Record) -> Figure:
+    """What each user who deviates gains over the truth, and what that does to the provider's
+    profit. There is a panel for each deviation that was found to pay."""
+    found = {}
+    for group in record.summary.get("coalitions", []):
+        terms = "with" if group["side_payments"] else "without"
+        gains = list(zip(group["members"], group["gains"], strict=True))
+        found[f"a group of {group['size']}, {terms} side payments"] = group, gains
+    for disguise in record.summary.get("disguises", []):
+        found[disguise["kind"]] = disguise, [(disguise["user"], disguise["gain"])]
+    paying = [(title, *rest) for title, rest in found.items() if rest[0]["profitable"]][
+        -_MOST_PANELS:
+    ]
+    height = 1.6 + 0.3 * max(len(gains) for *_, gains in paying)
+    figure, all_axes = panels(len(paying), columns=2, height=height)
+    shade = colour(record.summary["mechanism"])
+    for axes, (title, search, gains) in zip(all_axes, paying, strict=True):
+        names, amounts = zip(*gains, ("the provider", search["profit_change"]), strict=True)
+        means, errors = np.array([(own["mean"], own["stderr"]) for own in amounts]).T
+        rows, shades = -np.arange(len(names)), [shade] * len(gains) + [GREY]
+        bars = axes.barh(rows, means, 0.6, xerr=T_95 * errors, color=shades, capsize=2)
+        axes.bar_label(bars, [amount(mean, 3) for mean in means], padding=4)
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_yticks(rows, [literal(name, 18) for name in names])
+        axes.set(title=title, xlabel="Gain per round over the truth")
+        axes.grid(axis="y", visible=False)
+        axes.use_sticky_edges = False
+        axes.margins(x=0.4)
+    return figure
 
 
 def gain_surface(record: Record) -> Figure:

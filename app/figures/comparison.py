@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
 
 from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.record import Record
@@ -12,10 +14,11 @@ from cachebid.experiments.harness.results.wording import amount
 
 from .colours import GREY, colour, marker
 from .layout import panels, shared_legend
-from .lines import line_with_band
+from .lines import HOLLOW, line_with_band, marker_sizes
 from .page import label_of, literal, row_label, usual_label, verbatim
 
 _OUTLINE: Any = {"facecolor": "none", "linestyle": "--"}
+_UNSEEN = 0.005  # of the longest bar
 
 
 def profit_and_welfare(record: Record) -> Figure:
@@ -27,7 +30,11 @@ def profit_and_welfare(record: Record) -> Figure:
     colours = [colour(name, names) for name in names]
     # So that no line crosses a bar's label.
     backing = {"facecolor": profit.get_facecolor(), "edgecolor": "none", "pad": 0.5}
-    profit.barh(rows, table.profit_if_truthful, 0.62, edgecolor=colours, **_OUTLINE)
+    noise = T_95 * np.hypot(table.profit_stderr, table.profit_if_truthful_stderr)
+    gaps = (table.profit_if_truthful - table.profit).abs()
+    differs = (gaps > noise + _UNSEEN * table.profit_if_truthful.abs().max()).to_numpy()
+    truthful, edges = table.profit_if_truthful[differs], np.array(colours)[differs]
+    profit.barh(rows[differs], truthful, 0.62, edgecolor=edges, **_OUTLINE)
     for axes, name in ((profit, "profit"), (welfare, "welfare")):
         halves = T_95 * table[f"{name}_stderr"]
         bars = axes.barh(rows, table[name], 0.62, xerr=halves, color=colours, capsize=2)
@@ -42,12 +49,15 @@ def profit_and_welfare(record: Record) -> Figure:
     ]
     profit.set_yticks(rows, labels)
     profit.invert_yaxis()
-    keys = [
-        Patch(color=GREY, label="as played"),
-        Patch(edgecolor=GREY, label="if users were truthful", **_OUTLINE),
-        welfare.axvline(ceiling, color=GREY, linestyle=":", label="first-best welfare"),
-        *[Patch(color="none", label=verbatim("† turns users away"))] * table.excludes.any().item(),
-    ]
+    keys: list[Artist] = []
+    if differs.any():
+        keys += [
+            Patch(color=GREY, label="as played"),
+            Patch(edgecolor=GREY, label="if users were truthful", **_OUTLINE),
+        ]
+    keys.append(welfare.axvline(ceiling, color=GREY, linestyle=":", label="first-best welfare"))
+    if table.excludes.any():
+        keys.append(Patch(color="none", label=verbatim("† turns users away")))
     return shared_legend(figure, keys=keys)
 
 
@@ -56,14 +66,17 @@ def profit_by_hit_ratio(record: Record) -> Figure:
     want; a policy with another above and to the right of it is beaten on both counts."""
     figure, (axes,) = panels(width=7, height=3.8)
     names = list(record.table.mechanism)
-    for row in record.table.itertuples():
+    sizes = marker_sizes(record.table[["served", "profit"]].to_numpy(float))
+    for row, size in zip(record.table.itertuples(), sizes, strict=True):
         halves = {"xerr": T_95 * row.served_stderr, "yerr": T_95 * row.profit_stderr}
         form, shade = marker(row.mechanism), colour(row.mechanism, names)
         label = literal(row.mechanism) + " (not converged)" * (not row.converged)
         axes.errorbar(row.served, row.profit, **halves, fmt="none", color=shade)
-        axes.plot(row.served, row.profit, form, color=shade, markersize=8, label=label)
+        look = HOLLOW | {"markersize": size, "markeredgewidth": 1.6}
+        axes.plot(row.served, row.profit, form, color=shade, label=label, **look)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(xlabel=usual_label("hit_ratio"), ylabel=usual_label("profit"))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(0.1)
     return shared_legend(figure, columns=4)
 

@@ -38,14 +38,17 @@ def gains_and_losses(record: Record) -> Figure:
 
 
 def _lined_up(axes: Axes, users: pd.DataFrame, names: list[str]) -> None:
-    for name, own in users.groupby("mechanism", sort=False):
+    groups = users.groupby("mechanism", sort=False)
+    for number, (name, own) in enumerate(groups, 1):
         shown = np.unique(np.linspace(0, len(own) - 1, _MOST_POINTS).round().astype(int))
         own, edges = own.sort_values("gain").iloc[shown], np.append(shown / len(own), 1)
         gains, halves = (np.append(at, at.iloc[-1]) for at in (own.gain, T_95 * own.gain_stderr))
         shade = colour(name, names)
         look: dict[str, Any] = {
             "marker": marker(name),
-            "markevery": [gains.size // 2],
+            "markevery": [
+                gains.size * number // (groups.ngroups + 1)
+            ],  # each in a place of its own
             "markersize": 5,
         }
         axes.step(edges, gains, where="post", color=shade, label=literal(name), **look)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from .page import present_page
+from .ticks import RoomyLocator
 
 _WIDEST = 13.2  # inches; the text of a wider figure would be too small on a laptop
 _NARROWEST, _LOWEST = 0.6, 0.72  # that a panel may shrink to, of its own width and height
@@ -48,6 +49,7 @@ def panels(
     for number in range(count):
         leader = all_axes[number - number % group] if sharey and number % group else None
         axes = figure.add_subplot(grid[divmod(number, across)], sharey=leader)
+        axes.xaxis.set_major_locator(RoomyLocator())
         if leader and number % across:
             axes.tick_params(labelleft=False)
             axes.yaxis.label.set_visible(False)
@@ -73,24 +75,27 @@ def shared_legend(figure: Figure, columns: int = 6, keys: Sequence[Artist] = ())
     return figure
 
 
-def fold_long_texts(figure: Figure) -> None:
-    """Breaks each title and label that is longer than its panel into lines."""
+def lay_out(figure: Figure) -> None:
+    """Arrange the panels, and again only if a title or a label had to be broken into lines."""
     engine = figure.get_layout_engine()
     assert engine
     engine.execute(figure)
-    for text in figure.texts:
-        _fold(text, figure.bbox.width)
+    rooms = dict.fromkeys(figure.texts, figure.bbox.width)
     for axes in figure.axes:
-        _fold(axes.title, axes.bbox.width)
-        _fold(axes.xaxis.label, axes.bbox.width)
-        _fold(axes.yaxis.label, axes.bbox.height)
+        rooms |= dict.fromkeys((axes.title, axes.xaxis.label), axes.bbox.width)
+        rooms[axes.yaxis.label] = axes.bbox.height
+    if present_page().width and [text for text, room in rooms.items() if _fold(text, room)]:
+        engine.execute(figure)
 
 
-def _fold(text: Text, room: float) -> None:
+def _fold(text: Text, room: float) -> bool:
+    """Break a text that is longer than its room into lines, and say whether it was."""
     length, lines = max(text.get_window_extent().size), text.get_text().split("\n")
-    if text.get_text() and text.get_visible() and length > room:
-        most = max(int(0.95 * max(map(len, lines)) * room / length), 8)
-        text.set_text("\n".join(textwrap.fill(line, most) for line in lines))
+    if not (text.get_text() and text.get_visible() and length > room):
+        return False
+    most = max(int(0.95 * max(map(len, lines)) * room / length), 8)
+    text.set_text("\n".join(textwrap.fill(line, most) for line in lines))
+    return True
 
 
 def _rounded_up(count: int, each: int) -> int:

@@ -10,12 +10,20 @@ from matplotlib.ticker import NullFormatter, NullLocator
 
 from cachebid.agents.sampling import student
 from cachebid.experiments.harness.results.wording import replicates_of
+from cachebid.mechanism.arrays import Floats
 
 from .colours import colour, marker
 from .page import literal
 
 #: Markers through which another line on the same points still shows.
 HOLLOW: Any = {"markerfacecolor": "none", "markersize": 6}
+_TOUCHING = 0.02  # of the largest figure on each axis
+
+
+def marker_sizes(points: Floats) -> Floats:
+    """Return a size for each of these [points, 2]. One that would hide others goes around them."""
+    gaps = np.abs(points[:, None] - points) / (np.abs(points).max(axis=0) + 1e-300)
+    return 7 + 5 * np.tril((gaps < _TOUCHING).all(axis=2), -1).sum(axis=1)
 
 
 def line_with_band(axes: Axes, table: pd.DataFrame, x: str, y: str, **look: Any) -> None:

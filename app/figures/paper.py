@@ -1,8 +1,5 @@
 """Figures of the paper's studies."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -28,7 +25,7 @@ _AXES = {
 }
 
 
-def _study(name: str, record: Record) -> Figure:
+def study(record: Record, name: str) -> Figure:
     """How the optimal auction's profit and its users' utility move with the quantity
     on the axis. The table of claims sets the direction of each beside the paper's."""
     table = record.tables[name]
@@ -37,14 +34,13 @@ def _study(name: str, record: Record) -> Figure:
     for axes, (column, label) in zip(all_axes, labels.items(), strict=True):
         lines_by_mechanism(axes, table, table.columns[0], column)
         axes.set(xlabel=label_of(name, _AXES[name]), ylabel=label_of(column, label))
-        axes.locator_params(axis="x", nbins=6)
     markets = int(table.markets.iloc[0])
     averaged = f" over {markets} random sets of interests" * (markets > 1)
     figure.suptitle(verbatim(f"optimal, with 95% bands{averaged}"), fontsize="medium")
     return figure
 
 
-def _users(name: str, record: Record) -> Figure:
+def users(record: Record, name: str) -> Figure:
     """What each of the paper's ten users pays, keeps and is served under the optimal auction. A
     user with no share pays nothing."""
     table, what = record.tables[name], "Mean" if name == "users-expected" else "One round's"
@@ -52,18 +48,18 @@ def _users(name: str, record: Record) -> Figure:
     figure, all_axes = panels(2, height=3.2)
     for axes, priors in zip(all_axes, ("uniform", "exponential"), strict=True):
         own, width = table[table.priors == priors], 0.8 / len(columns)
-        users = np.arange(1, len(own) + 1)
+        numbers = np.arange(1, len(own) + 1)
         for number, (column, shade) in enumerate(zip(columns, SERIES_COLOURS, strict=False)):
             halves = T_95 * own[f"{column}_stderr"] if f"{column}_stderr" in own else None
-            places = users + (number - (len(columns) - 1) / 2) * width
+            places = numbers + (number - (len(columns) - 1) / 2) * width
             axes.bar(places, own[column], width, yerr=halves, color=shade, label=column)
-        axes.set(xticks=users, xlabel="User", ylabel=f"{what} amount, or share")
+        axes.set(xticks=numbers, xlabel="User", ylabel=f"{what} amount, or share")
         axes.set_title(f"{priors} types")
         axes.grid(axis="x", visible=False)
     return shared_legend(figure)
 
 
-def _market_size(record: Record) -> Figure:
+def market_size(record: Record) -> Figure:
     """An auction is worth its complexity where its line lies above the posted price's."""
     table = record.tables["market-size"].copy()
     table[["profit", "profit_stderr"]] /= table[["users"]].to_numpy()
@@ -76,10 +72,3 @@ def _market_size(record: Record) -> Figure:
         axes.plot(*places, "ko", fillstyle="none", markersize=10, label="not converged")
     axes.set_title(verbatim("Types U[1, 4]; three contents wanted by 70%, 50% and 40%; 95% bands"))
     return shared_legend(figure, columns=3)
-
-
-DRAWINGS: dict[str, Callable[[Record], Figure]] = {
-    "market-size": _market_size,
-    **{name: partial(_users, name) for name in ("users-expected", "users-one-round")},
-    **{name: partial(_study, name) for name in _AXES},
-}

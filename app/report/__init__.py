@@ -11,27 +11,14 @@ from cachebid.experiments.harness.results.record import Record
 from cachebid.scenarios.toml_text import toml_file
 
 from ..keeping import FOLDER
-from ..readable import readable
-from ..tables import caption, has_gaining_search, shown_tables
+from ..views import view_of
+from ..views.readable import readable
 
 if TYPE_CHECKING:
-    from ..figures import Picture
+    from ..figures.saving import Picture
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_MAIN_ROWS = 60, 200
 _MOST_SCENARIO_CHARACTERS = 1_000_000
-_TITLES = {  # where the command's name is not enough
-    "run": "Comparison of mechanisms",
-    "clear": "One auction",
-    "learning": "Do users find the truth?",
-    "play": "Repeated play",
-    "evolve": "Which behaviours survive?",
-    "replay": "Replay of a request log",
-    "optimize": "The best setting",
-    "paper": "The paper's studies, measured again",
-    "quality": "Delivery quality",
-    "fit": "Fitted priors",
-    "sample-size": "Profit from learned priors",
-}
 _PAGES = Environment(
     loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined
 )
@@ -53,18 +40,17 @@ def render_report(
     record: Record, pictures: "dict[str, tuple[Picture, Picture]]", captions: dict[str, str]
 ) -> str:
     """Each figure has a wide picture and a narrow one, and the window's width picks one."""
-    scenario = record.provenance["scenario"]
+    view, scenario = view_of(record), record.provenance["scenario"]
     definition = toml_file(scenario["definition"]) if scenario and scenario["definition"] else ""
     tables = {name: table for name, table in record.tables.items() if len(table)}
     return _PAGES.get_template("report.html.jinja").render(
-        title=_TITLES.get(record.kind, record.kind.capitalize()),
+        view=view,
         record=record,
         scenario=scenario,
         definition=definition,
         is_too_long=len(definition) > _MOST_SCENARIO_CHARACTERS,
-        decision=_decision(record),
-        shown=shown_tables(record),
-        caption=caption(record),
+        findings=view.findings(),
+        shown=[table.head(_MOST_MAIN_ROWS) for table in view.tables()],
         pictures=pictures,
         inputs=record.provenance.get("inputs"),
         copies=FOLDER,
@@ -73,13 +59,10 @@ def render_report(
     )
 
 
-def _decision(record: Record) -> list[str]:
-    """The first findings, if they are what the reader came for."""
-    if has_gaining_search(record):
-        return record.findings[: 1 + record.tables["other-deviations"].profitable.sum()]
-    return record.summary.get("decision", [])
-
-
 def render_fragment(record: Record) -> str:
-    shown, template = shown_tables(record, _MOST_ROWS), _PAGES.get_template("fragment.html.jinja")
-    return template.render(record=record, shown=shown, caption=caption(record))
+    view = view_of(record)
+    return _PAGES.get_template("fragment.html.jinja").render(
+        findings=view.findings(),
+        shown=[table.head(_MOST_ROWS) for table in view.tables()],
+        caption=view.caption(),
+    )

@@ -28,7 +28,7 @@ def assert_truthful(
         mechanism = build_mechanism(load_scenario(scenario), choice, settings)
     audit = audit_mechanism(mechanism, settings, notion=notion)
     if audit.verdict != "truthful":
-        lines = describe_audit(audit, choice.name)
+        lines = describe_audit(audit, choice.name).sentences()
         if audit.witness:
             lines.append(f"The reports were {audit.witness.reports[:100].tolist()}.")
         raise AssertionError("\n".join(lines))

@@ -3,12 +3,20 @@
 import math
 from typing import Any
 
-from ..harness.results.wording import amount, interval, listing, percent, report_text
+from ..harness.results.output import Findings
+from ..harness.results.wording import amount, interval, listing, part_of, percent, report_text
 from .ex_post_checks import AFFORDABLE, Witness
 from .interim import CONFIDENCE, TIGHT
 from .verdict import ENOUGH, Audit
 
 _NAMED_USERS = 3
+_VERDICTS = {
+    "truthful": "No user was found to gain by misreporting its type, which is its private value.",
+    "manipulable": "A user can do better than to report its type, which is its private value.",
+    "not-rational": "A user who tells the truth can lose by taking part.",
+    "infeasible": "Some outcome of it could not be carried out.",
+    "inconclusive": "No fault was found, but the audit cannot rule one out.",
+}
 #: What the upper bound on the gain takes for granted.
 _ASSUMPTIONS = (
     "the largest gain is an audited user's, at a type up to the 99.9% quantile where there is no "
@@ -30,48 +38,52 @@ def assumptions(audit: Audit) -> str:
 
 def describe(
     audit: Audit, name: str, groups: list[dict[str, Any]], disguises: list[dict[str, Any]]
-) -> list[str]:
-    """A search that was asked for and found a gain comes first."""
+) -> Findings:
+    """Put a search that was asked for, and that found a gain, before the user on its own."""
     searched = [(group["profitable"], _coalition(group)) for group in groups]
     searched += [(disguise["profitable"], _disguise(disguise)) for disguise in disguises]
     gains = [text for is_profitable, text in searched if is_profitable]
-    findings = describe_audit(audit, name)
-    if gains:
-        kinds = {"a group": groups, "a user in disguise": disguises}
-        who = listing(kind for kind, rows in kinds.items() if any(r["profitable"] for r in rows))
-        findings[0] = f"For a user on its own, the verdict on {name} is: {audit.verdict}."
-        findings = [f"Under {name}, {who} can gain.", *gains, *findings]
-    return findings + [text for is_profitable, text in searched if not is_profitable]
+    failures = [text for is_profitable, text in searched if not is_profitable]
+    alone = describe_audit(audit, name)
+    if not gains:
+        return alone + Findings(failures)
+    kinds = {"a group": groups, "a user in disguise": disguises}
+    who = listing(kind for kind, rows in kinds.items() if any(r["profitable"] for r in rows))
+    verdict = f"For a user on its own, the verdict on {name} is: {audit.verdict}."
+    answer = [f"Under {name}, {who} can gain.", gains[0], verdict]
+    return Findings(answer, alone.warnings, gains[1:] + alone.answer[1:] + alone.details + failures)
 
 
-def describe_audit(audit: Audit, name: str) -> list[str]:
+def describe_audit(audit: Audit, name: str) -> Findings:
     verdicts, users = audit.verdicts, audit.evidence.market.n_users
-    findings = [
-        f"Verdict on {name}: {audit.verdict}.",
+    answer = [
+        f"Verdict on {name}: {audit.verdict}. {_VERDICTS.get(audit.verdict, '')}".strip(),
         f"Auction by auction (the dominant sense), it is {verdicts['dominant']}: "
         f"{_ex_post(audit)}.",
         "On average over the others' types (the Bayesian sense, which is the paper's), it is "
         f"{verdicts['bayesian']}: {_interim(audit)}.",
     ]
-    findings += _over_budget(audit.over_budget)
+    findings = Findings(answer, _over_budget(audit.over_budget))
     if audit.witness and verdicts["bayesian"] == "truthful":
         other = next(notion for notion in verdicts if notion != audit.notion)
-        findings.append(
+        findings.answer.append(
             "So only a user who knew the others' reports could do better. The verdict is in the "
             f"{audit.notion.replace('bayes', 'Bayes')} sense; --notion {other} picks the other."
         )
     if audit.proof:
-        findings.append(
+        findings.details.append(
             f"These verdicts are exact for reports that are possible types: all "
             f"{audit.proof.profiles:,} profiles were tried. Other reports were tried on a grid."
         )
-    if audit.on_average.unchecked:
-        findings.append(f"The bound on the gain leaves out {listing(audit.on_average.unchecked)}.")
+    if unchecked := audit.on_average.unchecked:
+        findings.warnings.append(f"The bound on the gain leaves out {listing(unchecked)}.")
     if audit.is_random:
-        findings.append("Its clear is randomised, so each gain is an average over its own luck.")
+        findings.details.append(
+            "Its clear is randomised, so each gain is an average over its own luck."
+        )
     if len(audit.users) < users:
         sample = f"{len(audit.users):,} of the {users:,} users"
-        findings.append(f"Only a sample of {sample} was audited.")
+        findings.warnings.append(f"Only a sample of {sample} was audited.")
     return findings
 
 
@@ -162,15 +174,19 @@ def _coalition(group: dict[str, Any]) -> str:
     gains = listing(map(interval, group["gains"]))
     if group["side_payments"]:
         gains = f"{interval(group['total_gain'])} in all"
-    change = interval(group["profit_change"])
-    return f"{terms}, if {plan}, they gain {gains}; profit changes by {change}{scope}."
+    change = group["profit_change"]
+    part = part_of(change.mean, group["profit"].mean - change.mean, signed=True)
+    return (
+        f"{terms}, if {plan}, they gain {gains} a round; profit changes by "
+        f"{interval(change)}{part}{scope}."
+    )
 
 
 def _disguise(disguise: dict[str, Any]) -> str:
     if not disguise["profitable"]:
         return f"No gain from {disguise['kind']} was found ({disguise['users_tried']} users tried)."
     return (
-        f"With {disguise['kind']}, {disguise['user']} gains {interval(disguise['gain'])} "
+        f"With {disguise['kind']}, {disguise['user']} gains {interval(disguise['gain'])} a round "
         f"({claim_text(disguise)}); profit changes by {interval(disguise['profit_change'])}. "
         "Each identity has the real user's prior."
     )

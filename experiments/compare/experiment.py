@@ -53,13 +53,14 @@ def compare(
         }
         for name, play in found.plays.items()
     }
+    decided = decision(found)
     ceilings = {"first_best": found.first_best, "first_best_with_exclusion": found.ceiling}
     summary: dict[str, Any] = {
         "draws": found.draws,
         "baseline": found.baseline,
         "capacity": found.market.capacity,
         "sizes_matter": found.sizes_matter,
-        "decision": decision(found),
+        "decision": [*decided.warnings, *decided.answer],
         "unfinished": found.unfinished or [],
         **ceilings,
         "mechanisms": {name: _summary(found, name, row) for name, row in rows.items()},
@@ -78,7 +79,7 @@ def compare(
     }
     if mix:
         tables["behaviours"], used["mix"] = found.behaviours(), by_label(mix)
-    findings = [*summary["decision"], *details(found)]
+    findings = decided + details(found)
     return Output(findings, summary, tables, used, was_interrupted=found.unfinished is not None)
 
 

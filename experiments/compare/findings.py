@@ -3,22 +3,27 @@
 from cachebid.agents.sampling import Sums
 
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
-from ..harness.results.settlement_wording import assumed, limits, shortfall, wide_error
-from ..harness.results.wording import amount, interval, listing, percent, with_interval
+from ..harness.results.output import Findings
+from ..harness.results.settlement_wording import assumed, caveats, wide_error
+from ..harness.results.wording import amount, interval, listing, part_of, percent, with_interval
 from .measure import Comparison
 
+_MOST_IN_THE_ANSWER = 2  # mechanisms under which users leave the truth
 
-def details(found: Comparison) -> list[str]:
-    findings = [*_idle(found), *_discrimination(found), *_surcharges(found)]
-    findings += [*_incentives(found), *_safety(found)]
+
+def details(found: Comparison) -> Findings:
+    findings = Findings(details=[*_idle(found), *_discrimination(found), *_surcharges(found)])
+    if found.population.is_mixed:
+        findings.answer.append(population_text(found.population.doings))
+    findings += _incentives(found)
+    findings.details += _safety(found)
     if found.users.size < found.market.n_users:
-        findings.append(
+        findings.details.append(
             f"The figures by user and by segment are for a random {found.users.size:,} of the "
             f"{found.market.n_users:,} users."
         )
     if found.population.is_mixed:
-        users = population_text(found.population.doings)
-        findings.append(f"{users} Only the gains of those who learn count as regret.")
+        findings.details.append("Only the gains of those who learn count as regret.")
         findings += utilities_by_behaviour(found.behaviours())
     return findings
 
@@ -39,15 +44,15 @@ def _discrimination(found: Comparison) -> list[str]:
     if len(found.market.beliefs.distinct) == 1 or not lead.is_above(0):
         return []
     return [
-        f"{auction} earns {interval(lead)} more than {single}. Of that, {interval(part)} needs no "
-        f"auction: {several} earns it by charging each segment its own price."
+        f"{auction} earns {interval(lead)} a round more than {single}. Of that, {interval(part)} "
+        f"needs no auction: {several} earns it by charging each segment its own price."
     ]
 
 
 def _surcharges(found: Comparison) -> list[str]:
     return [
-        f"{name} earns {interval(more)} more than the textbook rule, second-price. It never "
-        "charges less than a user's lowest possible type, and rounds between discrete types."
+        f"{name} earns {interval(more)} a round more than the textbook rule, second-price. It "
+        "never charges less than a user's lowest possible type, and rounds between discrete types."
         for name, more in found.surcharges.items()
         if more.is_above(0)
     ]
@@ -59,7 +64,7 @@ def _safety(found: Comparison) -> list[str]:
     others = [name for name in found.plays if name not in safe]
     if not others or found.market.preferences.has_budgets:  # the proof needs the truth
         return []
-    other = "optimal" if "optimal" in others else found.leaders(others)[0]
+    other = "optimal" if "optimal" in others else found.ranking(others).leaders[0]
     theirs, findings = found.plays[other].played, []
     for name in safe:
         own = found.plays[name].played
@@ -76,43 +81,46 @@ def _apart(difference: Sums) -> str:
     return f"{with_interval(abs(gap.mean), gap.stderr)} {'higher' if gap.mean > 0 else 'lower'}"
 
 
-def _incentives(found: Comparison) -> list[str]:
+def _incentives(found: Comparison) -> Findings:
     settlements = {name: play.settlement for name, play in found.plays.items()}
-    findings = []
+    findings = Findings()
     honest = [name for name, own in settlements.items() if own.converged and not own.iterations]
     if honest and any(settlements[name].users_checked for name in honest):
         most = max(settlements[name].regret for name in honest)
-        size = f"more than {amount(most)}" if most else "anything"
+        size = f"more than {amount(most)} a round" if most else "anything"
         who = "learner" if found.population.is_mixed else "user"
-        findings.append(
+        findings.details.append(
             f"No {who} gained {size} by misreporting under {listing(honest)}. That is acting "
             "alone, and on average; `cachebid audit` also tries groups, and single auctions."
         )
+    changes = [text for name in settlements if (text := _against_the_truth(found, name))]
+    findings += Findings(changes[:_MOST_IN_THE_ANSWER], details=changes[_MOST_IN_THE_ANSWER:])
     for name, settlement in settlements.items():
-        if settlement.iterations and settlement.users_checked:
-            before, after = found.plays[name].truthful.profit, found.profit(name)
-            change = f" ({after.means / before.means - 1:+.0%})" if before.means > 0 else ""
-            others = " Other equilibria may exist." * settlement.converged
-            over = found.plays[name].truthful.over_budget[0].estimate()
-            cause = "users gain by misreporting, and"
-            if over.mean > 0:
-                often = percent(over.mean, over.stderr)
-                cause = f"the truth would cost a user over its budget in {often} of its rounds, and"
-            findings.append(
-                f"Under {name} {cause} profit goes from "
-                f"{interval(before)} if they were truthful to {interval(after)}{change}.{others}"
-            )
-        elif settlement.misfit and (truthful := found.plays[name].truthful.profit).means > 0:
-            after = found.profit(name)
-            findings.append(
-                f"Under {name}, these users leave the provider {after.means / truthful.means:.0%} "
-                f"of what truthful ones would: {interval(after)} against {interval(truthful)}."
-            )
-        if not settlement.converged:
-            findings.append(
-                f"Play under {name} did NOT converge, so its figures are not an equilibrium's: "
-                + shortfall(settlement, found.market)
-            )
-        findings += limits(name, settlement, found.market)
-        findings += wide_error(name, settlement, found.profit(name).estimate(), found.market)
-    return findings + assumed(settlements.items())
+        findings.warnings += caveats(name, settlement, found.market)
+        findings.details += wide_error(
+            name, settlement, found.profit(name).estimate(), found.market
+        )
+    return findings + Findings(details=assumed(settlements.items()))
+
+
+def _against_the_truth(found: Comparison, name: str) -> str:
+    """Say how the profit differs from what truthful users would bring, if these are not."""
+    play = found.plays[name]
+    settlement, before, after = play.settlement, play.truthful.profit, play.played.profit
+    if settlement.iterations and settlement.users_checked:
+        cause = "users gain by misreporting"
+        if (over := play.truthful.over_budget[0].estimate()).mean > 0:
+            often = percent(over.mean, over.stderr)
+            cause = f"the truth would cost a user over its budget in {often} of its rounds"
+        change = part_of(after.means - before.means, before.means, signed=True)
+        others = " Other equilibria may exist." if settlement.converged else ""
+        return (
+            f"Under {name} {cause}, and profit goes from {interval(before)} if they were truthful "
+            f"to {interval(after)} a round{change}.{others}"
+        )
+    if settlement.misfit and before.means > 0:
+        return (
+            f"Under {name}, these users leave the provider {after.means / before.means:.0%} of "
+            f"what truthful ones would: {interval(after)} a round against {interval(before)}."
+        )
+    return ""

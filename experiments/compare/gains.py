@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cachebid.agents.sampling import Estimate, Simulation, Sums, is_dust
+from cachebid.agents.sampling import T_95, Estimate, Simulation, Sums, is_dust
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
@@ -27,6 +27,7 @@ class Gains:
 
     market: Market
     users: Ints
+    tolerances: Floats
     played: Simulation
     baseline: Simulation
 
@@ -39,13 +40,11 @@ class Gains:
         return Sums(np.where(is_none, 0, gains.totals), gains.counts, gains.solver_error)
 
     @property
-    def has_sure_loser(self) -> bool:
-        """Whether some user loses beyond doubt."""
-        losses = map(Estimate, -self.by_user.means, self.by_user.stderrs)
-        return any(loss.is_above(0) for loss in losses)
+    def has_losers(self) -> bool:
+        return bool(self._losers[0].any())
 
     def worse_off(self) -> Estimate:
-        """The part of the users whose mean utility is less than under the baseline."""
+        """Return the part of the users who lose more than their tolerance and than the noise."""
         means, errors = self._worse_off(np.zeros(self.users.size, dtype=int))
         return Estimate(float(means[0]), float(errors[0]))
 
@@ -99,7 +98,8 @@ class Gains:
         residuals = (gains.totals - np.outer(gains.counts, gains.means)) / gains.counts.sum()
         noise = rng.standard_normal((_RESAMPLES, len(residuals))) @ residuals
         noise += rng.standard_normal((_RESAMPLES, 1)) * gains.solver_error
-        return np.vstack([gains.means, gains.means + noise]) < 0
+        least_loss = np.maximum(self.tolerances, T_95 * gains.stderrs)
+        return np.vstack([gains.means, gains.means + noise]) < -least_loss
 
 
 def _averager(labels: Ints) -> sparse.csr_array:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cachebid.agents import CachingModel
+from cachebid.agents.interim import user_tolerances
 from cachebid.agents.sampling import (
-    T_95,
     Estimate,
     MarketDraws,
     Sums,
@@ -17,7 +17,7 @@ from cachebid.agents.sampling import (
     work_per_draw,
 )
 from cachebid.mechanism import VCG, Market, SecondPrice
-from cachebid.mechanism.arrays import Ints
+from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import search_range
 from cachebid.mechanism.errors import interruptible
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
@@ -31,6 +31,7 @@ from ..harness.mixes import Mix
 from ..harness.optimum.peaks import best_value
 from ..harness.optimum.ranges import Range
 from ..harness.population import Population
+from ..harness.results.ranking import Ranking
 from ..harness.settings import Settings
 from .gains import Gains, followed_users
 
@@ -47,6 +48,7 @@ class Comparison:
     faults: dict[str, str]  # the audit's verdict on the mechanisms that break the rules
     baseline: str
     users: Ints  # who have figures of their own
+    tolerances: Floats  # of those users
     unfinished: list[str] | None  # None unless the run was interrupted
     surcharges: dict[str, Estimate]  # what `vcg` earns over the textbook second price
 
@@ -54,7 +56,7 @@ class Comparison:
     def gains(self) -> dict[str, Gains]:
         against = self.plays[self.baseline].played
         return {
-            name: Gains(self.market, self.users, own.played, against)
+            name: Gains(self.market, self.users, self.tolerances, own.played, against)
             for name, own in self.plays.items()
         }
 
@@ -80,14 +82,8 @@ class Comparison:
     def change(self, before: Sums, after: Sums) -> Estimate:
         return (after - before).without_dust(self.market.value_scale).estimate()
 
-    def leaders(self, names: list[str]) -> list[str]:
-        """The most profitable, and then those whose difference from it is within the noise."""
-        best = max(names, key=lambda name: float(self.profit(name).means))
-        # A gap far below the profit's own error may rest on draws too rare to have been seen.
-        own = self.profit(best).estimate()
-        slack = 1e-9 * abs(own.mean) + 0.05 * own.stderr
-        gaps = {name: self.lead(best, name) for name in names if name != best}
-        return [best, *(n for n, gap in gaps.items() if gap.mean <= T_95 * gap.stderr + slack)]
+    def ranking(self, names: list[str]) -> Ranking:
+        return Ranking({name: self.profit(name) for name in names})
 
 
 def measure(
@@ -148,6 +144,7 @@ def measure(
         faults,
         against,
         users,
+        user_tolerances(market, settings.tolerance)[users],
         unfinished,
         surcharges,
     )

@@ -4,33 +4,37 @@ import pandas as pd
 
 from ..harness.population import Population
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
-from ..harness.results.settlement_wording import assumed, limits, regret_text, shortfall, wide_error
+from ..harness.results.output import Findings
+from ..harness.results.settlement_wording import assumed, caveats, regret_text, wide_error
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount, interval, listing
 from .measure import Equilibria
 
 
-def describe(found: Equilibria, name: str, trembles: float) -> list[str]:
-    findings = found.population.warnings()
-    findings += [*fault_text([found.clear_fault]), *dropped_text([name] * found.has_dropped)]
+def describe(found: Equilibria, name: str, trembles: float) -> Findings:
+    findings = Findings(warnings=found.population.warnings())
+    findings.warnings += fault_text([found.clear_fault])
+    findings.warnings += dropped_text([name] if found.has_dropped else [])
     first = found.runs[0]
     if first.settlement.users_checked or first.settlement.misfit:
-        findings += [*_equilibria(found, name), *_caveats(found, name)]
+        findings += Findings(_equilibria(found, name)) + _caveats(found, name)
     else:
-        findings.append("No user learns, so regret was not measured and this is no equilibrium.")
+        findings.answer.append(
+            "No user learns, so regret was not measured and this is no equilibrium."
+        )
     findings += describe_population(found.population, trembles)
     if first.behaviours:
         findings += utilities_by_behaviour(pd.DataFrame(first.behaviours).assign(mechanism=name))
     return findings
 
 
-def describe_population(population: Population, trembles: float) -> list[str]:
-    findings = []
+def describe_population(population: Population, trembles: float) -> Findings:
+    findings = Findings()
     if population.is_mixed:
         users = population_text(population.doings)
-        findings.append(f"{users} Only the gains of those who learn count as regret.")
+        findings.answer.append(f"{users} Only the gains of those who learn count as regret.")
     if trembles:
-        findings.append(
+        findings.details.append(
             f"Users expected each other report to be random with probability {trembles:g}; profits "
             "are without that."
         )
@@ -39,6 +43,8 @@ def describe_population(population: Population, trembles: float) -> list[str]:
 
 def _equilibria(found: Equilibria, name: str) -> list[str]:
     findings, count = [], len(found.equilibria)
+    if not count:
+        return [f"Under {name}, no equilibrium was found."]
     if len(found.runs) > 1:
         reached = f"{count} distinct {'equilibrium' if count == 1 else 'equilibria'}"
         findings.append(
@@ -46,15 +52,17 @@ def _equilibria(found: Equilibria, name: str) -> list[str]:
         )
     if count > 1:
         least, most = map(interval, found.profit_range())
-        findings.append(f"Profit ranges from {least} to {most}, depending on the start.")
+        findings.append(f"Profit ranges from {least} to {most} a round, depending on the start.")
     for group in found.equilibria:
         worst = max((run.settlement for run in group), key=lambda own: own.regret_bound)
         starts = f"{listing(run.label for run in group)} start{'s' * (len(group) > 1)}"
-        text = (
-            f"From the {starts}, play under {name} settles with profit {interval(group[0].profit)}."
-        )
+        profit = interval(group[0].profit)
+        text = f"From the {starts}, play under {name} settles with profit {profit} a round."
         if worst.users_checked:
-            text += f" The regret is {regret_text(worst)} (tolerance {amount(worst.tolerance)})."
+            text += (
+                f" The most that a user could still gain is {regret_text(worst)} (tolerance "
+                f"{amount(worst.tolerance)})."
+            )
         if worst.misfit:
             text += (
                 " Imperfect users keep to their own rules, to within a gain of "
@@ -64,20 +72,18 @@ def _equilibria(found: Equilibria, name: str) -> list[str]:
     return findings
 
 
-def _caveats(found: Equilibria, name: str) -> list[str]:
-    findings = []
+def _caveats(found: Equilibria, name: str) -> Findings:
+    warnings, details = [], []
     for run in found.runs:
-        opening = f"From the {run.label} start"
-        if not run.settlement.converged:
-            how_close = shortfall(run.settlement, found.market)
-            findings.append(f"{opening}, play did NOT converge: {how_close}")
-        findings += limits(name, run.settlement, found.market)
-        findings += wide_error(name, run.settlement, run.profit, found.market)
+        warnings += caveats(name, run.settlement, found.market, f"from the {run.label} start")
+        details += wide_error(name, run.settlement, run.profit, found.market)
         is_truth_best = run.settlement.converged and run.row["truth_is_best"] > 0.99
         if is_truth_best and not run.label.startswith("truthful"):
-            findings.append(
-                f"{opening}, a report ends typically {amount(run.row['distance_from_truth'])} away "
-                "from the user's value. The truth is among the best reports, which span "
-                f"{amount(run.row['best_interval_width'])} on average."
+            details.append(
+                f"From the {run.label} start, a report ends typically "
+                f"{amount(run.row['distance_from_truth'])} away from the user's value. The truth "
+                f"is among the best reports, which span {amount(run.row['best_interval_width'])} "
+                "on average."
             )
-    return list(dict.fromkeys(findings)) + assumed((name, run.settlement) for run in found.runs)
+    details += assumed((name, run.settlement) for run in found.runs)
+    return Findings([], list(dict.fromkeys(warnings)), list(dict.fromkeys(details)))

@@ -10,8 +10,8 @@ from cachebid.scenarios.scenario import Scenario
 from ..harness.as_played import regret_columns
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
-from ..harness.results.output import Output, columns
-from ..harness.results.settlement_wording import assumed, limits, shortfall
+from ..harness.results.output import Findings, Output, columns
+from ..harness.results.settlement_wording import assumed, caveats
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount
 from ..harness.settings import Settings
@@ -45,14 +45,13 @@ def trace_learning(
         "moments": pd.concat([run.moments for _, run in runs], ignore_index=True),
     }
     population = found[mechanisms[0].name].population
-    findings = population.warnings()
-    findings += fault_text(own.clear_fault for own in found.values())
-    findings += dropped_text([name for name, own in found.items() if own.has_dropped])
-    findings += [_finding(name, run, found[name]) for name, run in runs]
-    findings += [
-        text for name, run in runs for text in limits(name, run.settlement, scenario.market)
-    ]
-    findings += assumed((name, run.settlement) for name, run in runs)
+    warnings = population.warnings()
+    warnings += fault_text(own.clear_fault for own in found.values())
+    warnings += dropped_text([name for name, own in found.items() if own.has_dropped])
+    for name, run in runs:
+        warnings += caveats(name, run.settlement, scenario.market, f"from the {run.label} start")
+    answer = [_finding(name, run, found[name]) for name, run in runs]
+    findings = Findings(answer, warnings, assumed((name, run.settlement) for name, run in runs))
     findings += describe_population(population, trembles)
     used = {"learner": learner, "mix": by_label(mix), "trembles": trembles}
     return Output(findings, {"runs": rows}, tables, used | {"effort": settings.effort})
@@ -76,8 +75,6 @@ def _finding(name: str, run: Run, found: Equilibria) -> str:
         f"Under {name}, from the {run.label} start, users {verb} the truth: the typical gap from "
         f"report to value goes from {amount(first, 2)} to {amount(last, 2)}."
     )
-    if not run.settlement.converged:
-        return f"{text} Play did NOT converge: {shortfall(run.settlement, found.market)}"
-    if last > near and run.row["truth_is_best"] > 0.99:
+    if run.settlement.converged and last > near and run.row["truth_is_best"] > 0.99:
         return f"{text} The truth is a best report, but for some types so are others."
     return text

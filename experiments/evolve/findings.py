@@ -5,6 +5,8 @@ import numpy as np
 from cachebid.agents.sampling import student
 from cachebid.mechanism.arrays import Flags, Floats
 
+from ..harness.results.behaviour_wording import explained
+from ..harness.results.output import Findings
 from ..harness.results.warnings import repeat_warnings
 from ..harness.results.wording import listing, percent, with_interval
 from ..harness.workers.jobs import Row
@@ -17,15 +19,35 @@ _SAME_END = 0.1  # in every share
 _AT_REST = 0.002  # the most that a share then moves, in the last tenth of the generations
 
 
-def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
-    findings, plan = repeat_warnings(rows), fates[0].plan
+def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> Findings:
+    findings, plan = Findings(warnings=repeat_warnings(rows)), fates[0].plan
     honest = np.array([behaviour.is_honest for behaviour in plan.behaviours])
+    labels = _Labels(fates[0].names)
     for own in fates:
-        findings.append(_outcome(own))
-        findings += _honesty(own, honest) if honest.any() else []
-        findings += [*_unrest(own), *_other_starts(own)]
+        profit = f"profit ends at {_figure(own.final_profits[:, 0])} a round"
+        findings.answer.append(f"Under {own.mechanism}, {_ending(own, 0, labels)}, and {profit}.")
+        findings.answer += _honesty(own, honest, labels) if honest.any() else []
+        findings += Findings(warnings=_unrest(own)) + _other_starts(own, labels)
     if not honest.any():
-        findings.append("To see whether honesty survives, add truthful to the behaviours.")
+        findings.details.append("To see whether honesty survives, add truthful to the behaviours.")
+    findings.warnings += _limits(fates)
+    return findings
+
+
+class _Labels:
+    """Names the behaviours, and explains each the first time."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names, self._seen = names, set[int]()
+
+    def __getitem__(self, number: int) -> str:
+        is_known = number in self._seen
+        self._seen.add(number)
+        return self._names[number] if is_known else explained(self._names[number])
+
+
+def _limits(fates: list[Fates]) -> list[str]:
+    findings, plan = [], fates[0].plan
     if any(own.has_memory for own in fates):
         findings.append(
             f"Agents with a memory start afresh in each game of {plan.rounds:,} rounds, so their "
@@ -47,26 +69,21 @@ def describe(fates: list[Fates], rows: dict[str, list[Row]]) -> list[str]:
     return findings
 
 
-def _outcome(fates: Fates) -> str:
-    profit = _figure(fates.final_profits[:, 0])
-    return f"Under {fates.mechanism}, {_ending(fates, 0)}, and profit ends at {profit}."
-
-
-def _ending(fates: Fates, path: int) -> str:
+def _ending(fates: Fates, path: int, labels: _Labels) -> str:
     ends = fates.ends[:, path]
     winners = np.where(ends.max(axis=1) > 1 - _RARE, ends.argmax(axis=1), -1)
-    won = {name: int((winners == k).sum()) for k, name in enumerate(fates.names) if k in winners}
+    won = {k: int((winners == k).sum()) for k in range(len(fates.names)) if k in winners}
     if len(won) > 1:
-        parts = listing(f"{name} takes over in {count}" for name, count in won.items())
+        parts = listing(f"{labels[k]} takes over in {count}" for k, count in won.items())
         return f"the {fates.repeats} repeats disagree: {parts}"
     has_rivals = np.count_nonzero(fates.plan.starts[path]) > 1
     if won and (winners >= 0).all() and has_rivals and not (path == 0 and _growing(fates)):
-        return f"{next(iter(won))} takes over"
+        return f"{labels[next(iter(won))]} takes over"
     living = [k for k in np.argsort(-ends.mean(axis=0)) if ends[:, k].mean() >= _RARE]
-    return listing(f"{fates.names[k]} ends with {_share(ends[:, k])}" for k in living)
+    return listing(f"{labels[k]} ends with {_share(ends[:, k])}" for k in living)
 
 
-def _honesty(fates: Fates, honest: Flags) -> list[str]:
+def _honesty(fates: Fates, honest: Flags, labels: _Labels) -> list[str]:
     share = fates.ends[:, 0, honest].sum(axis=1)
     if not fates.plan.starts[0, honest].any():
         verdict = "Nobody starts honest"
@@ -88,7 +105,7 @@ def _honesty(fates: Fates, honest: Flags) -> list[str]:
     best = int(gains.mean(axis=0).argmax())
     if _sign(gains[:, best], fates.value_scale) > 0:
         gain = _figure(gains[:, best])
-        return [f"{verdict}. Among honest users, one would gain {gain} by {fates.names[best]}."]
+        return [f"{verdict}. Among honest users, one would gain {gain} a round by {labels[best]}."]
     return [f"{verdict}. Among honest users, no behaviour here was found to earn more."]
 
 
@@ -106,15 +123,16 @@ def _unrest(fates: Fates) -> list[str]:
     if not growing:
         return []
     return [
-        f"The shares are not at rest, since {listing(growing)} still "
+        f"Under {fates.mechanism} the shares are not at rest, since {listing(growing)} still "
         f"{'earn' if growing[1:] else 'earns'} more than the average user. Try more --generations."
     ]
 
 
-def _other_starts(fates: Fates) -> list[str]:
+def _other_starts(fates: Fates, labels: _Labels) -> Findings:
     """Only shares that are at rest can be said to end apart."""
     if _growing(fates):
-        return []
+        return Findings()
+    opening = f"Under {fates.mechanism}"
     ends, starts = fates.ends.mean(axis=0), fates.plan.starts
     gaps = np.abs(ends - ends[0]).max(axis=1)
     moves = fates.ends - fates.shares[:, -1 - max(fates.shares.shape[1] // 10, 1)]
@@ -126,15 +144,19 @@ def _other_starts(fates: Fates) -> list[str]:
         parts = zip(fates.names, starts[path], strict=True)
         start = listing(f"{own:.0%} {name}" for name, own in parts)
         findings.append(
-            f"The start matters: the shares end elsewhere from {is_apart.sum()} of {others} "
-            f"others. From {start}, {_ending(fates, path)}."
+            f"{opening} the start matters: the shares end elsewhere from {is_apart.sum()} of "
+            f"{others} others. From {start}, {_ending(fates, path, labels)}."
         )
     if count := int((is_far & is_moving).sum()):
         findings.append(
-            f"From {count} of {others} other starts, the shares are not yet at rest. Try more "
-            "--generations."
+            f"{opening}, from {count} of {others} other starts, the shares are not yet at rest. "
+            "Try more --generations."
         )
-    return findings or [f"The {others} other starts end with much the same shares."]
+    if findings:
+        return Findings(warnings=findings)
+    return Findings(
+        details=[f"{opening}, the {others} other starts end with much the same shares."]
+    )
 
 
 def _trend(fates: Fates, behaviours: Flags) -> int:

@@ -20,6 +20,7 @@ from .optimum.peaks import SCAN, best_value
 from .optimum.ranges import Range
 from .optimum.surface import Stage, Surface, Trial, complete
 from .population import Population
+from .results.settlement_wording import unsettled
 from .settings import Settings
 
 _DOUBLINGS = 2.0 ** np.arange(-40, 41)
@@ -65,13 +66,11 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
     optimum = complete(lambda: find_optimum(surface, SCAN[1]), measure)
     assert optimum, "a point that fails raises its error"
     (best,), ((low, high),) = optimum.best, optimum.near_best
-    unsettled = {at for (at, _), own in measurements.items() if not own["figures"]["converged"]}
+    failed = {at for (at, _), own in measurements.items() if not own["figures"]["converged"]}
     caveats = measurements[best, "fresh"]["caveats"]
-    if unsettled:
-        caveats.append(
-            f"Play under {choice.name} did NOT converge at {len(unsettled):,} of the qualities "
-            "tried, and the best may lie among them."
-        )
+    if failed:
+        where = f"under {choice.name}, at {len(failed):,} of the qualities tried,"
+        caveats.append(unsettled(where, "The best may lie among them."))
     searched = {at: own["figures"] for (at, stage), own in measurements.items() if stage != "fresh"}
     curve = [{"quality": quality, **figures} for quality, figures in sorted(searched.items())]
     return BestQuality(
@@ -79,7 +78,7 @@ def best_quality(market: Market, choice: MechanismChoice, settings: Settings) ->
         near_best=(low, high),
         is_at_a_bound=best in (qualities.low, qualities.high),
         profit=optimum.goal.estimate(),
-        converged=not any(low <= quality <= high for quality in unsettled),
+        converged=not any(low <= quality <= high for quality in failed),
         caveats=caveats,
         curve=pd.DataFrame(curve),
     )

@@ -19,7 +19,7 @@ from ..harness.optimum.near_best import Optimum, find_optimum
 from ..harness.optimum.peaks import SCAN
 from ..harness.optimum.surface import Surface, Trial, complete, together
 from ..harness.population import Population
-from ..harness.results.output import Output, columns
+from ..harness.results.output import Findings, Output, columns
 from ..harness.settings import Settings
 from ..harness.studies.over import Ranges, as_text, with_whole_steps
 from ..harness.studies.study import Study, Values
@@ -77,9 +77,9 @@ def find_best_settings(
         "resumed": points.resumed,
         "failures": points.failures,
     }
-    findings = folder.doubts() if folder else []
+    findings = Findings(warnings=folder.doubts() if folder else [])
     findings += describe(winners, ranges, goal, tables["points"], scan or SCAN[len(ranges)])
-    findings += describe_failures(points.failures, list(ranges))
+    findings.warnings += describe_failures(points.failures, list(ranges))
     used = {"draws": settings.draws, "effort": settings.effort, "mix": by_label(mix)}
     path = folder.path if folder else None
     return Output(findings, summary, tables, used, path, varied=study.scenario_keys)

@@ -5,9 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling import T_95, Sums
+from cachebid.agents.sampling import Sums
 
-from ..harness.results.wording import interval, listing, setting_text
+from ..harness.results.output import Findings
+from ..harness.results.ranking import Ranking
+from ..harness.results.settlement_wording import unsettled_rows
+from ..harness.results.wording import listing, setting_text
 from ..harness.studies.over import Ranges
 from ..harness.studies.study import Values
 
@@ -26,57 +29,38 @@ class Winner:
 
 def describe(
     winners: list[Winner], ranges: Ranges, goal: str, points: pd.DataFrame, scan: int
-) -> list[str]:
-    words, findings = goal.replace("_", " "), []
-    if len(winners) > 1:
-        findings.append(_leader(winners, words))
+) -> Findings:
+    ranking = Ranking({own.name: own.goal for own in winners}, goal.replace("_", " "))
+    findings = Findings([f"Each at its best, {ranking.verdict()}."] if len(winners) > 1 else [])
     for winner in winners:
-        findings += [*_of_one(winner, ranges, words), *winner.caveats]
-    if len(unsettled := points[~points.converged]):
-        findings.append(
-            f"Play did NOT converge at {len(unsettled):,} of the {len(points):,} points, under "
-            f"{listing(unsettled.mechanism.unique())}. The best may lie among them. Try a higher "
-            "--effort."
-        )
+        findings += _of_one(winner, ranges, ranking)
+    advice = "The best may lie among them. Try a higher --effort."
+    findings.warnings += unsettled_rows(points, "points", advice)
     if any(not own.step or (own.high - own.low) / own.step >= scan for own in ranges.values()):
-        findings.append(
+        findings.details.append(
             f"The search began with {scan} values of {'each' if len(ranges) > 1 else 'the'} key, "
             "so it could miss a peak that lies wholly between two of them; --scan sets that number."
         )
     return findings
 
 
-def _leader(winners: list[Winner], goal: str) -> str:
-    first, *others = sorted(winners, key=lambda own: -float(own.goal.means))
-    size = abs(float(first.goal.means))
-    leads = {own.name: (first.goal - own.goal).without_dust(size).estimate() for own in others}
-    level = [name for name, lead in leads.items() if lead.mean <= T_95 * lead.stderr]
-    if level:
-        return (
-            f"Each at its best, {listing([first.name, *level])} have the highest {goal}, with no "
-            "measurable difference."
-        )
-    return (
-        f"Each at its best, {first.name} has the highest {goal}: "
-        f"{interval(leads[others[0].name])} more than {others[0].name}."
-    )
-
-
-def _of_one(winner: Winner, ranges: Ranges, goal: str) -> list[str]:
-    name, figure = winner.name, interval(winner.goal)
+def _of_one(winner: Winner, ranges: Ranges, ranking: Ranking) -> Findings:
+    name, goal, figure = winner.name, ranking.quantity, ranking.figure_text(winner.name)
     if not winner.best:
-        return [f"{name} has no such parameter to set, and its {goal} is {figure}."]
+        answer = f"{name} has no such parameter to set, and its {goal} is {figure}."
+        return Findings([answer], winner.caveats)
     ends = {key: (own.as_given(own.low), own.as_given(own.high)) for key, own in ranges.items()}
     where = listing(f"{key} = {setting_text(value)}" for key, value in winner.best.items())
-    findings = [f"Under {name}, {goal} is highest at {where}: {figure}, on fresh draws."]
+    answer = f"Under {name}, {goal} is highest at {where}: {figure}, on fresh draws."
+    warnings = []
     for key, (low, high) in winner.near_best.items():
         span = f"{setting_text(low)} to {setting_text(high)}"
         if (low, high) == ends[key]:
-            findings.append(f"Under {name}, neither end of {key}, {span}, is measurably worse.")
+            warnings.append(f"Under {name}, neither end of {key}, {span}, is measurably worse.")
         elif winner.best[key] in ends[key]:
             side = "low" if winner.best[key] == ends[key][0] else "high"
-            findings.append(
+            warnings.append(
                 f"Under {name}, the best {key} is at the {side} end of its range, so a better one "
                 "may lie beyond."
             )
-    return findings
+    return Findings([answer], warnings + winner.caveats)

@@ -4,11 +4,13 @@ from collections import Counter
 
 import pandas as pd
 
+from ..harness.results.output import Findings
+from ..harness.results.settlement_wording import unsettled_rows
 from ..harness.results.wording import listing
 from .verdicts import Claim
 
 
-def describe_claims(claims: list[Claim]) -> list[str]:
+def describe_claims(claims: list[Claim]) -> Findings:
     counts = Counter(claim["verdict"] for claim in claims)
     tally = (
         f"Of the paper's {len(claims)} claims, {counts['holds']} hold, {counts['differs']} differ "
@@ -16,10 +18,10 @@ def describe_claims(claims: list[Claim]) -> list[str]:
     )
     differing = [claim for claim in claims if claim["verdict"] == "differs"]
     sentence = "{claim}: the paper has {paper}; measured, {measured}."
-    return [tally, *map(sentence.format_map, differing)]
+    return Findings([tally], details=list(map(sentence.format_map, differing)))
 
 
-def describe_market_size(table: pd.DataFrame) -> list[str]:
+def describe_market_size(table: pd.DataFrame) -> Findings:
     """When the auction is worth its complexity: its profit against the posted price's."""
     profits = table.pivot(index="users", columns="mechanism", values="profit")
     ahead = [f"{users:,.0f}" for users in profits.index[profits.optimal > profits["posted-price"]]]
@@ -32,7 +34,4 @@ def describe_market_size(table: pd.DataFrame) -> list[str]:
         f"optimal-exclusion earns {first['optimal-exclusion']:.0%} of the posted price's profit "
         f"with {first.name:,.0f} users and {last['optimal-exclusion']:.1%} with {last.name:,.0f}.",
     ]
-    unsettled = table[~table.converged].itertuples()
-    if places := [f"{row.mechanism} with {row.users:,.0f} users" for row in unsettled]:
-        findings.append(f"Play did NOT converge under {listing(places)}.")
-    return findings
+    return Findings(findings, unsettled_rows(table, "rows", "market-size.csv marks them."))

@@ -3,19 +3,21 @@
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling import student
+from cachebid.agents.sampling import Sums, student
 from cachebid.mechanism.arrays import Floats
 
 from ..harness.behaviours import Behaviour
 from ..harness.population import Population
 from ..harness.results.behaviour_wording import over_budget_by_behaviour, population_text
+from ..harness.results.output import Findings
+from ..harness.results.ranking import Ranking
 from ..harness.results.warnings import mechanisms_with, repeat_warnings
 from ..harness.results.wording import amount, listing, with_interval
 from ..harness.workers.jobs import Row
 from .collusion import fell_and_stayed
-from .ranking import ranking_text
 from .repeat import OVERALL, Plan, of_behaviour
 
 _NEAR_A_BEST_RESPONSE = 0.03  # of θ × the mean type; a coarse grid alone can leave such a gain
@@ -28,57 +30,63 @@ def describe(
     plan: Plan,
     population: Population,
     value_scale: float,
-) -> list[str]:
-    findings = [*population.warnings(), *_warnings(rows), population_text(population.doings)]
-    findings += [*_set_up(rows, plan, population), *_rankings(paths)]
+) -> Findings:
+    findings = _ranked(paths) + Findings(warnings=[*population.warnings(), *_warnings(rows)])
+    findings += Findings([population_text(population.doings)]) + _set_up(rows, plan, population)
     gains = {(row.mechanism, row.behaviour): row for row in tables["regret"].itertuples()}
-    for result in tables["results"].itertuples():
-        name, table = result.mechanism, tables["behaviours"]
-        findings.append(f"Under {name}, profit ends at {_figure(result, 'profit')} a round.")
-        kept = table[table.mechanism == name].itertuples()
-        for number, (behaviour, row) in enumerate(zip(population.counts, kept, strict=True)):
-            text = f"Under {name}, users {row.doing} keep {_figure(row, 'utility')}"
+    for name, own in tables["behaviours"].groupby("mechanism", sort=False):
+        kept = zip(population.counts, own.itertuples(), strict=True)
+        for number, (behaviour, row) in enumerate(kept):
+            text = f"Under {name}, users {row.doing} keep {_figure(row, 'utility')} a round"
             if gain := gains.get((name, row.behaviour)):
                 reports = of_behaviour(number, paths[name][:, :-1], population)["mean_report"]
                 is_habit = row.users > 1 and _is_a_habit(behaviour, reports, rows[name], plan)
-                text += _regret(gain, value_scale, bool(behaviour.imperfection), is_habit)
-            if gain and gain.users_checked < row.users:
-                text += (
-                    f". That rests on {gain.users_checked:,.0f} of those {row.users:,} users; too "
-                    "many differ to ask them all through clear"
-                )
-            findings.append(f"{text}.")
-    findings += over_budget_by_behaviour(tables["behaviours"])
-    if tables["results"].replicates.iloc[0] == 1:
-        unranked = ", so the mechanisms cannot be compared" * (len(paths) > 1)
-        findings.append(f"One repeat gives no error{unranked}; ask for more with --repeats.")
+                findings += _regret(text, gain, row.users, value_scale, behaviour, is_habit)
+            else:
+                findings.details.append(f"{text}.")
+    findings.warnings += over_budget_by_behaviour(tables["behaviours"])
     return findings
 
 
-def _set_up(rows: dict[str, list[Row]], plan: Plan, population: Population) -> list[str]:
-    findings = []
-    if not plan.mix:
-        findings.append("To see users learn, add --mix q-learning.")
+def _set_up(rows: dict[str, list[Row]], plan: Plan, population: Population) -> Findings:
+    findings = Findings([] if plan.mix else ["To see users learn, add --mix q-learning."])
     needs = [need for own in rows.values() for need in own[0]["rounds_to_learn"].values()]
     if plan.rounds < max(needs, default=0):
-        findings.append(
+        findings.warnings.append(
             f"Learning has barely begun by round {plan.rounds:,}. To see what it leads to, ask for "
             f"--rounds {max(needs)} or more."
         )
     if plan.relearn:
-        findings.append(f"The provider refits its beliefs every {plan.relearn:,} rounds.")
+        findings.answer.append(f"The provider refits its beliefs every {plan.relearn:,} rounds.")
         if any(behaviour.imperfection for behaviour in population.counts):
-            findings.append("Logit and level-k users keep the play that they found before round 1.")
+            findings.warnings.append(
+                "Logit and level-k users keep the play that they found before round 1."
+            )
     return findings
 
 
-def _rankings(paths: dict[str, Floats]) -> list[str]:
-    if len(paths) == 1 or any(len(own) == 1 for own in paths.values()):
-        return []
-    return [
-        ranking_text(label, {name: own[:, -1, OVERALL.index(key)] for name, own in paths.items()})
-        for key, label in (("profit", "profit"), ("user_utility", "user utility"))
-    ]
+def _ranked(paths: dict[str, Floats]) -> Findings:
+    """Say who ends ahead. All mechanisms met the same types, so their repeats pair up."""
+    repeats = len(next(iter(paths.values())))
+
+    def ranking(key: str) -> Ranking:
+        ends = {name: own[:, -1, OVERALL.index(key)] for name, own in paths.items()}
+        sums = {name: Sums(own, np.ones(repeats)) for name, own in ends.items()}
+        return Ranking(sums, key.replace("_", " "), replicates=repeats)
+
+    profits = ranking("profit")
+    if len(paths) > 1 and repeats > 1:
+        utilities = ranking("user_utility").verdict()
+        return Findings([f"In the end, {profits.verdict()}.", f"For the users, {utilities}."])
+    findings = Findings(
+        [f"Under {own}, profit ends at {profits.figure_text(own)}." for own in paths]
+    )
+    if repeats == 1:
+        unranked = ", so the mechanisms cannot be compared" if len(paths) > 1 else ""
+        findings.warnings.append(
+            f"One repeat gives no error{unranked}; ask for more with --repeats."
+        )
+    return findings
 
 
 def _is_a_habit(behaviour: Behaviour, reports: Floats, rows: list[Row], plan: Plan) -> bool:
@@ -114,19 +122,27 @@ def _warnings(rows: dict[str, list[Row]]) -> list[str]:
     ]
 
 
-def _regret(row: Any, value_scale: float, errs_by_design: bool, is_shared_habit: bool) -> str:
-    if row.regret == 0:
-        return ", and could gain nothing by other reports"
-    text = f", and could gain {_figure(row, 'mean_gain')} more by their best reports"
-    small, half = _NEAR_A_BEST_RESPONSE * value_scale, _half_interval(row, "mean_gain")
-    if errs_by_design or not row.mean_gain - half > small:
-        return f"{text} ({amount(100 * row.mean_gain / value_scale, 2)}% of the mean value)"
-    if is_shared_habit and row.best_report_less_own > _half_interval(row, "best_report_less_own"):
-        return (
-            f"{text}. So this is no equilibrium: they report less than would pay each alone, "
-            "which is how tacit collusion looks"
+def _regret(
+    opening: str, row: Any, users: int, value_scale: float, behaviour: Behaviour, is_habit: bool
+) -> Findings:
+    """Say what these users could still gain. If that is much, their play may not last."""
+    sample = ""
+    if row.users_checked < users:
+        sample = (
+            f" That rests on {row.users_checked:,.0f} of those {users:,} users; too many differ "
+            "to ask them all through clear."
         )
-    return f"{text}. So this is no equilibrium"
+    if row.regret == 0:
+        return Findings(details=[f"{opening}, and could gain nothing by other reports.{sample}"])
+    text = f"{opening}, and could gain {_figure(row, 'mean_gain')} more by their best reports"
+    small, half = _NEAR_A_BEST_RESPONSE * value_scale, _half_interval(row, "mean_gain")
+    if behaviour.imperfection or not row.mean_gain - half > small:
+        part = amount(100 * row.mean_gain / value_scale, 2)
+        return Findings(details=[f"{text} ({part}% of the mean value).{sample}"])
+    text += ". So this is no equilibrium"
+    if is_habit and row.best_report_less_own > _half_interval(row, "best_report_less_own"):
+        text += ": they report less than would pay each alone, which is how tacit collusion looks"
+    return Findings(warnings=[f"{text}.{sample}"])
 
 
 def _half_interval(row: Any, name: str) -> float:

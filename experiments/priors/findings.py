@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..harness.results.output import Findings
+from ..harness.results.settlement_wording import unsettled_rows
 from ..harness.results.wording import amount, with_interval
 
 
@@ -16,15 +18,14 @@ def describe_fit(row: dict[str, Any]) -> str:
     return f"{text}; {intervals} intervals that hold {row['ironed_mass']:.1%} of users are ironed."
 
 
-def describe_learning(table: pd.DataFrame, repeats: pd.DataFrame) -> list[str]:
-    findings = [_growth(str(name), own) for name, own in table.groupby("mechanism", sort=False)]
+def describe_learning(table: pd.DataFrame, repeats: pd.DataFrame) -> Findings:
+    answer = [_growth(str(name), own) for name, own in table.groupby("mechanism", sort=False)]
+    findings = Findings(answer, unsettled_rows(repeats, "runs", "`cachebid run` says how far."))
     if (table.loss < -2 * table.loss_stderr).any():
-        findings.append(
+        findings.warnings.append(
             "A prior from few samples can earn more than the true one: users below the lowest "
             "sample stay out, so a mechanism that should serve everyone excludes by accident."
         )
-    if "converged" in repeats and (unsettled := (~repeats.converged).sum()):
-        findings.append(f"Play did NOT converge in {unsettled} of {len(repeats)} runs.")
     return findings
 
 
@@ -34,10 +35,10 @@ def _growth(name: str, own: pd.DataFrame) -> str:
         for row in (own.iloc[0], own.iloc[-1])
     )
     close = own.samples[(own.loss <= 0.05 * own.informed.abs())[::-1].cummin()[::-1]]
-    ending = "It never comes within 5% of that."
+    ending = "These samples do not bring it within 5% of that."
     if len(close):
         ending = f"It stays within 5% of that from {close.iloc[0]:,} samples."
     return (
-        f"{name} earns {first} samples and {last}, against {amount(own.informed.iloc[-1])} if it "
-        f"knew the held-out distribution. {ending}"
+        f"In a round, {name} earns {first} samples and {last}, against "
+        f"{amount(own.informed.iloc[-1])} if it knew the held-out distribution. {ending}"
     )

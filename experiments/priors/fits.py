@@ -10,7 +10,7 @@ from cachebid.mechanism.priors.ironing import discrete_virtual_values
 from cachebid.scenarios.fitting import Fit, distance, fitted
 from cachebid.scenarios.scenario import Scenario
 
-from ..harness.results.output import Output
+from ..harness.results.output import Findings, Output
 from ..harness.settings import Settings
 from .findings import describe_fit
 
@@ -28,7 +28,7 @@ def show_fits(scenario: Scenario, family: str | None, settings: Settings) -> Out
         "curves": pd.concat(map(_curve, fits), ignore_index=True),
         "ironed": pd.DataFrame(ironed, columns=["prior", "low", "high"]),
     }
-    findings = [*filter(None, (fit.warning for fit in fits)), *map(describe_fit, rows)]
+    findings = Findings(list(map(describe_fit, rows)), [fit.warning for fit in fits if fit.warning])
     return Output(findings, {"fits": rows}, tables)
 
 

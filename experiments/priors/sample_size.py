@@ -52,7 +52,7 @@ def study_sample_size(
     batch = run_jobs(jobs, settings, stops_at_failure=True)
     if batch.failures:
         raise InputError("learning from {samples} samples: {error}".format(**batch.failures[0]))
-    every = pd.DataFrame(batch.rows).drop(columns="dropped", errors="ignore")
+    every = pd.DataFrame(batch.rows).drop(columns=["dropped", "profit_sums"], errors="ignore")
     keys = ["mechanism", "repeat"]
     informed = every[every.samples == 0].set_index(keys).profit.rename("informed")
     every = every[every.samples > 0].join(informed, on=keys).reset_index(drop=True)

@@ -4,7 +4,7 @@ from cachebid.scenarios.scenario import Scenario
 
 from ..harness.best_quality import BestQuality, best_quality
 from ..harness.mechanism_choice import MechanismChoice
-from ..harness.results.output import Output, columns
+from ..harness.results.output import Findings, Output, columns
 from ..harness.results.wording import amount, interval
 from ..harness.settings import Settings
 from .theorem_2 import LimitQuality, limit_quality
@@ -33,21 +33,25 @@ def study_quality(
     return Output(_findings(found, limit), summary, tables, {"draws": settings.draws})
 
 
-def _findings(found: dict[str, BestQuality], limit: LimitQuality) -> list[str]:
-    findings = []
+def _findings(found: dict[str, BestQuality], limit: LimitQuality) -> Findings:
+    findings = Findings()
     for name, best in found.items():
         if best.profit.mean > 0:
             where, profit = interval(best.quality), interval(best.profit)
-            findings.append(f"{name} earns most at quality {where}: {profit}.")
+            findings.answer.append(f"{name} earns most at quality {where}: {profit} a round.")
             if best.is_at_a_bound:
-                findings.append(
+                findings.warnings.append(
                     f"That is the end of the qualities tried under {name}; `cachebid optimize "
                     "--over quality=LOW:HIGH` tries others."
                 )
         else:
-            findings.append(f"{name} earns nothing at any quality tried.")
-        findings += best.caveats
+            findings.answer.append(f"{name} earns nothing at any quality tried.")
+        findings.warnings += best.caveats
     if limit.quality is None:
-        return [*findings, f"Theorem 2 does not apply: {'; '.join(limit.failures)}."]
-    theorem = f"Theorem 2 gives {amount(limit.quality)} for optimal, as the limit for many users."
-    return [*findings, theorem]
+        findings.details.append(f"Theorem 2 does not apply: {'; '.join(limit.failures)}.")
+    else:
+        findings.answer.append(
+            f"The paper's Theorem 2 gives {amount(limit.quality)} for optimal, as the limit for "
+            "many users."
+        )
+    return findings

@@ -47,7 +47,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Replayed:
-    figures: dict[str, Estimate]
+    figures: dict[str, Sums | Estimate]
     draws: int
     settlements: list[tuple[Settlement, Market]]  # of the auctions in which users had to search
     clear_fault: str | None
@@ -97,9 +97,9 @@ def _default_draws(market: Market) -> int:
     )
 
 
-def _estimates(totals: Floats, solver_errors: Floats, trace: Trace) -> dict[str, Estimate]:
-    def estimate(by_draw: Floats, solver_error: float, whole: float = 1) -> Estimate:
-        return Sums.of(by_draw / whole).with_solver_error(solver_error / whole).estimate()
+def _estimates(totals: Floats, solver_errors: Floats, trace: Trace) -> dict[str, Sums | Estimate]:
+    def estimate(by_draw: Floats, solver_error: float, whole: float = 1) -> Sums:
+        return Sums.of(by_draw / whole).with_solver_error(solver_error / whole)
 
     volume, by_figure = trace.tested_volume, totals.T
     backhaul = volume - by_figure[_VOLUME] + by_figure[_PREFETCH]

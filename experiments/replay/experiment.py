@@ -13,7 +13,8 @@ from cachebid.scenarios.limits import MAX_ROWS
 from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice
-from ..harness.results.output import Output, columns
+from ..harness.results.output import Findings, Output, columns
+from ..harness.results.wording import as_estimate
 from ..harness.settings import Settings
 from ..harness.workers.repeats import require_count
 from .auctions import Schedule, replay_mechanism
@@ -47,7 +48,7 @@ def replay_log(
     schedule = Schedule(refresh, window or trace.trained)
 
     rows: list[dict[str, Any]] = []
-    of_play, draws = [], None
+    of_play, draws = Findings(), None
     for label, capacity in sizes.items():
         own = settings.titled(f"capacity {label}") if len(sizes) > 1 else settings
         place = {"capacity": label, "capacity_size": capacity}
@@ -74,11 +75,8 @@ def replay_log(
     summary["notes"] = [
         note for log in logs[1:] for note in log.notes if note not in scenario.notes
     ]
-    findings = [
-        *describe_logs(trace, logs, file_order),
-        *describe(table, trace, schedule),
-        *of_play,
-    ]
+    findings = describe(rows, table, trace, schedule, scenario._size_unit)
+    findings += describe_logs(trace, logs, file_order) + of_play
     return Output(findings, summary, {"results": table}, used)
 
 
@@ -92,11 +90,13 @@ def _of_policy(policy: PolicyChoice, trace: Trace, capacity: float) -> dict[str,
 
 
 def _summary(rows: list[dict[str, Any]], label: str, capacity: float) -> dict[str, Any]:
-    policies = {
-        row["policy"]: {key: row[key] for key in _FIGURES if not np.isnan(row[key].mean)}
-        for row in rows
-        if row["capacity"] == label
-    }
+    policies = {}
+    for row in rows:
+        if row["capacity"] == label:
+            figures = {key: as_estimate(row[key]) for key in _FIGURES}
+            policies[row["policy"]] = {
+                key: figure for key, figure in figures.items() if not np.isnan(figure.mean)
+            }
     return {"capacity": capacity, "policies": policies}
 
 

@@ -5,22 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling import T_95
 from cachebid.scenarios.files import Requests
 from cachebid.scenarios.scenario import Scenario
 
-from ..harness.results.settlement_wording import assumed, limits, shortfall
+from ..harness.results.output import Findings
+from ..harness.results.ranking import Ranking
+from ..harness.results.settlement_wording import assumed, caveats
 from ..harness.results.warnings import fault_text
-from ..harness.results.wording import amount, listing, percent, with_interval
+from ..harness.results.wording import amount, capitalised, listing, part_of, percent, with_interval
 from .auctions import Replayed, Schedule
 from .trace import Trace
 
 
-def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[str]:
-    findings = [] if file_order else _of_times([log.requests for log in logs if log.requests])
+def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> Findings:
+    times = Findings() if file_order else _of_times([log.requests for log in logs if log.requests])
     tested = f"{len(trace.tested):,}"
     if not trace.trained:
-        return [*findings, f"All {tested} requests meet caches that start empty."]
+        return Findings([f"All {tested} requests meet caches that start empty."]) + times
 
     def known(numbers: Any) -> float:
         is_seen = np.zeros(numbers.max() + 2, dtype=bool)
@@ -32,84 +33,90 @@ def describe_logs(trace: Trace, logs: list[Scenario], file_order: bool) -> list[
     if logs[0].requests and logs[0].requests.has_users:
         seen = f"{known(trace.users):.1%} come from a user seen before, and {seen}"
     counts = f"The caches learn from {trace.trained:,} requests, and meet {tested} more."
-    return [*findings, f"{counts} Of those, {seen}."]
+    return Findings([f"{counts} Of those, {seen}."]) + times
 
 
-def _of_times(logs: list[Requests]) -> list[str]:
+def _of_times(logs: list[Requests]) -> Findings:
     times = [own for _, _, own in map(Requests._with_anonymous, logs) if own is not None]
-    findings = []
+    findings = Findings()
     if len(times) < len(logs):
-        findings.append("A log has no times, so its requests are taken as they are listed.")
+        findings.details.append("A log has no times, so its requests are taken as they are listed.")
     if late := sum(int((np.diff(own) < 0).sum()) for own in times):
-        findings.append(
+        findings.details.append(
             f"Requests were put in order of time, which went backward at {late:,} of the rows. To "
             "take them as they are listed, add --file-order."
         )
     if len(times) == 2 and times[1].min() < times[0].max():
-        findings.append("WARNING: the test log begins before the training log ends.")
+        findings.warnings.append("WARNING: the test log begins before the training log ends.")
     return findings
 
 
-def describe(table: pd.DataFrame, trace: Trace, schedule: Schedule) -> list[str]:
-    findings, has_several = [], table.capacity.nunique() > 1
-    for label, own in table.groupby("capacity", sort=False):
-        findings += _leaders(own, f"At capacity {label}, " if has_several else "")
-        findings += _against_lru(own)
+def describe(
+    rows: list[dict[str, Any]], table: pd.DataFrame, trace: Trace, schedule: Schedule, unit: str
+) -> Findings:
+    """Say who leads at each capacity. The `rows` hold the table's figures as they were measured."""
+    findings, labels = Findings(), table.capacity.unique()
+    for label in labels:
+        by_name = {row["policy"]: row for row in rows if row["capacity"] == label}
+        opening = f"At capacity {label}, " if len(labels) > 1 else ""
+        findings += Findings(
+            _leaders(by_name, opening, unit), [], _against_lru(by_name, opening, unit)
+        )
     mechanisms = table[table.is_mechanism]
     if len(mechanisms):
-        findings += [_prefetches(trace, schedule), *_use(mechanisms, trace, schedule)]
+        findings.details += [_prefetches(trace, schedule), *_use(mechanisms, trace, schedule)]
     if "belady" in set(table.policy):
-        findings.append(_belady(trace))
+        findings.details.append(_belady(trace))
     return findings
 
 
-def describe_play(name: str, found: Replayed) -> list[str]:
-    """How well users settled, where they had to search."""
-    findings, settled = fault_text([found.clear_fault]), found.settlements
-    if failed := [(own, market) for own, market in settled if not own.converged]:
-        where = f" in {len(failed)} of {len(settled)} auctions" * (len(settled) > 1)
-        worst = max(failed, key=lambda pair: pair[0].excess)
-        findings.append(f"Play under {name} did NOT converge{where}: {shortfall(*worst)}")
-    findings += next((texts for pair in settled if (texts := limits(name, *pair))), [])
-    return findings + assumed((name, own) for own, _ in settled)
+def describe_play(name: str, found: Replayed) -> Findings:
+    """Say how well users settled, where they had to search."""
+    warnings, settled = fault_text([found.clear_fault]), found.settlements
+    if settled:
+        failures = sum(not settlement.converged for settlement, _ in settled)
+        where = f"in {failures} of {len(settled)} auctions" if len(settled) > 1 else ""
+        worst = max(settled, key=lambda pair: (not pair[0].converged, pair[0].excess))
+        remarks = (caveats(name, *pair, where) for pair in [worst, *settled])
+        warnings += next(filter(None, remarks), [])
+    return Findings([], warnings, assumed((name, settlement) for settlement, _ in settled))
 
 
-def _leaders(table: pd.DataFrame, opening: str) -> list[str]:
-    """Among those that could be run, which Belady's rule cannot."""
-    real = table[table.policy != "belady"]
-    if len(real) < 2:
-        return []
-    most, least = real.loc[real.hit_ratio.idxmax()], real.loc[real.backhaul.idxmin()]
-    hits = percent(most.hit_ratio, float(most.hit_ratio_stderr))
-    text = (
-        f"{opening}the hit ratio is highest under {_level_with(most, real, 'hit_ratio')} ({hits}), "
-        f"and the backhaul least under {_level_with(least, real, 'backhaul')} "
-        f"({with_interval(least.backhaul, least.backhaul_stderr)})."
-    )
-    return [text[0].upper() + text[1:]]
+def _backhauls(rows: dict[str, dict[str, Any]], unit: str) -> Ranking:
+    figures = {name: row["backhaul"] for name, row in rows.items()}
+    return Ranking(figures, "backhaul", unit, lower_is_better=True)
 
 
-def _level_with(best: pd.Series, table: pd.DataFrame, key: str) -> str:
-    errors = T_95 * np.hypot(table[f"{key}_stderr"], best[f"{key}_stderr"])
-    return listing(table.policy[(table[key] - best[key]).abs() <= errors + 1e-12 * best[key]])
+def _leaders(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> list[str]:
+    """Name the best of those that could be run, which Belady's rule cannot."""
+    real = {name: row for name, row in rows.items() if name != "belady"} or rows
+    hits = Ranking({name: row["hit_ratio"] for name, row in real.items()}, "hit ratio")
+    backhauls = _backhauls(real, unit)
+    if len(real) == 1:
+        (name,) = real
+        figures = f"{hits.figure_text(name)}, and a backhaul of {backhauls.figure_text(name)}"
+        return [f"{opening}{name} has a hit ratio of {figures}."]
+    verdicts = [backhauls.verdict("lru"), hits.verdict("lru")]
+    if len(real) == len(rows):
+        return [f"{opening}{verdict}." for verdict in verdicts]
+    return [
+        capitalised(f"{opening}apart from belady, which knows the future, {verdicts[0]}."),
+        capitalised(f"{opening}apart from belady, {verdicts[1]}."),
+    ]
 
 
-def _against_lru(table: pd.DataFrame) -> list[str]:
-    findings = []
-    for row in table[table.is_mechanism].itertuples():
-        (lru,) = table.backhaul[table.policy == "lru"]
-        more = row.backhaul - lru
-        if abs(more) <= T_95 * row.backhaul_stderr + 1e-12 * lru:
-            findings.append(f"Against LRU, {row.policy} makes no clear difference in backhaul.")
+def _against_lru(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> list[str]:
+    findings, opening = [], capitalised(f"{opening}against LRU,")
+    for name in [name for name, row in rows.items() if row["is_mechanism"]]:
+        pair = _backhauls({name: rows[name], "lru": rows["lru"]}, unit)
+        if len(pair.leaders) > 1:
+            findings.append(f"{opening} {name} makes no clear difference in backhaul.")
             continue
-        part = f" ({more / lru:+.1%})" if lru else ""
-        size = (
-            with_interval(abs(more), row.backhaul_stderr)
-            if row.backhaul_stderr
-            else amount(abs(more))
-        )
-        verb = "costs" if more > 0 else "saves"
-        findings.append(f"Against LRU, {row.policy} {verb} {size} in backhaul{part}.")
+        more = pair.difference(name, "lru")
+        size = with_interval(abs(more.mean), more.stderr) if more.stderr else amount(abs(more.mean))
+        part = part_of(abs(more.mean), pair.estimate("lru").mean)
+        verb = "costs" if more.mean > 0 else "saves"
+        findings.append(f"{opening} {name} {verb} {size} {unit}{part} in backhaul.")
     return findings
 
 

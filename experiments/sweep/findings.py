@@ -3,20 +3,31 @@
 from collections import Counter
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from cachebid.agents.sampling import T_95
-
+from ..harness.results.behaviour_wording import explained, meaning
+from ..harness.results.output import Findings
+from ..harness.results.ranking import Ranking
+from ..harness.results.settlement_wording import unsettled_rows
 from ..harness.results.wording import amount, listing, with_interval
 from ..harness.workers.jobs import Row
 
 _MOST_FAILURES = 10
 
 
-def describe(results: pd.DataFrame, failures: list[Row], keys: list[str]) -> list[str]:
-    findings = _of_results(results, keys) if len(results) else []
-    return findings + describe_failures(failures, keys)
+def describe(
+    results: pd.DataFrame, rankings: list[tuple[Row, Ranking]], failures: list[Row], keys: list[str]
+) -> Findings:
+    """Say who leads where. `rankings` has each point's best row, and its ranking."""
+    if results.empty:
+        return Findings(["No point could be measured."], describe_failures(failures, keys))
+    peaks = [_peak(str(name), own, keys) for name, own in results.groupby("mechanism", sort=False)]
+    warnings = [*unsettled_rows(results, "rows"), *describe_failures(failures, keys)]
+    if results.mechanism.nunique() == 1:
+        return Findings(peaks, warnings)
+    row, ranking = max(rankings, key=lambda point: point[0]["profit"])
+    top = f"Profit is highest at {_point(row, keys)}. There, {ranking.verdict()}."
+    return Findings([_winners([ranking for _, ranking in rankings]), top], warnings, peaks)
 
 
 def describe_failures(failures: list[Row], keys: list[str]) -> list[str]:
@@ -29,55 +40,37 @@ def describe_failures(failures: list[Row], keys: list[str]) -> list[str]:
     return findings
 
 
-def _of_results(results: pd.DataFrame, keys: list[str]) -> list[str]:
-    findings = []
-    if results.mechanism.nunique() > 1:
-        findings.append(_winners(results, keys))
-    for name, own in results.groupby("mechanism", sort=False):
-        best = own.astype(object).loc[own.profit.idxmax()]
-        profit = with_interval(best.profit, best.profit_stderr)
-        if own.profit.nunique() > 1:
-            findings.append(f"{name} earns most at {_point(best, keys)}: {profit}.")
-        else:
-            findings.append(f"{name} earns the same at every point: {profit}.")
-    if len(unsettled := results[~results.converged]):
-        times = (unsettled.regret / unsettled.tolerance).max()
-        findings.append(
-            f"Play did NOT converge in {len(unsettled)} of {len(results)} rows, under "
-            f"{listing(unsettled.mechanism.unique())}. Their regret is up to "
-            f"{amount(times, 2)} times the tolerance. Try a higher --effort."
-        )
-    return findings
+def _peak(name: str, rows: pd.DataFrame, keys: list[str]) -> str:
+    best = rows.astype(object).loc[rows.profit.idxmax()]
+    profit = with_interval(best.profit, best.profit_stderr)
+    if rows.profit.nunique() == 1:
+        return f"{name} earns the same at every point: {profit} a round."
+    return f"{name} earns most at {_point(best, keys)}: {profit} a round."
 
 
-def _winners(results: pd.DataFrame, keys: list[str]) -> str:
-    points = results.sort_values("profit", ascending=False).groupby(keys, sort=False)
-    clear = Counter(own.mechanism.iloc[0] for _, own in points if _has_a_leader(own))
-    ties = points.ngroups - clear.total()
+def _winners(rankings: list[Ranking]) -> str:
+    clear = Counter(own.leaders[0] for own in rankings if len(own.leaders) == 1)
     if not clear:
         return "At no point does one mechanism earn measurably more than all the others."
     tally = listing(
-        f"{name} at {count:,} of the {points.ngroups:,} points"
+        f"{name} at {count:,} of the {len(rankings):,} points"
         for name, count in clear.most_common()
     )
-    others = f" At the other {ties:,}, the leaders are within their errors." * bool(ties)
-    return f"The mechanism with the highest mean profit is {tally}.{others}"
+    text = f"The mechanism with the highest mean profit is {tally}."
+    ties = len(rankings) - clear.total()
+    return f"{text} At the other {ties:,}, the leaders are within their errors." if ties else text
 
 
-def _has_a_leader(by_profit: pd.DataFrame) -> bool:
-    best = by_profit.head(2)
-    noise = T_95 * np.hypot.reduce(best.profit_stderr.to_numpy(float))
-    return len(best) < 2 or np.ptp(best.profit) > noise + 1e-9 * best.profit.abs().max()
-
-
-def describe_behaviours(table: pd.DataFrame) -> list[str]:
+def describe_behaviours(table: pd.DataFrame) -> Findings:
     findings = []
     for (name, doing), own in table.groupby(["mechanism", "doing"], sort=False):
         kept, honest = _span(own.utility), _span(own.utility_if_truthful)
         findings.append(
             f"Under {name}, users {doing} keep {kept}, against {honest} if everyone told the truth."
         )
-    return [*findings, "behaviours.csv has those figures at each point, with their errors."]
+    findings.append("behaviours.csv has those figures at each point, with their errors.")
+    meanings = [explained(name) for name in table.behaviour.unique() if meaning(name)]
+    return Findings([f"The users include {listing(meanings)}."] if meanings else [], [], findings)
 
 
 def _span(values: pd.Series) -> str:

@@ -2,16 +2,19 @@
 
 import shutil
 import subprocess
+import textwrap
 from itertools import combinations
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from legible import texts_of
 from matplotlib.colors import to_hex, to_rgb
 
 import cachebid
 from cachebid.figures.colours import colour
+from cachebid.latex import latex_table, latex_text
 from cachebid.mechanism import MECHANISMS, VCG
 
 ODD = r"[50%] R&D_#1 $x^2$ \input{secret} ~<|>"
@@ -44,13 +47,20 @@ def test_text_is_escaped(compared):
     assert escaped in compared.to_latex()
 
 
+def test_symbols_become_mathematics_and_other_scripts_wait_for_their_engine():
+    assert latex_text("Δ ≥ 2′ é") == r"$\Delta$ $\geq$ 2$'$ é"
+    assert latex_text("東") == r"{\ifdefined\Umathcode 東\else[U+6771]\fi}"
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_latex_takes_every_table(compared, swept, tmp_path):
     tables = [own.to_latex(name) for own in (compared, swept) for name in (None, *own.tables)]
+    alphabet = "".join(map(chr, [*range(1, 0x500), *range(0x2000, 0x2300), 0x6771, 0x1F600]))
+    tables += [latex_table(pd.DataFrame({"Δ": textwrap.wrap(alphabet, 9)}))]
     opening = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "a.tex").write_text("\n\n".join([opening, *tables, r"\end{document}"]))
+    (tmp_path / "a.tex").write_text("\n\n".join([opening, *tables, r"\end{document}"]), "utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0, done.stdout.decode()[-900:]
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-900:]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,12 @@ import cachebid
 from cachebid.experiments.harness.results.wording import amount, with_interval
 from cachebid.mechanism import Market, PowerCost, Uniform
 from cachebid.report import render_report
-from cachebid.tables import caption, readable, shown_tables
+from cachebid.views import view_of
+from cachebid.views.readable import readable
+
+
+def shown_tables(result):
+    return view_of(result).tables()
 
 
 def test_behaviours_are_described_and_not_named():
@@ -20,7 +25,9 @@ def test_behaviours_are_described_and_not_named():
     result = cachebid.equilibrium("paper-uniform", "flat-fee", mix=mix, draws=64)
     said = "5 are learning, 3 are reporting 80% of their value and 2 are telling the truth"
     assert said in " ".join(result.findings)
-    assert "outcome" not in shown_tables(result)[0] and "gap to value is" in caption(result)
+    assert (
+        "outcome" not in shown_tables(result)[0] and "gap to value is" in view_of(result).caption()
+    )
 
 
 def test_an_audits_assumptions_are_in_the_json_and_the_report_only(command, tmp_path):
@@ -41,7 +48,10 @@ def test_a_profit_that_is_only_rounding_is_zero():
     """Under vcg, one user who always just covers its cost pays exactly that cost."""
     market = Market([[1]], 0.7, Uniform(0, 3), delivery_cost=PowerCost(0.1))
     result = cachebid.run(market, "vcg", draws=256)
-    assert result.findings[0] == "As played, vcg earns 0." and result.table.profit_stderr[0] == 0
+    assert (
+        result.findings[0] == "As played, vcg earns 0 a round."
+        and result.table.profit_stderr[0] == 0
+    )
 
 
 def test_dust_in_a_stored_table_is_shown_as_zero():
@@ -98,4 +108,4 @@ def test_a_table_and_its_findings_give_the_same_interval():
 def test_a_comparison_shows_nothing_that_has_no_meaning():
     """There are no costs, so revenue is profit; and both rules leave each user the same."""
     _, effects = shown_tables(cachebid.run("two-bidders", "vcg,pay-as-bid"))
-    assert list(effects["users worse off"]) == ["", "unclear"] and "byte hit ratio" not in effects
+    assert list(effects["users worse off"]) == ["", "0.0%"] and "byte hit ratio" not in effects

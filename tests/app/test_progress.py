@@ -1,15 +1,19 @@
 import threading
 
+import pytest
+
 from cachebid.agents.progress import Status
 from cachebid.cli import progress
 
 
-def test_each_task_gets_one_line_however_often_its_figures_change(capsys):
+@pytest.mark.parametrize("seconds, more", [(0, ["simulating"]), (600, [])])
+def test_a_task_gets_at_most_one_line_and_a_quick_one_none(capsys, monkeypatch, seconds, more):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_TASKS", seconds)
     with progress.progress_lines() as show:
         for regret in (9, 8, 7):
             show(Status("learning", f"regret {regret}"))
         show("simulating")
-    assert capsys.readouterr().err.splitlines() == ["learning, regret 9", "simulating"]
+    assert capsys.readouterr().err.splitlines() == ["learning, regret 9", *more]
 
 
 def test_a_long_task_is_not_silent(monkeypatch):

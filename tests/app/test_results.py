@@ -22,13 +22,15 @@ HOSTILE = "".join(
 @pytest.mark.true_type
 def test_the_default_run(command, tmp_path):
     done = command("run")
-    assert done.code == 0 and "pay-as-bid (4 of 6): learning" in done.err
-    assert "As played, optimal-exclusion earns most" in done.out
-    assert (
-        "No user gained anything by misreporting under optimal, optimal-exclusion, vcg" in done.out
-    )
+    assert done.code == 0 and "optimal (1 of 6): simulating" in done.err
+    assert done.out.startswith("As played, optimal-exclusion earns most")
+    assert "(15%) more than optimal" in " ".join(done.out.split())
+    lines = done.out.splitlines()
+    assert len(lines) <= 30 and max(map(len, lines)) <= 100 and done.out.count("\n─") == 1
     folder = tmp_path / "cachebid-results/run-paper-uniform"
     stored = json.loads((folder / "result.json").read_text())
+    honest = "No user gained anything by misreporting under optimal, optimal-exclusion, vcg"
+    assert honest in " ".join(stored["findings"]) and "No user gained" not in done.out
     assert (
         stored["seed"] == 0
         and stored["versions"]["mesa"]

@@ -79,7 +79,8 @@ def test_who_gains_and_who_loses():
         assert within_errors(rows.gain, [1 / 8 - 1 / 18, 1 / 4 - 4 / 9], rows.gain_stderr, 1e-6)
     said = " ".join(result.summary["decision"])
     assert "segment-price earns most" in said and "more than posted-price" in said
-    assert "50.0% of the users worse off" in said and "“rich” loses most" in said
+    assert "50.0% of the users worse off" in said
+    assert "“rich” loses most" in " ".join(result.findings)
 
 
 def test_a_lead_that_is_only_price_discrimination_is_called_that():
@@ -87,7 +88,7 @@ def test_a_lead_that_is_only_price_discrimination_is_called_that():
     result = cachebid.run(market, "optimal-exclusion,posted-price,segment-price", draws=4096)
     (part,) = re.findall(r"Of that, ([\d.]+) ± [\d.]+ needs no auction", " ".join(result.findings))
     assert float(part) == pytest.approx(0.75 - 2 / 3, abs=0.002)
-    assert "changes profit by 0 and" in result.findings[1] and "stays at" in result.findings[2]
+    assert "segment-price earn most, with no measurable difference" in result.findings[0]
 
 
 def test_a_mechanism_that_caches_nothing_does_not_count_as_serving_everyone():
@@ -105,8 +106,8 @@ def test_a_mechanism_that_caches_nothing_does_not_count_as_serving_everyone():
 )
 def test_the_tables_fit_and_show_only_what_has_a_meaning(command, scenario, shown, hidden):
     names = "optimal,optimal-exclusion,posted-price,subscription,metered,segment-price"
-    out = command("run", scenario, "--mechanisms", names, "--draws", 64).out
-    tables = out.partition("First-best welfare")[0]
+    out = command("run", scenario, "--mechanisms", names, "--draws", 64, "--details").out
+    tables = out.partition("\n\n")[2].partition("Money is for")[0]
     assert max(map(len, tables.splitlines())) <= 100 and "…" not in tables
     assert all(word in tables for word in shown) and not any(word in tables for word in hidden)
 

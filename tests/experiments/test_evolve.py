@@ -62,7 +62,7 @@ def test_the_basins_meet_at_two_thirds(share, winner):
     assert ends(result)[winner] > 0.99
     others = result.tables["starts"].query("start > 1 and behaviour == 'shade:0.25'")
     assert (others.share > 0.5).tolist() == (others.first_share > 2 / 3).tolist()
-    assert any(text.startswith("The start matters") for text in result.findings)
+    assert any("the start matters" in text for text in result.findings)
 
 
 @pytest.mark.slow

@@ -174,7 +174,7 @@ def test_the_environment_warns_of_it_too():
 def test_two_names_for_one_behaviour_are_counted_together():
     mix = "u1=shade:1,u2=shade:0.5"
     result = cachebid.play("paper-uniform", "vcg", mix=mix, rounds=1, repeats=1)
-    assert result.findings[0].startswith("Of the 10 users, 9 are telling the truth and 1 is")
+    assert result.findings[1].startswith("Of the 10 users, 9 are telling the truth and 1 is")
 
 
 @pytest.mark.parametrize("name", ["exp3", "mine.py:Mine"])

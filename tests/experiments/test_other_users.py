@@ -90,7 +90,7 @@ def test_a_bad_key_is_named_with_its_line(line, cause, tmp_path):
     ],
 )
 def test_the_findings_say_why_optimal_is_no_longer_proved_best(keys, reason):
-    last = cachebid.run(two_bidders(**keys), "optimal", draws=256).findings[-1]
+    last = cachebid.run(two_bidders(**keys), "optimal", draws=256).summary["warnings"][-1]
     assert "optimal is no longer proved best" in last and reason in last
 
 

@@ -13,7 +13,6 @@ import cachebid
 from cachebid import InputError
 from cachebid.agents import CachingModel, Exp3, QLearner, UserAgent
 from cachebid.agents.sampling.seeds import repeat_seed
-from cachebid.experiments.play.ranking import ranking_text
 from cachebid.mechanism import Market, PayAsBid, Uniform
 
 KNOWN_VALUE = Market(np.eye(2), 0, Uniform(1, 1))
@@ -79,10 +78,10 @@ def test_a_patient_user_gains_from_a_provider_that_relearns(mix, kept, earned):
 
 def test_low_bids_that_neither_would_choose_alone_are_called_collusion():
     low = cachebid.play(KNOWN_VALUE, "pay-as-bid", mix="shade:0.2", rounds=10, repeats=2)
-    assert "tacit collusion" in low.findings[-1]
+    assert "tacit collusion" in low.summary["warnings"][-1]
     assert low.tables["regret"].regret[0] == pytest.approx(0.8, abs=0.02)  # the loser of the tie
     settled = cachebid.play("two-bidders", "pay-as-bid", mix="shade:0.5", rounds=10, repeats=4)
-    assert "no equilibrium" not in settled.findings[-1]
+    assert "no equilibrium" not in " ".join(settled.findings)
 
 
 class Yielding(UserAgent):
@@ -115,7 +114,7 @@ class Yielding(UserAgent):
 )
 def test_learners_are_said_to_collude_only_once_they_have_settled_lower(mix, rounds, is_claimed):
     options = {"mix": {mix: 1}, "rounds": rounds, "repeats": 4, "workers": 1}
-    findings = cachebid.play(KNOWN_VALUE, "pay-as-bid", **options).findings
+    findings = cachebid.play(KNOWN_VALUE, "pay-as-bid", **options).summary["warnings"]
     assert "no equilibrium" in findings[-1] and ("collusion" in findings[-1]) == is_claimed
     assert any("barely begun" in finding for finding in findings) == (rounds < 1000)
 
@@ -123,39 +122,11 @@ def test_learners_are_said_to_collude_only_once_they_have_settled_lower(mix, rou
 def test_each_finding_names_its_mechanism_and_the_mechanisms_are_compared():
     """Truthful bidders pay 2/3 under first price and 1/3 under second, and keep the rest."""
     result = cachebid.play("two-bidders", "vcg,pay-as-bid", rounds=2000, repeats=8, workers=1)
-    _, _, profit, utility, *rest = result.findings
-    said = re.fullmatch(r".* highest under pay-as-bid. It is (\S+) ± \S+ lower under vcg.", profit)
+    profit, utility, _, _, *rest = result.findings
+    said = re.fullmatch(r".* pay-as-bid earns most: .*, which is (\S+) ± .* more than vcg.", profit)
     assert float(said[1]) == pytest.approx(1 / 3, abs=0.02)
-    assert "user utility ends highest under vcg" in utility
-    assert [own.partition(",")[0] for own in rest] == ["Under vcg"] * 2 + ["Under pay-as-bid"] * 2
-
-
-def test_a_lead_counts_only_beyond_the_error_of_the_paired_gaps():
-    shared, noise = np.array([0.0, 10, 20, 30]), np.array([1, -1, 1, -1])
-    text = ranking_text("profit", {"c": shared - 1, "a": shared, "b": shared + noise - 0.5})
-    assert text == (
-        "These repeats cannot tell whether profit ends highest under a or b. Against a, it is 1 "
-        "lower under c."
-    )
-    assert "cannot tell" in ranking_text("profit", {"a": shared + 1e-13, "b": shared})
-
-
-def test_one_repeat_compares_nothing():
-    findings = cachebid.play("two-bidders", "vcg,pay-as-bid", rounds=10, repeats=1).findings
-    assert "cannot be compared" in findings[-1] and "highest" not in " ".join(findings)
-
-
-def test_a_learner_that_may_report_above_the_range_is_warned_of():
-    result = cachebid.play("two-bidders", "vcg", mix="exp3:high=1e100", rounds=10, repeats=2)
-    assert "under vcg, a learner's `high` is above the range" in result.findings[0]
-    assert np.isfinite(result.table[["profit", "profit_stderr"]]).all(axis=None)
-
-
-def test_learners_with_nothing_to_choose_are_warned_of():
-    cornered = cachebid.play(KNOWN_VALUE, "vcg", mix="q-learning", rounds=10, repeats=2)
-    dropped = cachebid.play(KNOWN_VALUE, "vcg", mix="q-learning:low=0", rounds=10, repeats=2)
-    for result in (cornered, dropped):
-        assert result.findings[0].startswith("WARNING") and "`belief`" in result.findings[0]
+    assert "vcg has the highest user utility" in utility
+    assert [own.partition(",")[0] for own in rest] == ["Under pay-as-bid", "Under vcg"]
 
 
 def test_a_memory_that_all_agents_share_by_mistake_is_warned_of():

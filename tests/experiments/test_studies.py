@@ -201,4 +201,4 @@ def test_play_that_did_not_settle_beside_the_best_quality_is_named(monkeypatch, 
     market = Market([[1]], 0, Uniform(0, 1), delivery_cost=PowerCost(0.25))
     result = cachebid.quality(market, "optimal", draws=1024)
     assert result.table.converged[0] != is_near
-    assert any("did NOT converge at" in own for own in result.findings)
+    assert any("of the qualities tried, did NOT converge" in own for own in result.findings)

@@ -80,9 +80,9 @@ def _usual(moves: Floats, is_highest: Flags) -> str:
         return "mostly " * (kinds.size > 1) + describe(kinds[counts.argmax()])
 
     leading, trailing = most_often(moves[is_highest]), most_often(moves[~is_highest])
-    if leading == trailing:
-        return leading
-    return f"{leading} when it has the group's highest type (otherwise {trailing})"
+    if leading.removeprefix("mostly ") == trailing.removeprefix("mostly "):
+        return most_often(moves)
+    return f"{leading} if it values the cache most in the group, or else {trailing}"
 
 
 class Trial:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from cachebid.agents import CachingModel
 from cachebid.agents.sampling import Sums, repeat_seed
 from cachebid.agents.search import Settlement
@@ -13,8 +11,8 @@ from cachebid.mechanism.trials import ClearWatch
 
 from ..as_played import settle
 from ..population import Population
-from ..results.output import columns
-from ..results.settlement_wording import assumed, limits, shortfall
+from ..results.output import columns, loaded_sums, stored_sums
+from ..results.settlement_wording import assumed, caveats
 from ..results.warnings import dropped_text, fault_text
 from ..settings import Settings
 from .surface import Stage
@@ -37,7 +35,7 @@ def measure_point(
     Only on the fresh draws do the errors hold the solver's own, which doubles the work.
     """
     assert settings.draws, "differences are paired only if all points have the same draws"
-    caveats, is_settled, watch = population.warnings(), True, ClearWatch(mechanism)
+    remarks, is_settled, watch = population.warnings(), True, ClearWatch(mechanism)
     seed = repeat_seed(settings.seed, 1) if stage == "fresh" else settings.seed
     with population.steady_model(mechanism, seed=seed, tolerance=settings.tolerance) as model:
         if rewards_truth(mechanism) and not population.is_mixed:
@@ -48,17 +46,15 @@ def measure_point(
             else:
                 settlement = _settle(model, settings, is_brisk=stage == "scan")
                 played = model.simulate(settings.draws)
-            if not (is_settled := settlement.converged):
-                cause = shortfall(settlement, model.market)
-                caveats.append(f"Play under {name} did NOT converge at its best setting: {cause}")
-            caveats += limits(name, settlement, model.market) + assumed([(name, settlement)])
-        caveats += dropped_text([name] * model.provider.has_dropped) + fault_text([watch.fault()])
+            is_settled = settlement.converged
+            remarks += caveats(name, settlement, model.market, "at its best setting")
+            remarks += assumed([(name, settlement)])
+        remarks += dropped_text([name] * model.provider.has_dropped) + fault_text([watch.fault()])
     figures = {own: getattr(played, field) for own, field in GOALS.items()}
-    sums = figures[goal]
     return {
         "figures": columns(**figures, user_utility=played.user_utility) | {"converged": is_settled},
-        "caveats": caveats,
-        "replicates": [sums.totals.tolist(), sums.counts.tolist(), float(sums.solver_error)],
+        "caveats": remarks,
+        "replicates": stored_sums(figures[goal]),
     }
 
 
@@ -74,5 +70,4 @@ def _settle(model: CachingModel, settings: Settings, is_brisk: bool) -> Settleme
 
 
 def goal_of(measurement: dict[str, Any]) -> Sums:
-    totals, counts, solver_error = measurement["replicates"]
-    return Sums(np.array(totals), np.array(counts), solver_error)
+    return loaded_sums(measurement["replicates"])

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 
 from cachebid.mechanism import Market
+from cachebid.scenarios.scenario import Scenario
+
+from .wording import listing
 
 _REASONS = {
     "risk": (
@@ -27,6 +30,16 @@ def departures(market: Market) -> list[str]:
         not market.has_independent_types,
     )
     return [key for key, is_there in zip(_REASONS, found, strict=True) if is_there]
+
+
+def made_up_money(scenario: Scenario) -> list[str]:
+    """Return a notice if the scenario still holds amounts that `init` invented."""
+    if not (amounts := scenario._placeholders):
+        return []
+    return [
+        f"The money here is made up until you replace the placeholders in {scenario.name}: "
+        f"{listing(amounts)}."
+    ]
 
 
 def beyond_the_proof(market: Market, varied: Iterable[str] = ()) -> list[str]:

@@ -3,16 +3,42 @@
 import math
 from collections.abc import Iterable
 
+import pandas as pd
+
 from cachebid.agents.regret import CONFIDENCE
 from cachebid.agents.sampling import Estimate
 from cachebid.agents.search import Misfit, Settlement
 from cachebid.mechanism import Market
 
-from .wording import amount, interval, listing
+from .wording import amount, capitalised, interval, listing
 
 _NEAR = 0.2  # of the mean type; a looser tolerance would accept almost any play
 _MOST_TIMES = 10  # a gain of more times what a user keeps says little as a percentage
 _WIDE = 0.03  # a standard error, over the profit or the mean type
+
+
+def unsettled(where: str, advice: str) -> str:
+    """Say that play did not converge `where`, as in "under vcg"."""
+    return f"Play {where} did NOT converge, so its figures are not an equilibrium's. {advice}"
+
+
+def unsettled_rows(table: pd.DataFrame, what: str, advice: str = "") -> list[str]:
+    """Say in how many of a table's rows play did not converge. The rows are `what`."""
+    failed = table[~table.converged] if "converged" in table else table[:0]
+    if failed.empty:
+        return []
+    where = (
+        f"under {listing(failed.mechanism.unique())}, in {len(failed):,} of {len(table):,} {what},"
+    )
+    return [unsettled(where, advice or "Try a higher --effort.")]
+
+
+def caveats(name: str, settlement: Settlement, market: Market, where: str = "") -> list[str]:
+    """Say if play under this mechanism did not converge, and what its check had to leave out."""
+    if settlement.converged:
+        return _limits(name, settlement, market)
+    failure = unsettled(f"under {name} {where}".strip(), shortfall(settlement, market))
+    return [failure, *_limits(name, settlement, market)]
 
 
 def regret_text(settlement: Settlement) -> str:
@@ -34,11 +60,11 @@ def misfit_text(misfit: Misfit) -> str:
 def shortfall(settlement: Settlement, market: Market) -> str:
     """Say how close unsettled play came, and what to try."""
     if (misfit := settlement.misfit) and misfit.excess > 1:
-        return f"{misfit_text(misfit)} Try --effort {4 * settlement.effort:g}."
+        return f"{capitalised(misfit_text(misfit))} Try --effort {4 * settlement.effort:g}."
     if settlement.over_limits:
         users = listing(market.user_names[user] for user in settlement.over_limits[:3])
         return (
-            f"some reports of {users} could still cost more than a budget or a wealth allows. Try "
+            f"Some reports of {users} could still cost more than a budget or a wealth allows. Try "
             f"--effort {4 * settlement.effort:g}, or another start or learner."
         )
     bound = settlement.regret_bound
@@ -51,7 +77,7 @@ def shortfall(settlement: Settlement, market: Market) -> str:
         advice = "Reports press on the top of the mechanism's report_range, so try a wider one."
     worst_case = f"In the worst case a user could gain {regret_text(settlement)}"
     if settlement.regret == 0:
-        return f"no gain was found, but one of up to {amount(bound, 2)} is not ruled out. {advice}"
+        return f"No gain was found, but one of up to {amount(bound, 2)} is not ruled out. {advice}"
     return f"{_average_gain(settlement)}. {worst_case}. {advice}"
 
 
@@ -62,10 +88,10 @@ def _average_gain(settlement: Settlement) -> str:
     )
     if not kept > gain.mean / _MOST_TIMES:
         keeps = "next to nothing" if kept >= 0 else "less than nothing"
-        return f"the average user keeps {keeps}, and could still gain {interval(gain)} in a round"
+        return f"The average user keeps {keeps}, and could still gain {interval(gain)} in a round"
     part = amount(100 * gain.mean / kept, 2)
     return (
-        f"the average user could still gain {part}% of what it keeps, or {interval(gain)} a round"
+        f"The average user could still gain {part}% of what it keeps, or {interval(gain)} a round"
     )
 
 
@@ -91,7 +117,7 @@ def assumed(settlements: Iterable[tuple[str, Settlement]]) -> list[str]:
     ]
 
 
-def limits(name: str, settlement: Settlement, market: Market) -> list[str]:
+def _limits(name: str, settlement: Settlement, market: Market) -> list[str]:
     """What the check had to leave out."""
     findings = []
     if settlement.converged and settlement.presses_on_range:

@@ -38,8 +38,12 @@ def with_interval(mean: float, stderr: float, replicates: int = REPLICATES) -> s
     return f"{shown:,.{decimals}f} ± {max(half, 10.0**-decimals):,.{decimals}f}"
 
 
+def as_estimate(quantity: Estimate | Sums) -> Estimate:
+    return quantity.estimate() if isinstance(quantity, Sums) else quantity
+
+
 def interval(quantity: Estimate | Sums) -> str:
-    estimate = quantity.estimate() if isinstance(quantity, Sums) else quantity
+    estimate = as_estimate(quantity)
     return with_interval(estimate.mean, estimate.stderr)
 
 
@@ -53,6 +57,10 @@ def listing(words: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def report_text(report: float, digits: int = 6) -> str:
     return "staying out" if math.isnan(report) else f"reporting {report:.{digits}g}"
 
@@ -60,6 +68,15 @@ def report_text(report: float, digits: int = 6) -> str:
 def percent(mean: float, stderr: float, replicates: int = REPLICATES) -> str:
     half = student(replicates) * stderr
     return f"{mean:.1%}" + f" ± {max(half, 0.001):.1%}" * (half > 0)
+
+
+def part_of(change: float, whole: float, signed: bool = False) -> str:
+    """Return a change as a percentage in brackets, or nothing if the `whole` is not above 0."""
+    if not (whole > 0 and abs(change) > _SMALLEST * whole):
+        return ""
+    part = 100 * change / whole
+    sign = "+" if signed and part > 0 else ""
+    return f" ({sign}{amount(part, 2) if abs(part) < 10 else format(part, ',.0f')}%)"
 
 
 def terms_text(terms: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from ..best_quality import build_mechanism
 from ..mechanism_choice import MechanismChoice
 from ..mixes import Mix
 from ..population import Population
-from ..results.output import columns
+from ..results.output import columns, stored_sums
 from ..settings import Settings
 from .jobs import Row
 
@@ -22,8 +22,9 @@ def as_played(
     draws = draws_for(population, choice, mechanism.market, settings)
     with population.steady_model(mechanism, seed=settings.seed) as model:
         found = play(model, population, draws, settings)
-    extras = {"behaviours": found.behaviours, "dropped": found.has_dropped}
+    extras: Row = {"behaviours": found.behaviours, "dropped": found.has_dropped}
     extras |= {"clear_fault": found.clear_fault, "mix_warnings": population.warnings()}
+    extras["profit_sums"] = stored_sums(found.played.profit)
     return found.row() | {"draws": draws} | {key: own for key, own in extras.items() if own}
 
 

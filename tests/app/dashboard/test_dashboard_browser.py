@@ -119,8 +119,19 @@ def test_a_visit(tmp_path):
         wait_for_text(page, ".own-type", "True value 1.6")
         plot(page, ".curves", "optimal", unlike=curves)
 
+        press(page, "▶")
+        wait_for_text(page, ".standing", re.compile(r"Round ([4-9]|\d\d+) .*Play has settled"))
+        drag(page, ".own-type", 1)
+        wait_for_text(page, ".own-type", "True value 4.6")
+        press(page, "❚❚")
+        page.get_by_role("button", name="▶").wait_for()
+        page.wait_for_timeout(3000)  # for the round that had begun
+        paused = page.inner_text(".standing")
+        page.wait_for_timeout(2000)
+        assert page.inner_text(".standing") == paused
+
         press(page, "▶")  # and leave it playing, which must not hold up the server's end
-        wait_for_text(page, ".standing", re.compile(r"Round ([3-9]|\d\d+) "))
+        page.locator(".standing", has_not_text=paused).wait_for()
 
 
 def test_names_stay_text_and_other_sites_are_refused(tmp_path):
@@ -209,12 +220,41 @@ def test_every_mechanism_on_a_laptop_and_a_phone(tmp_path, monkeypatch):
             page.set_viewport_size({"width": width, "height": 800})
             page.reload()
             page.locator(".verdict").wait_for()
-            if width == 390:  # the controls open over the board, and a tap beside them closes them
-                page.locator(".v-overlay--active").click(position={"x": 370, "y": 400})
-                page.locator(".v-overlay--active").wait_for(state="detached")
             assert_served_stands_apart(page)
             shown = shown_pictures(page)
             assert len(shown) == 6 and min(pixels_high(points, *own) for own in shown) >= 9
             for part in page.locator(".board img, .dial .v-slider").all():
                 box = part.bounding_box()
                 assert box["width"] >= 120 and box["x"] + box["width"] <= width
+
+        page.locator(".reading").scroll_into_view_if_needed()  # on the phone, far down the board
+        step = page.get_by_role("button", name="Step").bounding_box()
+        assert 0 <= step["y"] < 100
+        page.mouse.click(step["x"] + 9, step["y"] + 9)
+        wait_for_text(page, ".standing", "Round 11 ")
+
+
+SLOW = """
+import os, time
+from cachebid.mechanism import PayAsBid
+
+class Slow(PayAsBid):
+    def clear(self, reports):
+        while os.path.exists(os.path.join(os.path.dirname(__file__), "hold")):
+            time.sleep(0.05)
+        return super().clear(reports)
+"""
+
+
+def test_the_page_lives_through_a_slow_opening(tmp_path):
+    (tmp_path / "own.py").write_text(SLOW)
+    arguments = "two-bidders", "--mechanism", f"{tmp_path}/own.py:Slow"
+    with chromium_page() as page, dashboard(page, tmp_path, *arguments, stop=signal.SIGTERM):
+        (tmp_path / "hold").touch()
+        page.reload()
+        wait_for_text(page, ".busy", "Setting up")
+        press(page, "▶")  # only the server changes its label, so that is still listening
+        press(page, "❚❚")
+        assert page.locator(".verdict").count() == 0
+        (tmp_path / "hold").unlink()
+        wait_for_text(page, ".standing", "Round 10 ")

@@ -1,15 +1,20 @@
 """The dashboard's model, curves and pictures, without a browser."""
 
+import queue
+import threading
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from cachebid.dashboard import pictures as drawing
 from cachebid.dashboard import words
+from cachebid.dashboard.labels import short_labels
 from cachebid.dashboard.model import LiveModel
 from cachebid.dashboard.one_user import Curves
 from cachebid.dashboard.pictures import curve_pictures, market_pictures
-from cachebid.dashboard.run import Run
+from cachebid.dashboard.player import Fault, Player, Scene, Wait
 from cachebid.dashboard.setup import Setup, resized
 from cachebid.mechanism import Market, PayAsBid, Uniform
 from cachebid.mechanism.rules import THE_SIX
@@ -22,6 +27,25 @@ def played(rounds, setup=PAPER, **changes):
     for _ in range(rounds):
         model.step()
     return model
+
+
+@contextmanager
+def playing(setup):
+    shown = queue.Queue()
+    player = Player(setup, shown.put)
+    thread = threading.Thread(target=player.serve)
+    thread.start()
+    try:
+        yield player, shown
+    finally:
+        player.close()
+        thread.join()
+
+
+def next_of(kind, shown):
+    while not isinstance(found := shown.get(timeout=300), kind):
+        assert isinstance(found, Wait)
+    return found
 
 
 def curves_of(model, user=6):
@@ -139,10 +163,51 @@ def test_a_mechanism_that_raises_ends_its_run_with_a_message():
         def clear(self, reports):
             raise KeyError("no such tariff")
 
-    setup = Setup.load("two-bidders", Fragile)
-    run = Run(setup, **setup.opening)
-    run.step()
-    assert "no such tariff" in run.fault and "Traceback" not in run.fault and not run.running
+    with playing(Setup.load("two-bidders", Fragile)) as (_, shown):
+        fault = next_of(Fault, shown)
+    assert "no such tariff" in fault.text and "Traceback" not in fault.text
+
+
+def test_play_waits_until_the_browser_has_each_scene():
+    with playing(Setup.load("two-bidders", "vcg")) as (player, shown):
+        first = next_of(Scene, shown)
+        player.play(True)
+        player.follow("u2")  # which is answered though the first scene has no receipt
+        second = next_of(Scene, shown)
+        assert (first.frame.round, second.frame.round, second.user) == (10, 10, 1)
+        player.note_received(second.number)
+        assert next_of(Scene, shown).frame.round == 11
+        player.reset(first.model.setup.opening)
+        assert isinstance(shown.get(timeout=60), Wait) and next_of(Scene, shown).frame.round == 0
+
+
+def test_a_line_counts_the_requests():
+    model = played(1, behaviour="truthful")
+    frame = replace(model.frames[-1], allocation=np.array([1, 0, 0]), shares=np.array([1, 1.0]))
+    wanted, total = int(model.market.audience_sizes[0]), model.market.interests.nnz
+    assert words.traffic(model.market, frame) == (
+        f"Of its {total} requests, 2 were served, {total - wanted} were not cached, and "
+        f"{wanted - 2} were turned away."
+    )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"/images/{name}-logosmall.gif" for name in ("NASA", "KSC", "USA")],
+        [f"/missions/sts-{number}/movies/movies.html" for number in (70, 71)],
+        [f"/a long shared start {number} and a long shared end" for number in range(10)],
+    ],
+)
+def test_short_labels_differ(names):
+    labels = short_labels(names, 16)
+    assert len(set(labels)) == len(names) and max(map(len, labels)) <= 16
+
+
+def test_cached_and_uncached_contents_both_show():
+    market = Market(np.tri(30), 0, Uniform(0, 1), capacity=20)
+    shown = drawing._shown_contents(market, np.arange(30) < 20)
+    assert shown.tolist() == [0, 1, 2, 3, 4, 20, 21, 22, 23, 24]
 
 
 def test_a_large_market_opens_on_a_stated_subset():

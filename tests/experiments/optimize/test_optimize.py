@@ -114,7 +114,7 @@ def test_play_that_did_not_settle_is_named():
     over, options = "mechanism.reserve=0:0.5:0.5", {"effort": 0.001, "tolerance": 1e-9}
     result = cachebid.optimize("two-bidders", over, "pay-as-bid", **options, **QUICK)
     assert not result.table.converged[0]
-    assert any("did NOT converge at its best setting" in own for own in result.findings)
+    assert any("at its best setting did NOT converge" in own for own in result.findings)
 
 
 @pytest.mark.usefixtures("no_figures")

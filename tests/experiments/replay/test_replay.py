@@ -63,7 +63,7 @@ def test_most_popular_has_the_reference_hit_ratios(shared):
     result = cachebid.replay(shared / "cases/nasa.toml", "most-popular", "fifo")
     found = means(result, "most-popular")
     assert (found["hit_ratio"], found["byte_hit_ratio"]) == approx((0.822, 0.265), abs=5e-4)
-    assert "11.6% come from a user seen before" in result.findings[0]
+    assert "11.6% come from a user seen before" in result.summary["answer"][-1]
 
 
 def test_a_part_of_a_content_serves_that_part_and_backhaul_counts_the_prefetch():
@@ -72,7 +72,7 @@ def test_a_part_of_a_content_serves_that_part_and_backhaul_counts_the_prefetch()
     expected = {"hit_ratio": 1.5 / 4, "byte_hit_ratio": 2 / 6, "backhaul": 4 + 1.5, "prefetch": 1.5}
     assert means(result, "most-popular") == approx(expected)
     assert means(result, "lru")["backhaul"] == 5  # it still held /a, and /c does not fit
-    assert "Against LRU, most-popular costs 0.5 in backhaul (+10.0%)." in result.findings
+    assert "Against LRU, most-popular costs 0.5 MB (10%) in backhaul." in result.findings
 
 
 def test_an_auctions_cache_has_the_error_of_the_types():
@@ -165,8 +165,8 @@ def test_requests_go_by_time_and_ties_by_the_file():
         for listed in (False, True)
     )
     assert (by_time, as_listed) == (1 / 4, 0)
-    first, second = cachebid.replay(own, policies="lru", test="log.csv").findings[:2]
-    assert "went backward at 4 of the rows" in first and "begins before" in second
+    first, *_, last = cachebid.replay(own, policies="lru", test="log.csv").findings
+    assert "begins before" in first and "went backward at 4 of the rows" in last
 
 
 def test_a_test_file_gives_what_one_log_of_both_would():

@@ -127,7 +127,7 @@ def test_a_log_that_the_class_keeps_is_no_edit_but_is_mentioned(sweep):
     kind = defined(0.5, before="LOG = []", price="LOG.append(1) or 0.5")
     sweep(kind, out="{study}")
     again = sweep(kind, out="{study}")
-    assert again.summary["resumed"] == 1 and "LOG changed" in again.findings[0]
+    assert again.summary["resumed"] == 1 and "LOG changed" in again.summary["warnings"][0]
 
 
 def test_each_value_gets_its_own_folder_where_the_study_names_it(sweep):

@@ -5,17 +5,25 @@ from typing import Any
 import pandas as pd
 
 from cachebid.agents.sampling import is_dust
-from cachebid.experiments.harness.results.wording import amount, replicates_of, with_interval
+from cachebid.experiments.harness.results.wording import (
+    amount,
+    part_of,
+    percent,
+    replicates_of,
+    with_interval,
+)
 
 INTERVALS = "± is half a 95% interval."
+UNSETTLED = " (not converged)"
 HITS = "The hit ratio is the part of all requests that the cache serves."
 
 _MONEY = r"^(?:profit|difference|user_utility|welfare|payment|utility|gain|loss|report)(?!.*\.)"
+_PARTS = ("hit_ratio", "byte_hit_ratio", "served", "share_used", "worse_off")  # as percentages
 _HEADINGS = {"distance_from_truth": "gap to value", "equilibrium": "outcome"}
 
 
 def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
-    """All text, with each `x_stderr` folded into its `x`. `left_out` matches columns."""
+    """Return it as text, with each `x_stderr` folded into its `x`. `left_out` matches columns."""
     table, replicates, shown = _without_dust(table), replicates_of(table), {}
     if "regret_stderr" in table:  # an exact regret would otherwise show six digits
         rounded = table.regret.map("{:.2g}".format).astype(float)
@@ -26,12 +34,22 @@ def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
         heading = heading_of(name)
         if f"{name}_stderr" in table:
             pairs = table[[name, f"{name}_stderr"]].to_numpy(float).tolist()
-            shown[heading] = [
-                with_interval(x, error, replicates) if x == x else "" for x, error in pairs
-            ]
+            text = percent if name in _PARTS else with_interval
+            shown[heading] = [text(x, error, replicates) if x == x else "" for x, error in pairs]
         elif not name.endswith("_stderr"):
             shown[heading] = [_cell(value) for value in table[name].tolist()]
     return pd.DataFrame(shown)
+
+
+def with_parts(cells: pd.Series, changes: pd.Series, whole: float) -> list[str]:
+    """Put each change's percentage of the `whole` behind its cell."""
+    pairs = zip(cells, changes, strict=True)
+    return [cell and cell + part_of(change, whole, signed=True) for cell, change in pairs]
+
+
+def marked(cells: pd.Series, converged: pd.Series) -> pd.Series:
+    """Mark the cells whose play did not converge."""
+    return cells.where(converged.to_numpy(bool), cells + UNSETTLED)
 
 
 def heading_of(column: str) -> str:
