@@ -12,7 +12,7 @@ from .profile import Profile
 from .ranks import midpoints, types_at
 from .seeds import Seed, read_seed, repeat_seed
 from .simulation import Rounds, Simulation
-from .threads import THREADS_VARIABLE, thread_count
+from .threads import THREADS_VARIABLE, stop_threads, thread_count
 
 __all__ = [
     "REPLICATES",
@@ -34,6 +34,7 @@ __all__ = [
     "midpoints",
     "read_seed",
     "repeat_seed",
+    "stop_threads",
     "student",
     "thread_count",
     "types_at",

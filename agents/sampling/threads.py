@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 THREADS_VARIABLE = "CACHEBID_THREADS"
+_POOLS: dict[tuple[int, int], ThreadPoolExecutor] = {}
 
 
 def thread_count() -> int:
@@ -44,14 +45,21 @@ def in_order(
         return
     waiting: deque[Future[Value]] = deque()
     for item in chain(first_two, remaining):
-        waiting.append(_pool(threads, os.getpid()).submit(function, item))
+        waiting.append(_pool(threads).submit(function, item))
         if len(waiting) > threads + 1:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
 
 
-@cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process too, since threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="cachebid")
+def stop_threads() -> None:
+    """End the idle threads, so that the process can fork. They start again when needed."""
+    while _POOLS:
+        _POOLS.popitem()[1].shutdown()
+
+
+def _pool(threads: int) -> ThreadPoolExecutor:
+    key = threads, os.getpid()  # threads do not survive a fork
+    if key not in _POOLS:
+        _POOLS[key] = ThreadPoolExecutor(threads, thread_name_prefix="cachebid")
+    return _POOLS[key]

@@ -1,5 +1,6 @@
 """A command for each public experiment. The work is imported only when one runs."""
 
+import atexit
 import gc
 import importlib
 import inspect
@@ -157,4 +158,5 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a terminal that lacks ± or a user's script
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow ours
+    atexit.register(gc.freeze)  # or Python would walk all the garbage on its way out
     sys.exit(exit_code_of(lambda: app(prog_name="cachebid")))

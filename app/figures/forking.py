@@ -2,7 +2,6 @@
 
 import itertools
 import multiprocessing
-import os
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -10,14 +9,17 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
+from cachebid.agents.sampling import stop_threads, thread_count
+
 _Answer = TypeVar("_Answer")
 _MOST_PROCESSES = 4
 
 
 def on_every_core(tasks: Sequence[Callable[[], _Answer]]) -> list[_Answer]:
     """Return each task's answer. Whatever a fork fails to deliver is done here, errors and all."""
+    stop_threads()
     can_fork = sys.platform == "linux" and threading.active_count() == 1
-    count = min(len(os.sched_getaffinity(0)), _MOST_PROCESSES, len(tasks)) if can_fork else 1
+    count = min(thread_count(), _MOST_PROCESSES, len(tasks)) if can_fork else 1
     ends = [len(tasks) * part // max(count, 1) for part in range(count + 1)]
     first, *others = [tasks[start:end] for start, end in itertools.pairwise(ends)] or [[]]
     forks = []

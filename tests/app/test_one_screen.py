@@ -1,7 +1,6 @@
 """The answer comes first, before anything is drawn, and the rest is behind --details."""
 
 import html
-import os
 import re
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 from legible import texts_of
 
 import cachebid
+from cachebid.agents.sampling import thread_count
 from cachebid.mechanism import Market, Uniform
 
 LOG = "user,path,status,bytes\nann,/a,200,900\nann,/a,304,0\nbob,/a,200,900\nbob,/b,200,50\n"
@@ -120,4 +120,4 @@ print(on_every_core([lambda: 1, lambda: 2 if os.getpid() == parent else os._exit
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux draws in forks")
 def test_forks_answer_in_order_and_a_lost_one_is_made_up_for():
     printed = subprocess.check_output([sys.executable, "-c", FORKS], text=True).splitlines()
-    assert printed == [f"[0, 1, 2, 3, 4] {min(len(os.sched_getaffinity(0)), 2)}", "[1, 2]"]
+    assert printed == [f"[0, 1, 2, 3, 4] {min(thread_count(), 2)}", "[1, 2]"]
