@@ -32,13 +32,9 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - logs.md
-  - replay.md
-  - glossary.md
-  - Agents: [agents.md, mesa.md, imperfect.md, evolution.md]
-  - Experiments:
-      [mechanisms.md, audits.md, equilibria.md, sweeps.md, optimize.md, dashboard.md]
-  - results.md
-  - Markets: [model.md, users.md, scenarios.md, data.md]
+  - Agents: [agents.md, mesa.md]
+  - Deviations: [mechanisms.md, deviations.md]
+  - Decisions: [logs.md, sweeps.md, results.md]
+  - Markets: [model.md, scenarios.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]

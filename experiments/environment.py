@@ -151,7 +151,7 @@ class MarketEnv(ParallelEnv[str, Floats, Floats]):
             settlement = population.settle_first(model, outside if are_answered else ())
             if settlement and not settlement.converged:
                 how_close = shortfall(settlement, model.market).partition(" Try ")[0]
-                warnings.warn(f"The users of the mix did NOT settle: {how_close}", stacklevel=4)
+                warnings.warn(f"The users of the mix did NOT settle. {how_close}", stacklevel=4)
             learned = (user for user in model.users if user.learner and user.index not in outside)
             return {user.index: user.strategy for user in learned}
 

@@ -14,9 +14,10 @@ _HAS_WARNED = "CACHEBID_WARNED_OF_CACHE"  # in the environment, so that workers 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function that threads can run side by side. `options` are Numba's."""
+    options["no_cfunc_wrapper"] = True  # nothing calls a kernel from C
 
     def compiled(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        dispatcher = njit(nogil=True, **options)(function)
         try:
             dispatcher._cache = _ForgivingCache(function)
         except RuntimeError:  # Numba found no folder to write in

@@ -1,4 +1,9 @@
-"""Logit play in equilibrium (McKelvey and Palfrey 1995; Anderson, Goeree and Holt 1998)."""
+"""Logit play in equilibrium (McKelvey and Palfrey 1995; Anderson, Goeree and Holt 1998).
+
+Each user keeps a fading mean of what every report has earned each of its types, and plays the logit
+rule on that. Play starts at random, and the longer a stage, the gentler its steps. Types are cut
+into cells, and reports into as many bins, which move to where they are needed.
+"""
 
 from dataclasses import replace
 

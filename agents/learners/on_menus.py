@@ -1,4 +1,18 @@
-"""What the rules that put weights on a menu of reports have in common."""
+"""What the rules that put weights on a menu of reports have in common.
+
+While users learn, a strategy is a weight on each cell of a menu. Bids spread evenly over a cell, so
+that they do not tie. Between stages, the cells move to where users bid and where a gain hides,
+which is how atoms and gaps are resolved. The sampled curves are never smoothed: in a small market
+their steps are real, and smoothing them biases play.
+
+A learner answers for all its groups when the first of them asks, which gives each what it would get
+alone. In a large market, a user who has taken to its lowest report, and would be served at none,
+then keeps to it. That speeds up every auction.
+
+`MenuLearner` also stands between a rule and users with risk, budgets or a shock. It ends each menu
+at the highest affordable report, and hands the rule plain curves that rank neighbouring reports as
+the type between them does. Under a shock, each band of types has a menu of its own.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence

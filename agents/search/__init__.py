@@ -1,5 +1,15 @@
 """The search for an equilibrium: who searches, in which stages, and who judges the result.
 
+Read the files in this order:
+
+    roster        who searches and by which rule, and which users are alike
+    searchers     each group's menu and learner; `present_play` is everyone's play meanwhile
+    stages        each stage's revisions, draws, cells and step size
+    referee       regret after a stage; `easing` moves the few types that still gain
+
+A search may clear a fixed number of auctions, which falls with the size of the market and rises
+with the effort. Each route says how many auctions one of its draws counts for.
+
 Experiments and the app import only these names, and from here.
 """
 

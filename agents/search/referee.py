@@ -1,7 +1,25 @@
 """The referee estimates regret after each stage, and checks it once it seems small.
 
-Only a check can declare play settled. All checks share one risk, so that trying again does not
-make a false pass likelier. Regrets here are in units of a user's tolerance.
+    if the start shows no clear gain: check it, and stop if it passes or no gain is found
+    if too many users differ to ask them all through clear: check a sample, and stop
+    until half of the allowed draws are spent:
+        the users revise for one stage, with twice the draws of the last and finer menus
+        move any type that could not afford its report, and estimate the average play's regret
+        once play has stalled: try that average without its ripples too, and keep the better
+        if only a few types gain, ease them toward their best reports
+        best = the play with the least regret so far
+        if best would likely pass a check that is affordable now:
+            check it on fresh draws; after a near miss, ease it and check once more
+            if it passes: stop, converged
+        if the regret fell too little:
+            move on to the next step size
+            if alike users gain very differently, as ties can cause: let them learn apart
+        if the estimate was mostly noise: give the next stage four times the draws
+    if best is unchecked, or failed only for want of draws: check it with the draws that are left
+
+While few draws have been spent, it aims well below the tolerance, since that makes profits
+accurate. Only a check can declare play settled. All checks share one risk, so that trying again
+does not make a false pass likelier. Regrets here are in units of a user's tolerance.
 """
 
 from collections.abc import Sequence

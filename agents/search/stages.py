@@ -1,4 +1,8 @@
-"""A stage is some revisions on one set of menus. Each has twice the draws of the one before."""
+"""A stage is some revisions on one set of menus. Each has twice the draws of the one before.
+
+A crowd of many kinds of user keeps one step size and coarser menus. Each of its stages has four
+times the draws of the last, which go to more revisions.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -143,8 +143,9 @@ def _draw_interests(axes: Axes, market: Market, frame: Frame, user: int) -> None
 
 def _name_users(axes: Axes, market: Market, user: int, rows: int) -> None:
     """Frame the visitor's own column. Name all users if they are few, and else only that one."""
-    frame = {"fill": False, "edgecolor": _OWN_COLOUR, "linewidth": 1, "clip_on": False}
-    axes.add_patch(Rectangle((user - 0.5, -0.5), 1, rows, zorder=3, **frame))
+    frame = Rectangle((user - 0.5, -0.5), 1, rows, fill=False)
+    frame.set(edgecolor=_OWN_COLOUR, linewidth=1, clip_on=False, zorder=3)
+    axes.add_patch(frame)
     if market.n_users <= _MOST_NAMED_USERS:
         named, names = list(range(market.n_users)), short_labels(market.user_names, 6)
         axes.set_xlabel("")

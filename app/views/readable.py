@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from cachebid.agents.sampling import is_dust
+from cachebid.agents.sampling import T_95, is_dust
 from cachebid.experiments.harness.results.wording import (
     amount,
     part_of,
@@ -41,9 +41,9 @@ def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
-def with_parts(cells: pd.Series, changes: pd.Series, whole: float) -> list[str]:
-    """Put each change's percentage of the `whole` behind its cell."""
-    pairs = zip(cells, changes, strict=True)
+def with_parts(cells: pd.Series, changes: pd.Series, errors: pd.Series, whole: float) -> list[str]:
+    """Put each change's percentage of the `whole` behind its cell, unless it may be noise."""
+    pairs = zip(cells, changes.where(changes.abs() > T_95 * errors, 0), strict=True)
     return [cell and cell + part_of(change, whole, signed=True) for cell, change in pairs]
 
 

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
 from cachebid.experiments.harness.results.wording import part_of
@@ -29,7 +30,7 @@ class ReplayView(View):
         if self.size_unit() == "contents":
             shown = shown.drop(columns="byte hit ratio")
         of_lru = rows.capacity.map(rows[rows.policy == "lru"].set_index("capacity").backhaul)
-        if of_lru.notna().all() and rows.policy.nunique() > 1:
+        if of_lru.notna().all() and not np.allclose(rows.backhaul, of_lru, atol=0):
             parts = map(part_of, rows.backhaul - of_lru, of_lru, [True] * len(rows))
             shown["against lru"] = [part.strip(" ()") for part in parts]
         return shown.rename(columns={"backhaul": f"backhaul ({self.size_unit()})"})

@@ -97,7 +97,8 @@ class RunView(View):
             return {}
         baseline, cells = self.summary["baseline"], self._of_the_others(self._text.difference)
         (profit,) = self.rows.profit[self.rows.mechanism == baseline]
-        return {f"against {baseline}": with_parts(cells, self.rows.difference, profit)}
+        leads, errors = self.rows.difference, self.rows.difference_stderr
+        return {f"against {baseline}": with_parts(cells, leads, errors, profit)}
 
     def _accounts(self) -> pd.DataFrame:
         """Show how each profit comes about."""

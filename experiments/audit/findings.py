@@ -56,8 +56,11 @@ def describe(
 
 def describe_audit(audit: Audit, name: str) -> Findings:
     verdicts, users = audit.verdicts, audit.evidence.market.n_users
+    meaning = _VERDICTS.get(audit.verdict, "")
+    if audit.verdict == "truthful" and audit.witness:
+        meaning = "No user was found to gain on average by misreporting its private value."
     answer = [
-        f"Verdict on {name}: {audit.verdict}. {_VERDICTS.get(audit.verdict, '')}".strip(),
+        f"Verdict on {name}: {audit.verdict}. {meaning}".strip(),
         f"Auction by auction (the dominant sense), it is {verdicts['dominant']}: "
         f"{_ex_post(audit)}.",
         "On average over the others' types (the Bayesian sense, which is the paper's), it is "
@@ -169,16 +172,18 @@ def _coalition(group: dict[str, Any]) -> str:
     scope = f" ({tried} of {groups:,} groups tried)" * (tried < groups)
     if not group["profitable"]:
         return f"{terms}, no group of {group['size']} was found that gains{scope}."
-    pairs = zip(group["members"], group["reports"], strict=True)
-    plan = listing(f"{user} reports {move}" for user, move in pairs)
     gains = listing(map(interval, group["gains"]))
     if group["side_payments"]:
         gains = f"{interval(group['total_gain'])} in all"
     change = group["profit_change"]
     part = part_of(change.mean, group["profit"].mean - change.mean, signed=True)
+    moves = dict(zip(group["members"], group["reports"], strict=True))
+    if len(set(moves.values())) == 1:
+        moves = {"Each": group["reports"][0]}
+    plan = " ".join(f"{user} reports {move}." for user, move in moves.items())
     return (
-        f"{terms}, if {plan}, they gain {gains} a round; profit changes by "
-        f"{interval(change)}{part}{scope}."
+        f"{terms}, {listing(group['members'])} can gain {gains} a round{scope}. {plan} "
+        f"Profit then changes by {interval(change)}{part}."
     )
 
 

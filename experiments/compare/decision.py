@@ -1,6 +1,6 @@
 """What a manager reads first: which mechanism earns most, by how much, and at whose cost."""
 
-from cachebid.agents.sampling import Estimate
+from cachebid.agents.sampling import T_95, Estimate
 
 from ..harness.results.output import Findings
 from ..harness.results.warnings import dropped_text, fault_text
@@ -63,8 +63,9 @@ def _switch(found: Comparison, name: str) -> Findings:
     else:
         text += " leaves no user measurably worse off."
     change = found.change(before.user_utility, after.user_utility)
-    if size := abs(change.mean):
-        gap = interval(Estimate(size, change.stderr)) + part_of(size, before.user_utility.means)
+    if (size := abs(change.mean)) > T_95 * change.stderr:
+        kept = float(before.user_utility.means)
+        gap = interval(Estimate(size, change.stderr)) + part_of(size, kept)
         text += f" The average user keeps {gap} {'more' if change.mean > 0 else 'less'} a round."
 
     segments = gains.segment_table()

@@ -112,7 +112,7 @@ def _against_the_truth(found: Comparison, name: str) -> str:
         if (over := play.truthful.over_budget[0].estimate()).mean > 0:
             often = percent(over.mean, over.stderr)
             cause = f"the truth would cost a user over its budget in {often} of its rounds"
-        change = part_of(after.means - before.means, before.means, signed=True)
+        change = part_of(float(after.means - before.means), float(before.means), signed=True)
         others = " Other equilibria may exist." if settlement.converged else ""
         return (
             f"Under {name} {cause}, and profit goes from {interval(before)} if they were truthful "

@@ -60,7 +60,7 @@ def _equilibria(found: Equilibria, name: str) -> list[str]:
         text = f"From the {starts}, play under {name} settles with profit {profit} a round."
         if worst.users_checked:
             text += (
-                f" The most that a user could still gain is {regret_text(worst)} (tolerance "
+                f" The best gain left to any user is {regret_text(worst)} (tolerance "
                 f"{amount(worst.tolerance)})."
             )
         if worst.misfit:

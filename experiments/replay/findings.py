@@ -62,6 +62,8 @@ def describe(
         findings += Findings(
             _leaders(by_name, opening, unit), [], _against_lru(by_name, opening, unit)
         )
+    if "belady" in set(table.policy) and table.policy.nunique() > 1:
+        findings.answer.append("That leaves out belady, which needs to know the future.")
     mechanisms = table[table.is_mechanism]
     if len(mechanisms):
         findings.details += [_prefetches(trace, schedule), *_use(mechanisms, trace, schedule)]
@@ -96,13 +98,7 @@ def _leaders(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> list[s
         (name,) = real
         figures = f"{hits.figure_text(name)}, and a backhaul of {backhauls.figure_text(name)}"
         return [f"{opening}{name} has a hit ratio of {figures}."]
-    verdicts = [backhauls.verdict("lru"), hits.verdict("lru")]
-    if len(real) == len(rows):
-        return [f"{opening}{verdict}." for verdict in verdicts]
-    return [
-        capitalised(f"{opening}apart from belady, which knows the future, {verdicts[0]}."),
-        capitalised(f"{opening}apart from belady, {verdicts[1]}."),
-    ]
+    return [f"{opening}{ranking.verdict('lru')}." for ranking in (backhauls, hits)]
 
 
 def _against_lru(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> list[str]:

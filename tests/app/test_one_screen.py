@@ -61,7 +61,7 @@ def test_a_replays_sentences_agree_with_its_table(command, no_figures):
     rows = {line.split()[0]: line.split()[1:] for line in table.splitlines()[2:5]}
     assert float(rows["belady"][2]) < float(rows["lfu"][2]) and rows["lfu"][3] == "-11%"
     said = " ".join(answer.split())
-    assert said.startswith("Apart from belady, which knows the future, lfu has the least backhaul")
+    assert said.startswith("lfu has the least backhaul") and "That leaves out belady" in said
     assert f": {rows['lfu'][2]} MB" in said and "(11%) less than lru" in said
     assert f"highest hit ratio: {rows['lfu'][0]}," in said
 

@@ -21,7 +21,14 @@ def words_of(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
-    for printed, shown in run_examples(page, command):
+
+    def on_one_screen(*words):
+        done = command(*words)
+        lines = done.out.splitlines()
+        assert len(lines) <= 30 and max(map(len, lines)) <= 100, done.out
+        return done
+
+    for printed, shown in run_examples(page, on_one_screen):
         assert words_of(shown) <= words_of(printed)
         assert wrong_figures(shown, printed) == [], printed
 

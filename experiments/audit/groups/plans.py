@@ -82,7 +82,7 @@ def _usual(moves: Floats, is_highest: Flags) -> str:
     leading, trailing = most_often(moves[is_highest]), most_often(moves[~is_highest])
     if leading.removeprefix("mostly ") == trailing.removeprefix("mostly "):
         return most_often(moves)
-    return f"{leading} if it values the cache most in the group, or else {trailing}"
+    return f"{leading} when its value is the group's highest, and otherwise {trailing}"
 
 
 class Trial:

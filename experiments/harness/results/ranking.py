@@ -91,5 +91,7 @@ class Ranking:
             size = with_interval(abs(lead.mean), lead.stderr, self.replicates)
         else:
             size = amount(abs(lead.mean))
+        if self.quantity == "backhaul":
+            size += f" {self.unit}"
         part = part_of(abs(lead.mean), self.estimate(other).mean)
         return f"{size}{part} {'more' if lead.mean > 0 else 'less'}"
