@@ -28,4 +28,4 @@ if __name__ == "__main__":
     rounds = int(sys.argv[1]) if sys.argv[1:] else 20_000
     for learner in (Softmax, "q-learning", "exp3"):
         result = cachebid.play("two-bidders", "pay-as-bid", mix={"u1": learner}, rounds=rounds)
-        print(result.findings[2])
+        print(next(line for line in result.findings if "could gain" in line))

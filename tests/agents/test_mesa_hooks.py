@@ -176,7 +176,7 @@ def test_nobody_is_told_what_a_report_earns_against_a_rival_with_no_strategy():
     assert model.expected_utilities(1, 0.8, [0.5], 4096).means == pytest.approx([0.15], abs=1e-3)
     for kind in (hooked.SetsItsReport, hooked.Outbids):
         played = cachebid.play(MARKET, "pay-as-bid", mix={"u2": kind}, rounds=5, repeats=2)
-        assert played.findings[0].startswith("Regret was not measured")
+        assert played.summary["warnings"][0].startswith("Regret was not measured")
 
 
 def test_an_agent_can_ask_what_its_reports_earn_as_it_chooses():

@@ -32,7 +32,7 @@ def test_figures_from_other_draws_are_not_paired():
 def test_the_least_may_lead_and_a_loss_has_no_percentage():
     figures = {"a": Estimate(8, 0), "b": Estimate(10, 0), "c": Estimate(9, 0)}
     least = Ranking(figures, "backhaul", "MB", lower_is_better=True)
-    assert least.verdict("b") == "a has the least backhaul: 8 MB, which is 2 (20%) less than b"
+    assert least.verdict("b") == "a has the least backhaul: 8 MB, which is 2 MB (20%) less than b"
     assert Ranking({"a": Estimate(1, 0), "b": Estimate(-1, 0)}).verdict().endswith("2 more than b")
 
 

@@ -153,7 +153,7 @@ def test_init_writes_a_scenario_and_proposes_a_run_with_the_tariffs(save, comman
     said = command("init", "--log", save(common(REQUESTS), "access.log")).out
     assert "users: 3, contents: 2, interests: 3, requests: 4" in said
     assert tomllib.loads(Path("scenario.toml").read_text())["capacity"] == "5%"
-    proposed = said.partition("Next: cachebid ")[2].split()
+    proposed = said.partition("Next: cachebid ")[2].replace("\\\n", "").split()
     summary = json.loads(command(*proposed, "--draws", 64, "--json").out)
     assert summary["mechanisms"].keys() >= {"optimal", "subscription", "metered", "segment-price"}
     assert summary["baseline"] == "subscription"

@@ -8,7 +8,8 @@ from cachebid.agents.learners.bandit import Bandit
 def test_plain_best_response_cycles_and_says_so():
     result = cachebid.equilibrium("two-unequal-bidders", learner="best-response")
     assert not result.summary["converged"] and result.summary["regret"] > 0.01
-    assert "NOT converge" in result.findings[0]
+    assert "no equilibrium was found" in result.findings[0]
+    assert "NOT converge" in result.summary["warnings"][0]
 
 
 @pytest.mark.parametrize("learner", ["no-regret", "bandit"])

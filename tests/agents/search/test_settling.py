@@ -102,7 +102,7 @@ def test_unsettled_play_says_how_close_it_came_and_what_to_try():
     result = cachebid.run(irregular(), "pay-as-bid", effort=0.003)
     assert not result.table.converged[0]
     (finding,) = [line for line in result.findings if "NOT converge" in line]
-    said = r"the average user could still gain [\d.]+% of what it keeps.* In the worst case"
+    said = r"The average user could still gain [\d.]+% of what it keeps.* In the worst case"
     assert re.search(said, finding) and "--effort 0.012" in finding
     assert "effort=0.003" in result.provenance["command"]
 
