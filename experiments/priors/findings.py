@@ -15,7 +15,8 @@ def describe_fit(row: dict[str, Any]) -> str:
         text += f", at most {row['distance']:.3f} from their distribution"
     if not (intervals := row["ironed_intervals"]):
         return f"{text}; it needs no ironing."
-    return f"{text}; {intervals} intervals that hold {row['ironed_mass']:.1%} of users are ironed."
+    where = "one interval" if intervals == 1 else f"{intervals} intervals"
+    return f"{text}; the values of {row['ironed_mass']:.1%} of users are ironed, in {where}."
 
 
 def describe_learning(table: pd.DataFrame, repeats: pd.DataFrame) -> Findings:
