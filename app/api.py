@@ -255,6 +255,7 @@ def replay(
     mechanisms: Mechanisms = None,
     policies: PolicyLike | Iterable[PolicyLike] | None = None,
     *,
+    baseline: MechanismLike | None = None,
     train: float | None = None,
     test: str | os.PathLike[str] | None = None,
     capacities: str | Sequence[float | str] | None = None,
@@ -268,12 +269,13 @@ def replay(
     out: Folder = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Meet later requests with each mechanism's cache, beside LRU and other policies.
+    """Find what each mechanism earns on later requests, and set its cache beside LRU's.
 
     Caches learn from the first `train` of the scenario's log, by default half; or from all of it,
     if `test` names a later log. `policies` are names, `"file.py:Class"` or subclasses of `Policy`,
     and by default the five built in. Four usual mechanisms join them, unless you name policies
-    alone or `train` is 0.
+    alone or `train` is 0. A tariff may sell a policy's hits, as in `"subscription:cache=lru"`.
+    Differences, gains and losses are against the `baseline`, as in `run`.
 
     `capacities` are numbers or percentages. With `refresh`, the auction is held again after every
     so many requests, on the latest `window` of them, which by default is as long as the training

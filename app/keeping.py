@@ -58,6 +58,7 @@ def kept_files(record: Record) -> dict[str, str]:
 def _own_classes(value: Any) -> Iterator[GivenClass]:
     if isinstance(value, MechanismChoice | Behaviour | PolicyChoice) and value.given:
         yield value.given
+        yield from _own_classes(getattr(value, "cache", None))
     elif isinstance(value, dict):
         yield from _own_classes([*value, *value.values()])
     elif isinstance(value, list):

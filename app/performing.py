@@ -22,7 +22,7 @@ from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.studies.over import read_ranges
 from cachebid.experiments.harness.studies.variations import read_variations
-from cachebid.experiments.replay.policy_choice import choose_policies
+from cachebid.experiments.replay.policy_choice import choose_policies, choose_with_its_policy
 from cachebid.mechanism.errors import interruptible
 from cachebid.scenarios.from_tables import by_name
 from cachebid.scenarios.scenario import load_scenario
@@ -31,7 +31,7 @@ from .keeping import inputs_of
 from .repeating import repeating_command
 from .result import Interrupted, Result, prepare_folder
 
-_WITHOUT_PLAY, _WITHOUT_MONEY = ("clear", "fit"), ("fit", "replay")
+_WITHOUT_PLAY = ("clear", "fit")
 _SAVES = ContextVar("saves", default=True)
 #: From each form that an argument may be given in, to the one that experiments take.
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -51,7 +51,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 #: By command, where an argument means something else.
 _OWN_READERS: dict[str, dict[str, Callable[[Any], Any]]] = {
-    "replay": {"mechanisms": lambda given: choose_all(given) if given else []},
+    "replay": {
+        "mechanisms": lambda given: choose_all(given, choose_with_its_policy) if given else [],
+        "baseline": lambda given: None if given is None else choose_with_its_policy(given),
+    },
 }
 
 
@@ -64,7 +67,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     wanted = inspect.signature(experiment).parameters
     arguments = _read(given, _READERS | _OWN_READERS.get(function.__name__, {}))
     scenario = arguments.get("scenario")
-    if scenario and (function.__name__ != "replay" or arguments["mechanisms"]):
+    has_market = function.__name__ != "replay" or arguments["mechanisms"] or arguments["baseline"]
+    if scenario and has_market:
         scenario._require_users()
     shared = {field.name: arguments.get(field.name) for field in fields(Settings)}
     settings = Settings(**{name: value for name, value in shared.items() if value is not None})
@@ -81,7 +85,7 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
         origin["inputs"] = inputs
     notes = [*(scenario.notes if scenario else []), *output.summary.get("notes", [])]
     findings = output.findings
-    if scenario and kind not in _WITHOUT_MONEY:
+    if scenario and has_market and kind != "fit":
         findings = Findings(made_up_money(scenario)) + findings
     if scenario and kind not in _WITHOUT_PLAY:
         findings += Findings(warnings=beyond_the_proof(scenario.market, output.varied))

@@ -61,6 +61,8 @@ def _as_given(value: Any, places: Places) -> Any:
     if isinstance(value, MechanismChoice | Behaviour | PolicyChoice):
         path = value.given.file.path if value.given and value.given.file else ""
         name = places.get(path, path) + value.name.removeprefix(path)
+        if (policy := getattr(value, "cache", None)) and policy.has_a_name:
+            name = name.replace(f"={policy.name}", f"={_as_given(policy, places)}")
         return name if value.has_a_name else _Code(value.as_code())
     if isinstance(value, Range):
         return as_text(value)

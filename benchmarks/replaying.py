@@ -42,7 +42,7 @@ def _policies(folder: Path) -> list[str]:
     _, requests, sizes = _log(REQUESTS)
     capacity = int(0.05 * sizes.sum())
     tasks = {
-        f"`{name}`": lambda own=own: own(requests, sizes, capacity).mean()
+        f"`{name}`": lambda own=own: own(requests, sizes, capacity)[0].mean()
         for name, own in POLICIES.items()
     }
     if importlib.util.find_spec("libcachesim"):

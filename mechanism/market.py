@@ -40,7 +40,8 @@ class Market:
     With `weighted`, the entries are the weights w_ji: how often user j requests content i in a
     round. `capacity` is in the unit of `sizes`, or a percentage of their sum, such as `"5%"`.
     Profit gains `backhaul_price` for each unit of traffic saved, and loses `storage_price` for each
-    unit of capacity. `segments` names each user's group in results.
+    unit of capacity. `transfers` are the mean amounts that one request for each content moves, and
+    default to the sizes. `segments` names each user's group in results.
 
     `preferences` (one, or one per user) make users risk averse, or give them budgets. A `shock`
     multiplies all types by a common factor. `market.priors` are then the distributions of those
@@ -66,6 +67,7 @@ class Market:
         segments: Sequence[str] | None = None,
         preferences: Preferences | Sequence[Preferences | None] | None = None,
         shock: Shock | None = None,
+        transfers: ArrayLike | None = None,
     ) -> None:
         checks.refuse_own_utility(type(self), Market)
         self.weights = self.interests = checks.weight_matrix(interests, weighted)
@@ -77,6 +79,12 @@ class Market:
         self.n_contents: int = self.interests.shape[1]
         self.costs = checks.per_content(costs, self.n_contents, "costs")
         self.sizes = checks.per_content(sizes, self.n_contents, "sizes")
+        self.transfers = self.sizes
+        if transfers is not None:
+            self.transfers = checks.per_content(transfers, self.n_contents, "transfers")
+        self._has_transfers = bool((self.transfers != self.sizes).any())
+        #: Whether the cache is not the mechanism's to fill, so that a tariff tunes only its terms.
+        self._is_all_cached = False
         self.priors = self.priors_before_shock = checks.per_user(priors, self.n_users)
         self.shock = checks.checked_shock(shock)
         if self.shock:
@@ -99,6 +107,8 @@ class Market:
             raise InputError("costs must not be negative")
         if (self.sizes <= 0).any():
             raise InputError("sizes must be positive")
+        if ((self.transfers < 0) | (self.transfers > self.sizes)).any():
+            raise InputError("transfers must be from 0 up to the contents' sizes")
         if not (0 < self.quality < np.inf and 0 < self.capacity < np.inf):
             raise InputError("quality and capacity must be positive and finite")
         try:
@@ -132,7 +142,7 @@ class Market:
             }
 
     def replace(self, **changes: Any) -> "Market":
-        """A copy with some constructor arguments changed."""
+        """Return a copy with some arguments changed. New `sizes` are the new transfers too."""
         if changes.get("priors") is self.priors:  # or a shock would be applied twice
             del changes["priors"]
         has_other_users = np.shape(changes.get("interests", self.weights))[:1] != (self.n_users,)
@@ -153,10 +163,13 @@ class Market:
             "segments": None if has_other_users else self._segments,
             "preferences": self.preferences,
             "shock": self.shock,
+            "transfers": self.transfers if self._has_transfers and "sizes" not in changes else None,
         }
         if len(self.preferences.distinct) == 1:  # which then suit any number of users
             arguments["preferences"] = self.preferences[0]
-        return Market(**arguments | changes)
+        market = Market(**arguments | changes)
+        market._is_all_cached = self._is_all_cached
+        return market
 
     @cached_property
     def user_names(self) -> Sequence[str]:
@@ -239,13 +252,13 @@ class Market:
 
     @cached_property
     def requested_volume(self) -> float:
-        """Σ size over all requests, or 1 if there are none. Byte hit ratios are over this."""
-        return float((self.requests * self.sizes).sum()) or 1.0
+        """What all requests move, or 1 if that is nothing. Byte hit ratios are over this."""
+        return float((self.requests * self.transfers).sum()) or 1.0
 
     @cached_property
     def savings(self) -> Floats:
-        """The backhaul that caching each content saves: all its requests, less one prefetch."""
-        return self.sizes * (self.requests - 1)
+        """The backhaul that caching each content saves: what its requests move, less its size."""
+        return self.transfers * (self.requests - 1) - (self.sizes - self.transfers)
 
     @cached_property
     def net_costs(self) -> Floats:
@@ -355,17 +368,18 @@ class Market:
         wanted = self.interests_of(user)
         cached = outcome.allocation[:, wanted]
         if isinstance(outcome, OutcomeBySize):
-            return cached * (self.sizes[wanted] <= outcome.largest_sizes[:, [user]])
+            is_taken = self.transfers[wanted] <= outcome.largest_sizes[:, [user]]
+            return cached * is_taken * (outcome.shares[:, [user]] > 0)
         return cached * _part(outcome.shares[:, user], cached @ self.weights_of(user))[:, None]
 
     def served_volume(self, outcome: Outcome) -> Floats:
-        """Σ size over the requests that are served, for each draw."""
+        """Return what the requests that are served move, for each draw."""
         if isinstance(outcome, OutcomeBySize):
             return outcome.volumes.sum(axis=1)
-        if self.has_one_size:
+        if self.has_one_size and not self._has_transfers:
             return self.sizes[0] * outcome.shares.sum(axis=1)
         served = _part(outcome.shares, self.cached_interests(outcome.allocation))
-        return (served * self.cached_interests(outcome.allocation * self.sizes)).sum(axis=1)
+        return (served * self.cached_interests(outcome.allocation * self.transfers)).sum(axis=1)
 
     def profit(self, outcome: Outcome) -> Floats:
         """Payments and saved backhaul, less acquisition, delivery and storage, for each draw."""

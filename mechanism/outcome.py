@@ -22,10 +22,10 @@ class Outcome:
 
 @dataclass(frozen=True)
 class OutcomeBySize(Outcome):
-    """Each user takes what is cached of its interests up to some size, and nothing larger."""
+    """Each user takes what is cached of its interests up to some transfer, and nothing larger."""
 
     largest_sizes: Floats  # [draws, users]
-    volumes: Floats  # [draws, users]: Σ size over the requests that are served
+    volumes: Floats  # [draws, users]: what the requests that are served move
 
 
 def joined_outcome(parts: Sequence[Outcome]) -> Outcome:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cachebid.mechanism import (
+    Discrete,
     InputError,
     Market,
     PowerCost,
@@ -21,7 +22,7 @@ from cachebid.mechanism.arrays import Floats
 from . import limits
 from .data_files import DataFiles
 from .error_messages import Place
-from .files import Requests, read_contents, read_interests, read_log, read_segments
+from .files import Requests, mean_transfers, read_contents, read_interests, read_log, read_segments
 from .prior_builder import PriorBuilder
 from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (
@@ -31,8 +32,12 @@ from .schema import (
     PriorTable,
     RiskSpec,
     ScenarioSpec,
+    is_number,
 )
 from .suggestions import suggestion
+
+NO_SEGMENT = "(no segment)"
+STRANGER = Discrete([0.0])  # the prior of a user for whom the scenario gives none
 
 
 class _Demand(NamedTuple):
@@ -43,7 +48,12 @@ class _Demand(NamedTuple):
 
 
 class MarketBuilder:
-    def __init__(self, root: Place, files: DataFiles, priors: PriorBuilder) -> None:
+    """With `forgives_strangers`, a user with no segment or no prior is no fault."""
+
+    def __init__(
+        self, root: Place, files: DataFiles, priors: PriorBuilder, forgives_strangers: bool
+    ) -> None:
+        self._forgives_strangers = forgives_strangers
         self._root, self._files, self._priors = root, files, priors
         self.requests: Requests | None = None
 
@@ -127,28 +137,37 @@ class MarketBuilder:
         demand = self._demand(spec, place)
         matrix, users, contents, _ = demand
         costs, sizes = self._costs_and_sizes(spec, place, demand)
-        self._size_anonymous_contents(spec, place)
+        self._settle_anonymous_contents(spec, place)
+        transfers = self._transfers(spec, sizes)
         segments = self._segments(spec, place, users, matrix.shape[0])
 
         def per_user(key: str, own_tables: dict[str, PriorTable]) -> Prior | list[Prior]:
             table = getattr(spec, key)
             if segments is None:
                 return self._priors.build(table, place / key)
+
+            def of_segment(segment: str) -> Prior:
+                if segment in own_tables:
+                    return self._priors.build(own_tables[segment], place / "priors" / segment)
+                if table is None:
+                    raise (place / "priors").error(f"there is no prior for the segment {segment!r}")
+                return self._priors.build(table, place / key, segment)
+
             by_segment = {}
             for segment in dict.fromkeys(segments):
-                if segment in own_tables:
-                    own_place = place / "priors" / segment
-                    by_segment[segment] = self._priors.build(own_tables[segment], own_place)
-                elif table is None:
-                    raise (place / "priors").error(f"there is no prior for the segment {segment!r}")
-                else:
-                    by_segment[segment] = self._priors.build(table, place / key, segment)
+                try:
+                    by_segment[segment] = of_segment(segment)
+                except InputError:
+                    if not self._forgives_strangers:
+                        raise
+                    by_segment[segment] = STRANGER
             return [by_segment[segment] for segment in segments]
 
         return {
             "interests": matrix,
             "costs": costs,
             "sizes": sizes,
+            "transfers": transfers,
             "priors": per_user("prior", spec.priors),
             "beliefs": None if spec.belief is None else per_user("belief", {}),
             "user_names": users,
@@ -221,16 +240,34 @@ class MarketBuilder:
             )
         return costs, sizes
 
-    def _size_anonymous_contents(self, spec: PopulationSpec, place: Place) -> None:
-        """Apply the scenario's sizes also to the contents that only anonymous requests want."""
+    def _settle_anonymous_contents(self, spec: PopulationSpec, place: Place) -> None:
+        """Apply the scenario's sizes and costs to contents that only anonymous requests want."""
         if not (self.requests and (anonymous := self.requests.anonymous)):
             return
-        sizes = np.full(len(anonymous.names), spec.content_size or anonymous.sizes)
+        names = anonymous.names
+        sizes = np.full(len(names), spec.content_size or anonymous.sizes)
+        costs = np.full(len(names), spec.content_cost if is_number(spec.content_cost) else 0.0)
         table = spec.contents and self._files.read(read_contents, spec.contents, place / "contents")
-        if table and table.sizes is not None:
-            listed = dict(zip(table.names, table.sizes, strict=True))
-            sizes = np.fromiter(map(listed.get, anonymous.names, sizes), float)
-        self.requests = replace(self.requests, anonymous=replace(anonymous, sizes=sizes))
+
+        def as_listed(column: Floats | None, otherwise: Floats) -> Floats:
+            if not table or column is None:
+                return otherwise
+            listed = dict(zip(table.names, column, strict=True))
+            return np.fromiter(map(listed.get, names, otherwise), float)
+
+        if table:
+            sizes, costs = as_listed(table.sizes, sizes), as_listed(table.costs, costs)
+        self.requests = replace(
+            self.requests, anonymous=replace(anonymous, sizes=sizes, costs=costs)
+        )
+
+    def _transfers(self, spec: PopulationSpec, sizes: Floats) -> Floats | None:
+        """Take them from the log's bytes, unless one size for all has put those aside."""
+        if not self.requests:
+            return None
+        if spec.content_size:
+            self.requests = replace(self.requests, sent=None)
+        return mean_transfers(self.requests.contents, self.requests.sent, sizes)
 
     def _segments(
         self, spec: PopulationSpec, place: Place, names: Sequence[str] | None, count: int
@@ -240,7 +277,7 @@ class MarketBuilder:
         of_user = self._files.read(read_segments, spec.segments, place / "segments").of_user
         names = names or [f"u{j + 1}" for j in range(count)]
         missing = [name for name in names if name not in of_user]
-        if missing:
+        if missing and not self._forgives_strangers:
             raise (place / "segments").error(
                 f"{spec.segments.file} gives no segment for {len(missing):,} users, such as "
                 f"{missing[0]!r}"
@@ -251,7 +288,7 @@ class MarketBuilder:
                 if segment not in known:
                     hint = suggestion(segment, known)
                     raise (place / key / segment).error(f"no user is in this segment; {hint}")
-        return [of_user[name] for name in names]
+        return [of_user.get(name, NO_SEGMENT) for name in names]
 
 
 def _population_preferences(

@@ -64,6 +64,12 @@ class Scenario:
             set_key(data, key, value, self.name)
         return _from_data(data, self.name, "", self._folder, self._cache)
 
+    def _on_another_log(self, file: str, forgives_strangers: bool) -> "Scenario":
+        """Return a copy that reads this file as its log. A stranger is a user with no prior."""
+        data = copied(self.data)
+        data["population"]["log"]["file"] = file
+        return _from_data(data, self.name, "", self._folder, self._cache, forgives_strangers)
+
     def _with_market_values(self, values: Mapping[str, Any]) -> "Scenario":
         for key in values:
             if key not in _MARKET_KEYS:
@@ -143,6 +149,8 @@ class Scenario:
             arrays += [market.weights.data] * market.has_weights
             prices = np.array([market.backhaul_price, market.storage_price])
             arrays += [prices] * bool(prices.any())
+            if market._has_transfers:
+                arrays.append(market.transfers)
             arrays += _departures(market)
             for array in arrays:
                 digest.update(array.tobytes())
@@ -199,13 +207,18 @@ def _from_mapping(source: Mapping[str, Any]) -> Scenario:
 
 
 def _from_data(
-    data: dict[str, Any], name: str, text: str, folder: Path, cache: dict[Any, Any]
+    data: dict[str, Any],
+    name: str,
+    text: str,
+    folder: Path,
+    cache: dict[Any, Any],
+    forgives_strangers: bool = False,
 ) -> Scenario:
     root = Place(name, text, data)
     spec = root.validate(ScenarioSpec, data)
     files = DataFiles(folder, cache)
     priors = PriorBuilder(files)
-    builder = MarketBuilder(root, files, priors)
+    builder = MarketBuilder(root, files, priors, forgives_strangers)
     market = builder.build(spec)
     optimises = spec.quality == "optimal"
     scenario = Scenario(

@@ -37,10 +37,7 @@ DELIVERY_SHARE = 0.05  # of the median positive value
 CONTENT_SHARE = 0.1  # of what a popular content earns at the best single price
 
 _Read = TypeVar("_Read", Interests, RequestLog)
-_FOR_A_DECISION = (
-    "--mechanisms optimal,optimal-exclusion,posted-price,subscription,metered,segment-price,"
-    "most-popular --baseline subscription"
-)
+_FOR_A_DECISION = "--baseline subscription:cache=lru"
 
 
 @dataclass(frozen=True)
@@ -56,13 +53,16 @@ class Starter:
     delivery_alpha: float
     content_cost: float
     requests: int | None = None  # of the log
+    carried: float | None = None  # the MB that its requests moved, if it has sizes
+    volume: float | None = None  # the MB that its contents take up
 
     @property
     def next_command(self) -> str:
         if not self.users:
             return f"cachebid replay {shlex.quote(str(self.path))}"
-        command = f"cachebid run {shlex.quote(str(self.path))}"
-        return f"{command} {_FOR_A_DECISION}" if self.requests else command
+        if self.requests:
+            return f"cachebid replay {shlex.quote(str(self.path))} {_FOR_A_DECISION}"
+        return f"cachebid run {shlex.quote(str(self.path))}"
 
     def describe(self) -> list[str]:
         counts = f"users: {self.users:,}, contents: {self.contents:,}, interests: {self.pairs:,}"
@@ -71,7 +71,15 @@ class Starter:
             f"Wrote {self.path}. Its {made_up} are placeholders: put in your own.",
             *self.interests.describe(),
             f"  {counts}" + (f", requests: {self.requests:,}" if self.requests else ""),
+            *self._bytes(),
             *(self.values.describe() if self.values else []),
+        ]
+
+    def _bytes(self) -> list[str]:
+        if self.carried is None:
+            return []
+        return [
+            f"  the log carried {self.carried:,.6g} MB; its contents take up {self.volume:,.6g} MB"
         ]
 
     def as_dict(self) -> dict[str, Any]:
@@ -81,6 +89,8 @@ class Starter:
             "contents": self.contents,
             "pairs": self.pairs,
             "requests": self.requests,
+            "carried": self.carried,
+            "volume": self.volume,
             "placeholders": {"alpha": self.delivery_alpha, "content_cost": self.content_cost},
             "log" if self.requests else "interests": self.interests.as_dict(),
             "values": self.values and self.values.as_dict(),
@@ -128,7 +138,10 @@ def init(
     read: Interests | RequestLog
     source: InterestsSource | LogSource
     if interests is None:
-        source, requests = _read_past_any_proxy(read_log, _source(LogSource, log))
+        source = _source(LogSource, log)
+        source = source.model_copy(update={"query": source.query is not False})
+        source, requests = _read_past_any_proxy(read_log, source)
+        source = source.model_copy(update={"query": requests.keeps_queries})
         read, body, facts = requests, starter_text.LOG, _log_facts(requests, alpha)
     else:
         source = _source(InterestsSource, interests)
@@ -159,6 +172,8 @@ def init(
         delivery_alpha=alpha,
         content_cost=facts["content_cost"],
         requests=facts.get("requests"),
+        carried=facts.get("carried"),
+        volume=None if facts.get("carried") is None else facts["volume"],
     )
 
 
@@ -220,12 +235,14 @@ def _prior(source: ValuesSource | None, family: str | None, scenario: Path) -> _
 
 def _log_facts(log: RequestLog, alpha: float) -> dict[str, Any]:
     sizes = np.ones(len(log.contents)) if log.sizes is None else log.sizes
+    sent = sizes[log.requests.contents] if log.requests.sent is None else log.requests.sent
     return {
         "requests": log.requests.users.size,
-        "volume": sizes.sum(),
+        "carried": log.carried,
+        "volume": float(sizes.sum()),
         "unit": "contents" if log.sizes is None else "MB",
         "one_unit": "content" if log.sizes is None else "MB",
-        "backhaul_price": _rounded(alpha / sizes[log.requests.contents].mean()),
+        "backhaul_price": _rounded(alpha / (sent.mean() or sizes.mean())),
         "content_cost": 0.0,
     }
 

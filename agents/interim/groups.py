@@ -89,7 +89,8 @@ def interchangeable(market: Market) -> Ints:
         wanted, weights = market.interests_of(user), market.weights_of(user)
         shared = is_shared[wanted]
         own = wanted[~shared]
-        terms = zip(market.costs[own], market.sizes[own], weights[~shared], strict=True)
+        amounts = market.costs[own], market.sizes[own], market.transfers[own], weights[~shared]
+        terms = zip(*amounts, strict=True)
         return (
             wanted[shared].tobytes(),
             weights[shared].tobytes(),

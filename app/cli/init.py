@@ -1,7 +1,6 @@
 """The `init` command. It imports the readers only when it runs, to keep `--help` quick."""
 
 import json
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,6 @@ import typer
 
 import cachebid
 
-_WIDTH = 100
 _INTERESTS = "Log or interests file"
 _VALUES = "Values file"
 _ENCODING = "Text encoding, such as cp1252 or gbk."
@@ -80,6 +78,14 @@ def init(
         str | None,
         _option(_INTERESTS, "Any text log's line, with named groups as columns.", "REGEX"),
     ] = None,
+    query: Annotated[
+        bool | None,
+        typer.Option(
+            "--query/--no-query",
+            help="Whether a log's query strings tell contents apart. By default they do.",
+            rich_help_panel=_INTERESTS,
+        ),
+    ] = None,
     rating: Annotated[str | None, _option(_INTERESTS, "Ratings.", "COLUMN")] = None,
     min_rating: Annotated[
         float | None, _option(_INTERESTS, "The least rating that is an interest.", "NUMBER")
@@ -130,6 +136,7 @@ def init(
     of_interests |= {"rating": _name_or_position(rating), "count": _name_or_position(count)}
     columns = {"status": status, "bytes": sent, "method": method, "time": time}
     of_log = {role: _name_or_position(column) for role, column in columns.items()}
+    of_log |= {"query": query}
     of_values = {
         "column": _name_or_position(column),
         "encoding": values_encoding,
@@ -165,16 +172,7 @@ def init(
         typer.echo(json.dumps(starter.as_dict()))
     else:
         typer.echo("\n".join(starter.describe()))
-        typer.echo(_folded(f"Next: {starter.next_command}"))
-
-
-def _folded(command: str) -> str:
-    """Continue a long command on a second line, where the shell is known to allow that."""
-    if len(command) <= _WIDTH or os.name != "posix":
-        return command
-    first, flag, rest = command.rpartition(" --mechanisms ")
-    mechanisms, _, options = rest.partition(" ")
-    return f"{first} {options} \\\n{flag}{mechanisms}" if flag else command
+        typer.echo(f"Next: {starter.next_command}")
 
 
 def _name_or_position(text: str | None) -> str | int | None:

@@ -84,6 +84,7 @@ def resized(market: Market, users: int) -> Market:
         interests=interests[:, wanted],
         costs=market.costs[wanted],
         sizes=market.sizes[wanted],
+        transfers=market.transfers[wanted],
         priors=[market.priors[row] for row in rows],
         beliefs=None if market.beliefs is market.priors else [market.beliefs[row] for row in rows],
         user_names=_told_apart([market.user_names[row] for row in rows]),

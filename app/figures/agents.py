@@ -17,7 +17,7 @@ from .lines import line_with_band, plain_ticks
 from .page import behaviour_label, label_of, literal, usual_label
 
 _MOST_ROWS = 6
-_PATHS = {"profit": "Profit", "mean_report": "Mean report", "hit_ratio": "Hit ratio"}
+_PATHS = {"profit": "Profit", "mean_report": "Mean report", "hit_ratio": "Requests served"}
 
 
 def way_to_the_truth(record: Record) -> Figure:

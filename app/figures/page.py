@@ -33,7 +33,7 @@ _NARROW_LINE = 20  # characters of a row's label
 _USUAL_LABELS = {
     "profit": "Expected profit, as played",
     "welfare": "Expected welfare, as played",
-    "hit_ratio": "Hit ratio",
+    "hit_ratio": "Requests served",
     "user_utility": "Expected utility per user",
 }
 

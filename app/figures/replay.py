@@ -1,4 +1,4 @@
-"""The figure of a replay."""
+"""The figures of a replay."""
 
 import itertools
 
@@ -15,21 +15,35 @@ from .layout import panels, shared_legend
 from .lines import HOLLOW, line_with_band
 from .page import label_of, literal, row_label
 
-_FIGURES = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio", "backhaul": "Backhaul"}
+_FIGURES = {
+    "hit_ratio": "Requests cached",
+    "byte_hit_ratio": "Bytes cached",
+    "backhaul": "Backhaul",
+}
+_OF_MONEY = {"profit": "Profit on the later requests", "served": "Requests served"}
 _DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), ":"
 _MARKS = ".", "+", "1", "2", "|"
 
 
 def hit_ratios(record: Record) -> Figure:
     """How each cache fares on the test requests. Mechanisms are in colour, with 95% intervals, and
-    caching policies are grey. Higher hit ratios and less backhaul are better."""
-    table = record.table
+    caching policies are grey. More that is cached and less backhaul are better."""
+    return _side_by_side(record.table, _FIGURES)
+
+
+def later_profit(record: Record) -> Figure:
+    """What each mechanism earns on the test requests, and the part of them that it serves, with
+    95% intervals."""
+    return _side_by_side(record.table[record.table.is_mechanism].reset_index(), _OF_MONEY)
+
+
+def _side_by_side(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
     has_curves = table.capacity.nunique() > 1
     height = 3.4 if has_curves else 1.2 + 0.28 * len(table)
-    figure, all_axes = panels(len(_FIGURES), width=3.4, height=height, sharey=not has_curves)
-    for axes, (key, label) in zip(all_axes, _FIGURES.items(), strict=True):
+    figure, all_axes = panels(len(labels), width=3.4, height=height, sharey=not has_curves)
+    for axes, (key, label) in zip(all_axes, labels.items(), strict=True):
         (_draw_curves if has_curves else _draw_bars)(axes, table, key, label_of(key, label))
-    return shared_legend(figure, columns=5) if has_curves else figure
+    return shared_legend(figure, columns=len(labels) + 1) if has_curves else figure
 
 
 def _draw_curves(axes: Axes, table: pd.DataFrame, key: str, label: str) -> None:

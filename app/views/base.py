@@ -7,7 +7,7 @@ import pandas as pd
 from cachebid.experiments.harness.results.output import Findings
 from cachebid.experiments.harness.results.record import Record
 
-from .readable import INTERVALS, readable
+from .readable import HEADINGS, INTERVALS, readable
 
 
 class View:
@@ -15,6 +15,7 @@ class View:
 
     heading = ""  # by default, the command's name
     left_out = ""  # a pattern for the columns that are only in the files
+    headings: ClassVar = HEADINGS  # of the columns that are not shown under their own names
     #: Each figure's drawing in `cachebid.figures`, which is slow to import. The main one is first.
     drawings: ClassVar[dict[str, str]] = {}
 
@@ -35,7 +36,7 @@ class View:
 
     def table(self) -> pd.DataFrame:
         """Return the main table, as the report and a paper have it."""
-        return readable(self.rows, self.left_out)
+        return readable(self.rows, self.left_out, self.headings)
 
     def brief_table(self) -> pd.DataFrame:
         """Return the one table of the default screen."""

@@ -19,24 +19,24 @@ def table_for_a_paper(
     if name is None:
         shown, remark = view.table(), view.caption()
     elif name in tables:
-        shown, remark = readable(tables[name]), INTERVALS
+        shown, remark = readable(tables[name], headings=view.headings), INTERVALS
     else:
         raise InputError(f"there is no table {name!r}; {suggestion(name, tables)}")
     if columns is not None:
-        shown = shown[[_heading_in(shown, column) for column in columns]]
+        shown = shown[[_heading_in(shown, column, view) for column in columns]]
     renamed = {f"against {old}": f"against {new}" for old, new in labels.items()}
-    renamed |= {heading: new for old, new in labels.items() for heading in _spellings(old)}
+    renamed |= {heading: new for old, new in labels.items() for heading in _spellings(old, view)}
     cells = shown.map(lambda cell: labels.get(cell, cell))
     return cells.rename(columns=renamed), remark
 
 
-def _spellings(column: str) -> list[str]:
+def _spellings(column: str, view: View) -> list[str]:
     """Return the headings that a column may be shown under."""
-    return [column, heading_of(column), f"{column} as played"]
+    return [column, heading_of(column.replace(" ", "_"), view.headings), f"{column} as played"]
 
 
-def _heading_in(shown: pd.DataFrame, column: str) -> str:
-    for heading in _spellings(column):
+def _heading_in(shown: pd.DataFrame, column: str, view: View) -> str:
+    for heading in _spellings(column, view):
         if heading in shown:
             return heading
     raise InputError(f"columns: there is no column {column!r}; {suggestion(column, shown.columns)}")

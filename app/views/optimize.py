@@ -7,7 +7,7 @@ import pandas as pd
 from cachebid.experiments.harness.results.wording import setting_text
 
 from .base import View
-from .readable import HITS, INTERVALS, heading_of, marked, readable
+from .readable import INTERVALS, SERVED, heading_of, marked, readable
 
 
 class OptimizeView(View):
@@ -37,4 +37,4 @@ class OptimizeView(View):
 
     def brief_caption(self) -> str:
         near_best = "In brackets is the range that cannot be told from the best."
-        return f"{near_best} {self.money_unit()} {HITS} {INTERVALS}"
+        return f"{near_best} {self.money_unit()} {SERVED} {INTERVALS}"

@@ -5,7 +5,7 @@ from typing import ClassVar
 import pandas as pd
 
 from .base import View
-from .readable import HITS, INTERVALS
+from .readable import INTERVALS, SERVED
 
 
 class PlayView(View):
@@ -22,6 +22,6 @@ class PlayView(View):
     def brief_caption(self) -> str:
         last = self.summary["last_rounds"]
         return (
-            f"Figures are for one round, as means over the last {last:,} of each repeat. {HITS} "
+            f"Figures are for one round, as means over the last {last:,} of each repeat. {SERVED} "
             f"{INTERVALS}"
         )

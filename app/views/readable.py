@@ -1,5 +1,6 @@
 """Any table as people read it: each estimate beside its 95% interval."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -15,14 +16,22 @@ from cachebid.experiments.harness.results.wording import (
 
 INTERVALS = "± is half a 95% interval."
 UNSETTLED = " (not converged)"
-HITS = "The hit ratio is the part of all requests that the cache serves."
+SERVED = "Served is the part of all requests that users get from the cache."
 
 _MONEY = r"^(?:profit|difference|user_utility|welfare|payment|utility|gain|loss|report)(?!.*\.)"
-_PARTS = ("hit_ratio", "byte_hit_ratio", "served", "share_used", "worse_off")  # as percentages
-_HEADINGS = {"distance_from_truth": "gap to value", "equilibrium": "outcome"}
+#: These are shown as percentages.
+_PARTS = ("hit_ratio", "byte_hit_ratio", "cached", "served", "share_used", "worse_off")
+HEADINGS = {
+    "distance_from_truth": "gap to value",
+    "equilibrium": "outcome",
+    "hit_ratio": "served",
+    "byte_hit_ratio": "bytes served",
+}
 
 
-def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
+def readable(
+    table: pd.DataFrame, left_out: str = "", headings: Mapping[str, str] = HEADINGS
+) -> pd.DataFrame:
     """Return it as text, with each `x_stderr` folded into its `x`. `left_out` matches columns."""
     table, replicates, shown = _without_dust(table), replicates_of(table), {}
     if "regret_stderr" in table:  # an exact regret would otherwise show six digits
@@ -31,7 +40,7 @@ def readable(table: pd.DataFrame, left_out: str = "") -> pd.DataFrame:
         least = table.regret / 100  # finer digits of a regret would only be clutter
         table["regret_stderr"] = table.regret_stderr.clip(least.where(table.regret_stderr > 0, 0))
     for name in table.columns[~table.columns.str.fullmatch(left_out)]:
-        heading = heading_of(name)
+        heading = heading_of(name, headings)
         if f"{name}_stderr" in table:
             pairs = table[[name, f"{name}_stderr"]].to_numpy(float).tolist()
             text = percent if name in _PARTS else with_interval
@@ -52,8 +61,8 @@ def marked(cells: pd.Series, converged: pd.Series) -> pd.Series:
     return cells.where(converged.to_numpy(bool), cells + UNSETTLED)
 
 
-def heading_of(column: str) -> str:
-    return column if "." in column else _HEADINGS.get(column, column.replace("_", " "))
+def heading_of(column: str, headings: Mapping[str, str] = HEADINGS) -> str:
+    return column if "." in column else headings.get(column, column.replace("_", " "))
 
 
 def _without_dust(table: pd.DataFrame) -> pd.DataFrame:

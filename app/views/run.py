@@ -9,7 +9,7 @@ from cachebid.agents.sampling import T_95
 from cachebid.experiments.harness.results.wording import with_interval
 
 from .base import View
-from .readable import HITS, INTERVALS, marked, readable, with_parts
+from .readable import INTERVALS, SERVED, marked, readable, with_parts
 
 _COSTS = {  # column: heading
     "acquisition_cost": "− contents",
@@ -40,7 +40,7 @@ class RunView(View):
             shown["turns users away"] = text.excludes
         shown["profit as played"] = marked(text.profit, self.rows.converged)
         shown = shown.assign(**self._against_baseline())
-        return shown.assign(**{"a user keeps": text["user utility"], "hit ratio": text.served})
+        return shown.assign(**{"a user keeps": text["user utility"], "served": text.served})
 
     def table(self) -> pd.DataFrame:
         rows, text = self.rows, self._text
@@ -53,7 +53,7 @@ class RunView(View):
         shown["of first best"] = (
             (rows.welfare / ceiling).map("{:.1%}".format) if ceiling > 0 else ""
         )
-        shown["hit ratio"] = text.served  # its name in every release
+        shown = shown.join(text.filter(["cached", "served"]))
         shown["regret"] = marked(text.regret, rows.converged)
         if rows.quality_used.nunique() > 1:
             shown["quality"] = text["quality used"]
@@ -68,10 +68,12 @@ class RunView(View):
         return [self.table(), accounts, self._effects()]
 
     def brief_caption(self) -> str:
-        return f"{self.money_unit()} {HITS} {INTERVALS}"
+        return f"{self.money_unit()} {SERVED} {INTERVALS}"
 
     def caption(self) -> str:
-        parts = [self.money_unit(), f"{self._first_best()}.", HITS]
+        parts = [self.money_unit(), f"{self._first_best()}.", SERVED]
+        if "cached" in self.rows:
+            parts.append("Cached is the part that the cache holds, whether it is bought or not.")
         parts.append("Regret is the most that any user could still gain by reporting otherwise.")
         if self.summary.get("sizes_matter"):
             parts.append(
@@ -120,7 +122,7 @@ class RunView(View):
                 text["worse off"].where(is_clear, "unclear")
             )
         if self.summary["sizes_matter"]:
-            shown = shown.join(text[["byte hit ratio", "backhaul saved"]])
+            shown = shown.join(text[["bytes served", "backhaul saved"]])
         return shown
 
     def _first_best(self) -> str:

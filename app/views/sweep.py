@@ -35,7 +35,7 @@ class SweepView(View):
         shown["profit"] = marked(shown.profit, self.rows.converged)
         if shown.mechanism.nunique() == 1:
             return shown[[*keys, "mechanism", "profit", "user utility"]].join(
-                shown.filter(["hit ratio"])
+                shown.filter(["served"])
             )
         points = self.rows.groupby(list(self.summary["vary"]), sort=False, dropna=False).ngroup()
         profits = shown.groupby([points, "mechanism"]).profit.first().unstack(fill_value="")

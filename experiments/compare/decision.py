@@ -1,10 +1,9 @@
 """What a manager reads first: which mechanism earns most, by how much, and at whose cost."""
 
-from cachebid.agents.sampling import T_95, Estimate
-
+from ..harness.results.gains_wording import describe_move
 from ..harness.results.output import Findings
 from ..harness.results.warnings import dropped_text, fault_text
-from ..harness.results.wording import interval, listing, part_of, percent, terms_text
+from ..harness.results.wording import interval, listing, terms_text
 from .measure import Comparison
 
 
@@ -43,39 +42,10 @@ def _verdict(found: Comparison) -> Findings:
         answer.append(f"That takes turning users away. Of those that serve everyone, {others}.")
     if not (rivals := [name for name in settled if name != baseline]):
         return Findings(answer)
-    return Findings(answer) + _switch(found, found.ranking(rivals).leaders[0])
+    best = found.ranking(rivals).leaders[0]
+    return Findings(answer) + describe_move(found.gains[best], baseline, best)
 
 
 def _terms(found: Comparison, name: str) -> str:
     text = terms_text(found.plays[name].terms)
     return f" The terms of {name} are: {text}." if text and ":" not in name else ""
-
-
-def _switch(found: Comparison, name: str) -> Findings:
-    """Say what changes for users and for traffic, from the baseline to the best of the others."""
-    gains, details = found.gains[name], []
-    before, after = found.plays[found.baseline].played, found.plays[name].played
-    text = f"Moving from {found.baseline} to {name}"
-    if gains.has_losers:
-        text += f" leaves {_percent(gains.worse_off())} of the users worse off."
-        if found.market.n_requests != found.market.interests.nnz:  # so there are weights
-            text += f" They make {_percent(gains.losers_part_of_requests())} of the requests."
-    else:
-        text += " leaves no user measurably worse off."
-    change = found.change(before.user_utility, after.user_utility)
-    if (size := abs(change.mean)) > T_95 * change.stderr:
-        kept = float(before.user_utility.means)
-        gap = interval(Estimate(size, change.stderr)) + part_of(size, kept)
-        text += f" The average user keeps {gap} {'more' if change.mean > 0 else 'less'} a round."
-
-    segments = gains.segment_table()
-    worst = segments.loc[segments.gain.idxmin()]
-    loss = Estimate(-worst.gain, worst.gain_stderr)
-    if len(segments) > 1 and loss.is_above(0):
-        who = f"the average user in “{worst.segment}”" if worst.users > 1 else f"“{worst.segment}”"
-        details.append(f"By a move to {name}, {who} loses most: {interval(loss)} a round.")
-    return Findings([text], details=details)
-
-
-def _percent(part: Estimate) -> str:
-    return percent(part.mean, part.stderr)

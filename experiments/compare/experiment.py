@@ -5,7 +5,7 @@ import pandas as pd
 
 from cachebid.scenarios.scenario import Scenario
 
-from ..harness.mechanism_choice import MechanismChoice
+from ..harness.mechanism_choice import MechanismChoice, with_baseline
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour, columns
 from ..harness.settings import Settings
@@ -21,6 +21,7 @@ _ESTIMATES = (
     "welfare",
     "served",
     "hit_ratio",
+    "cached",
     "revenue",
     "acquisition_cost",
     "delivery_cost",
@@ -30,6 +31,7 @@ _ESTIMATES = (
     "over_budget",
     "over_budget_if_truthful",
 )
+_HINDSIGHT = "This scores each cache with hindsight; `cachebid replay` tests it on later requests."
 _PLAIN = ("storage_cost", "worse_off", "worse_off_stderr", "profit_low", "profit_low_stderr")
 
 
@@ -40,15 +42,13 @@ def compare(
     mix: Mix,
     settings: Settings,
 ) -> Output:
-    if baseline:  # one that is not among the mechanisms joins them
-        by_name = {choice.name: choice for choice in mechanisms}
-        baseline = by_name.setdefault(baseline.name, baseline)
-        mechanisms = list(by_name.values())
+    mechanisms, baseline = with_baseline(mechanisms, baseline)
     found = measure(scenario, mechanisms, baseline, mix, settings)
     rows = {
         name: {
             "mechanism": name,
             **play.row(),
+            **columns(cached=play.cached),
             **columns(difference=found.lead(name), worse_off=found.gains[name].worse_off()),
         }
         for name, play in found.plays.items()
@@ -80,6 +80,8 @@ def compare(
     if mix:
         tables["behaviours"], used["mix"] = found.behaviours(), by_label(mix)
     findings = decided + details(found)
+    if scenario.requests:
+        findings.warnings.append(_HINDSIGHT)
     return Output(findings, summary, tables, used, was_interrupted=found.unfinished is not None)
 
 

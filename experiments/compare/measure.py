@@ -26,14 +26,14 @@ from cachebid.scenarios.scenario import Scenario
 from ..audit.verdict import broken_rule
 from ..harness.as_played import Play, draws_for, play, typical_user
 from ..harness.best_quality import build_mechanism
-from ..harness.mechanism_choice import MechanismChoice
+from ..harness.gains import Gains, followed_users
+from ..harness.mechanism_choice import MechanismChoice, usual_baseline
 from ..harness.mixes import Mix
 from ..harness.optimum.peaks import best_value
 from ..harness.optimum.ranges import Range
 from ..harness.population import Population
 from ..harness.results.ranking import Ranking
 from ..harness.settings import Settings
-from .gains import Gains, followed_users
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class Comparison:
     @property
     def sizes_matter(self) -> bool:
         """Whether bytes say anything that requests do not."""
-        return bool(self.market.backhaul_price) or not self.market.has_one_size
+        market = self.market
+        return bool(market.backhaul_price) or not market.has_one_size or market._has_transfers
 
     def caches(self, name: str) -> bool:
         return bool(self.plays[name].played.allocation.means.any())
@@ -77,10 +78,8 @@ class Comparison:
 
     def lead(self, name: str, over: str | None = None) -> Estimate:
         """In profit, on the same draws; by default over the baseline."""
-        return self.change(self.profit(over or self.baseline), self.profit(name))
-
-    def change(self, before: Sums, after: Sums) -> Estimate:
-        return (after - before).without_dust(self.market.value_scale).estimate()
+        lead = self.profit(name) - self.profit(over or self.baseline)
+        return lead.without_dust(self.market.value_scale).estimate()
 
     def ranking(self, names: list[str]) -> Ranking:
         return Ranking({name: self.profit(name) for name in names})
@@ -132,7 +131,7 @@ def measure(
         ceilings = _ceilings(scenario, seed, draws, plays)
 
     plays = {name: plays[name] for name in names if name in plays}
-    against = baseline.name if baseline else "optimal" if "optimal" in plays else next(iter(plays))
+    against = baseline.name if baseline else usual_baseline(plays)
     utility_curves = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
     return Comparison(
         market,

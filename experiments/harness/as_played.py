@@ -10,7 +10,7 @@ from cachebid.agents import CachingModel
 from cachebid.agents.progress import Progress, as_task, quiet
 from cachebid.agents.replays import replays
 from cachebid.agents.rounds import find_memory
-from cachebid.agents.sampling import Draws, Estimate, Simulation, affordable, work_per_draw
+from cachebid.agents.sampling import Draws, Estimate, Simulation, Sums, affordable, work_per_draw
 from cachebid.agents.search import Settlement, Watcher
 from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
 from cachebid.mechanism.arrays import Ints
@@ -75,6 +75,11 @@ class Play:
     @property
     def quality(self) -> float:
         return self.market.quality
+
+    @property
+    def cached(self) -> Sums:
+        """The part of all requests that the cache holds: those served, and those turned away."""
+        return self.played.served - -self.played.turned_away
 
     def row(self) -> dict[str, Any]:
         played, settlement = self.played, self.settlement

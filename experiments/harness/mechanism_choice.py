@@ -1,22 +1,33 @@
 """Mechanisms by name, by class, or from a user's `file.py:Class`."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import Any
 
 from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, MechanismError
+from cachebid.mechanism.forms.tariff import Tariff
 from cachebid.mechanism.rules import THE_SIX
 
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
-from .parameters import as_partial, read_class, refuse_unknown, unknown, with_parameters
+from .parameters import (
+    as_partial,
+    parameter_names,
+    read_class,
+    refuse_unknown,
+    unknown,
+    with_parameters,
+)
 
 MechanismLike = str | type[Mechanism] | Mechanism | partial[Mechanism]
 
 # What the field also calls some built-in rules, whose names here are spelt nothing like these.
 _OTHER_NAMES = {"first-price": "pay-as-bid", "vickrey": "second-price", "myerson": "optimal"}
+# A policy from a file takes the rest of the text, since its own parameters may follow it.
+_CACHE = re.compile(r":\s*cache\s*=\s*([^=]+?\.py\b.*|[^:]+)")
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,7 @@ class MechanismChoice:
     given: GivenClass
     instance: Mechanism | None = None
     parameters: dict[str, Any] = field(default_factory=dict, compare=False)
+    cache: Any = None  # the policy whose hits a tariff sells in `replay`
 
     @property
     def kind(self) -> type[Mechanism]:
@@ -70,13 +82,54 @@ class MechanismChoice:
     def has_a_name(self) -> bool:
         """Whether a command line could ask for it."""
         is_plain = all(isinstance(value, Real | None) for value in self.parameters.values())
-        return self.instance is None and (bool(self.given.file) or (self.is_built_in and is_plain))
+        is_named = bool(self.given.file) or (self.is_built_in and is_plain)
+        return self.instance is None and is_named and (not self.cache or self.cache.has_a_name)
 
     def as_code(self) -> str:
-        return "mechanism" if self.instance is not None else as_partial(self.kind, self.parameters)
+        if self.instance is not None:
+            return "mechanism"
+        code = as_partial(self.kind, self.parameters)
+        return f"partial({code}, cache={self.cache.as_code()})" if self.cache else code
 
 
-def choose(mechanism: MechanismLike) -> MechanismChoice:
+def choose(mechanism: MechanismLike, may_have_a_policy: bool = False) -> MechanismChoice:
+    """Read a name, a class, a partial or an instance. Any `cache` is left as it was given."""
+    rest, cache = _without_cache(mechanism)
+    if cache is None:
+        return _chosen(mechanism)
+    choice = _chosen(rest)
+    if "cache" in parameter_names(choice.kind):  # a user's own class may mean something else by it
+        return _chosen(mechanism)
+    policy = getattr(getattr(cache, "func", cache), "__name__", cache)
+    name = mechanism if isinstance(mechanism, str) else f"{choice.name}:cache={policy}"
+    if not issubclass(choice.kind, Tariff):
+        raise InputError(cache_refusal(name))
+    if not may_have_a_policy:
+        raise InputError(
+            f"{name}: cache= needs requests in their order, so only `cachebid replay` takes it"
+        )
+    return replace(choice, name=name, cache=cache)
+
+
+def cache_refusal(name: str) -> str:
+    tariffs = [name for name, kind in MECHANISMS.items() if issubclass(kind, Tariff)]
+    return (
+        f"{name}: this mechanism fills the cache by its own rule, so it cannot take cache=. In "
+        f"`cachebid replay`, these tariffs can: {', '.join(tariffs)}"
+    )
+
+
+def _without_cache(mechanism: MechanismLike) -> tuple[MechanismLike, Any]:
+    if isinstance(mechanism, str) and (found := _CACHE.search(mechanism)):
+        return mechanism[: found.start()] + mechanism[found.end() :], found[1].strip()
+    if isinstance(mechanism, partial) and not mechanism.args:
+        keywords = dict(mechanism.keywords)
+        cache = keywords.pop("cache", None)
+        return partial(mechanism.func, **keywords), cache
+    return mechanism, None
+
+
+def _chosen(mechanism: MechanismLike) -> MechanismChoice:
     if isinstance(mechanism, Mechanism):
         choice = _of_class(type(mechanism), {})
         given = mechanism._given_parameters if choice.is_built_in else {}
@@ -102,6 +155,19 @@ def _of_class(kind: Any, parameters: dict[str, Any]) -> MechanismChoice:
     return MechanismChoice(name, GivenClass(kind, handed=parameters), parameters=parameters)
 
 
+def with_baseline(
+    choices: list[MechanismChoice], baseline: MechanismChoice | None
+) -> tuple[list[MechanismChoice], MechanismChoice | None]:
+    """Let a baseline that is not among the mechanisms join them, and return both."""
+    by_name = {choice.name: choice for choice in choices}
+    baseline = baseline and by_name.setdefault(baseline.name, baseline)
+    return list(by_name.values()), baseline
+
+
+def usual_baseline(names: Collection[str]) -> str:
+    return "optimal" if "optimal" in names else next(iter(names))
+
+
 def _named(text: str) -> MechanismChoice:
     if not (found := read_class(text, MECHANISMS)):
         name = text.partition(":")[0]
@@ -110,7 +176,10 @@ def _named(text: str) -> MechanismChoice:
     return MechanismChoice(text, found[0], parameters=found[1])
 
 
-def choose_all(mechanisms: MechanismLike | Iterable[MechanismLike] | None) -> list[MechanismChoice]:
+def choose_all(
+    mechanisms: MechanismLike | Iterable[MechanismLike] | None,
+    choose: Callable[[MechanismLike], MechanismChoice] = choose,
+) -> list[MechanismChoice]:
     """The six by default. A string may list several, with commas; `all` stands for the six."""
     if isinstance(mechanisms, str):
         mechanisms = split_words(mechanisms)

@@ -1,4 +1,4 @@
-"""A replay, in words."""
+"""What a replay found of the logs and the caches, in words."""
 
 from typing import Any
 
@@ -10,10 +10,8 @@ from cachebid.scenarios.scenario import Scenario
 
 from ..harness.results.output import Findings
 from ..harness.results.ranking import Ranking
-from ..harness.results.settlement_wording import assumed, caveats
-from ..harness.results.warnings import fault_text
 from ..harness.results.wording import amount, capitalised, listing, part_of, percent, with_interval
-from .auctions import Replayed, Schedule
+from .measure import Schedule
 from .trace import Trace
 
 
@@ -51,37 +49,35 @@ def _of_times(logs: list[Requests]) -> Findings:
     return findings
 
 
-def describe(
+def describe_caches(
     rows: list[dict[str, Any]], table: pd.DataFrame, trace: Trace, schedule: Schedule, unit: str
 ) -> Findings:
     """Say who leads at each capacity. The `rows` hold the table's figures as they were measured."""
     findings, labels = Findings(), table.capacity.unique()
     for label in labels:
         by_name = {row["policy"]: row for row in rows if row["capacity"] == label}
+        # A tariff on a policy that is listed too has no cache of its own to speak of.
+        by_name = {
+            name: row for name, row in by_name.items() if row.get("on_policy") not in by_name
+        }
         opening = f"At capacity {label}, " if len(labels) > 1 else ""
-        findings += Findings(
-            _leaders(by_name, opening, unit), [], _against_lru(by_name, opening, unit)
-        )
-    if "belady" in set(table.policy) and table.policy.nunique() > 1:
+        leaders = _leaders(by_name, opening, unit)
+        shown = 1 if table.is_mechanism.any() else 2  # money leaves room only for the backhaul
+        findings.answer += leaders[:shown]
+        findings.details += leaders[shown:] + _against_lru(by_name, opening, unit)
+    foresees = table.policy.map(needs_the_future)
+    if foresees.any() and not foresees.all():
         findings.answer.append("That leaves out belady, which needs to know the future.")
     mechanisms = table[table.is_mechanism]
-    if len(mechanisms):
+    if mechanisms.prefetch.any():
         findings.details += [_prefetches(trace, schedule), *_use(mechanisms, trace, schedule)]
-    if "belady" in set(table.policy):
+    if foresees.any():
         findings.details.append(_belady(trace))
     return findings
 
 
-def describe_play(name: str, found: Replayed) -> Findings:
-    """Say how well users settled, where they had to search."""
-    warnings, settled = fault_text([found.clear_fault]), found.settlements
-    if settled:
-        failures = sum(not settlement.converged for settlement, _ in settled)
-        where = f"in {failures} of {len(settled)} auctions" if len(settled) > 1 else ""
-        worst = max(settled, key=lambda pair: (not pair[0].converged, pair[0].excess))
-        remarks = (caveats(name, *pair, where) for pair in [worst, *settled])
-        warnings += next(filter(None, remarks), [])
-    return Findings([], warnings, assumed((name, settlement) for settlement, _ in settled))
+def needs_the_future(name: str) -> bool:
+    return name == "belady" or "cache=belady" in name.split(":")
 
 
 def _backhauls(rows: dict[str, dict[str, Any]], unit: str) -> Ranking:
@@ -91,7 +87,7 @@ def _backhauls(rows: dict[str, dict[str, Any]], unit: str) -> Ranking:
 
 def _leaders(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> list[str]:
     """Name the best of those that could be run, which Belady's rule cannot."""
-    real = {name: row for name, row in rows.items() if name != "belady"} or rows
+    real = {name: row for name, row in rows.items() if not needs_the_future(name)} or rows
     hits = Ranking({name: row["hit_ratio"] for name, row in real.items()}, "hit ratio")
     backhauls = _backhauls(real, unit)
     if len(real) == 1:
@@ -117,7 +113,7 @@ def _against_lru(rows: dict[str, dict[str, Any]], opening: str, unit: str) -> li
 
 
 def _prefetches(trace: Trace, schedule: Schedule) -> str:
-    text = "A mechanism's backhaul counts every miss and every prefetch, the first included."
+    text = "A mechanism that fills its own cache fetches every miss and every prefetch."
     if not schedule.refresh:
         return f"{text} Its cache never changes; to hold the auction again, add --refresh."
     count = -(-len(trace.tested) // schedule.refresh)

@@ -1,21 +1,23 @@
 """Policies by name, by class, or from a user's `file.py:Class`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cachebid.mechanism import InputError
-from cachebid.mechanism.arrays import Flags
+from cachebid.mechanism.arrays import Ints
 
 from ..harness.guards import where_defined
 from ..harness.lists import split_words
+from ..harness.mechanism_choice import MechanismChoice, MechanismLike, choose
 from ..harness.own_code.given import GivenClass
 from ..harness.parameters import as_partial, read_class, unknown, with_parameters
 from .own_policy import Policy
 from .policies import POLICIES
+from .policies.fates import Fates
 from .trace import Trace
 
 PolicyLike = str | type[Policy] | partial[Policy]
@@ -35,19 +37,19 @@ class PolicyChoice:
         return self.given is None or bool(self.given.file)
 
     def as_code(self) -> str:
-        assert self.given
-        return as_partial(self.given.kind, self.parameters)
+        return as_partial(self.given.kind, self.parameters) if self.given else repr(self.name)
 
-    def hits(self, trace: Trace, capacity: float) -> Flags:
-        """By request, from a cache that starts empty."""
+    def fates(self, trace: Trace, capacity: float, count: int | None = None) -> Fates:
+        """Return what becomes of the first `count` requests, in a cache that starts empty."""
+        requests = trace.contents[:count]
         if self.given is None:
-            return POLICIES[self.name](trace.contents, trace.whole_sizes, trace.whole(capacity))
+            return POLICIES[self.name](requests, trace.whole_sizes, trace.whole(capacity))
         kind = self.given.kind
         try:
             policy = kind(capacity, **self.parameters)
         except Exception as error:
             raise InputError.from_exception(f"{where_defined(kind)}, when made,", error) from error
-        return _Books(policy, trace, capacity).hits()
+        return _Books(policy, trace, capacity).fates(requests)
 
 
 def choose_policies(given: PolicyLike | Iterable[PolicyLike] | None) -> list[PolicyChoice]:
@@ -56,14 +58,14 @@ def choose_policies(given: PolicyLike | Iterable[PolicyLike] | None) -> list[Pol
     if listed is None:
         listed = list(POLICIES)
     choices = list(
-        dict.fromkeys(map(_choose, listed if isinstance(listed, Iterable) else [listed]))
+        dict.fromkeys(map(choose_policy, listed if isinstance(listed, Iterable) else [listed]))
     )
     if len({choice.name for choice in choices}) < len(choices):
         raise InputError("two different policies have the same name")
     return choices
 
 
-def _choose(given: PolicyLike) -> PolicyChoice:
+def choose_policy(given: PolicyLike) -> PolicyChoice:
     if isinstance(given, str):
         if given in POLICIES:
             return PolicyChoice(given)
@@ -82,6 +84,17 @@ def _choose(given: PolicyLike) -> PolicyChoice:
     return PolicyChoice(name, found, parameters)
 
 
+def choose_with_its_policy(given: MechanismLike) -> MechanismChoice:
+    """Choose a mechanism for `replay`, where a tariff may name a policy as its `cache`."""
+    if isinstance(given, str) and given in POLICIES:
+        raise InputError(
+            f"{given} is a policy, which charges nothing. Name it under policies, or put a tariff "
+            f"on top of it, as in subscription:cache={given}"
+        )
+    choice = choose(given, may_have_a_policy=True)
+    return choice if choice.cache is None else replace(choice, cache=choose_policy(choice.cache))
+
+
 class _Books:
     """What is in the cache, as a user's own policy decides it."""
 
@@ -90,28 +103,29 @@ class _Books:
         self._capacity = self._room = trace.whole(capacity)
         self._cached: dict[str, int] = {}  # with their whole sizes
 
-    def hits(self) -> Flags:
-        trace, hits = self._trace, np.zeros(self._trace.contents.size, dtype=bool)
+    def fates(self, requests: Ints) -> Fates:
+        trace, fates = self._trace, np.zeros((requests.size, 2), dtype=bool)
         contents = list(
             zip(trace.content_names, trace.sizes.tolist(), trace.whole_sizes.tolist(), strict=True)
         )
-        for first in range(0, hits.size, _REQUESTS_AT_ONCE):
-            block = trace.contents[first : first + _REQUESTS_AT_ONCE].tolist()
+        for first in range(0, requests.size, _REQUESTS_AT_ONCE):
+            block = requests[first : first + _REQUESTS_AT_ONCE].tolist()
             for position, content in enumerate(block, first):
                 try:
-                    hits[position] = self._request(*contents[content])
+                    fates[position] = self._request(*contents[content])
                 except Exception as error:
                     place = f"{where_defined(type(self._policy))}, at request {position + 1:,},"
                     if isinstance(error, _NotCached):
                         raise InputError(f"{place} evicted {error}, which is not cached") from None
                     raise InputError.from_exception(place, error) from error
-        return hits
+        return fates[:, 0], fates[:, 1]
 
-    def _request(self, name: str, size: float, whole_size: int) -> bool:
+    def _request(self, name: str, size: float, whole_size: int) -> tuple[bool, bool]:
+        """Return whether it is a hit, and whether it is admitted."""
         policy, cached = self._policy, self._cached
         if name in cached:
             policy.on_hit(name)
-            return True
+            return True, False
         if whole_size <= self._capacity and policy.admits(name, size):
             while self._room < whole_size:
                 evicted = policy.evict()
@@ -120,7 +134,8 @@ class _Books:
                 self._room += cached.pop(evicted)
             cached[name], self._room = whole_size, self._room - whole_size
             policy.on_admit(name, size)
-        return False
+            return False, True
+        return False, False
 
 
 class _NotCached(Exception):

@@ -1,9 +1,10 @@
 """All requests in order of time, cut into those that are learned from and those that test."""
 
+import copy
 import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cachebid.mechanism import InputError, Market
-from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.scenarios.files import spelling_key
+from cachebid.mechanism import InputError, Market, Prior
+from cachebid.mechanism.arrays import Flags, Floats, Ints
+from cachebid.scenarios.files import mean_transfers, spelling_key
 from cachebid.scenarios.scenario import Scenario
-from cachebid.scenarios.schema import BY_SEGMENT
 
 Objects = NDArray[np.object_]
 
@@ -36,24 +36,28 @@ class Trace:
         self._is_weighted = (logs[0].data or {}).get("population", {}).get("weighted") is not False
         anonymous = [_anonymous_contents(log) for log in logs]
         users = _Numbering([market.user_names for market in self._markets], str)
-        names = [market.content_names for market in self._markets] + [own for own, _ in anonymous]
+        names = [market.content_names for market in self._markets] + [own for own, *_ in anonymous]
         contents = _Numbering(names, spelling_key)
         ordered = [_in_order(log, file_order) for log in logs]
         self.users = np.concatenate(
-            [np.append(users.by_list[k], np.int32(-1))[own] for k, (own, _) in enumerate(ordered)]
+            [np.append(users.by_list[k], np.int32(-1))[own] for k, (own, *_) in enumerate(ordered)]
         )
         self.contents = np.concatenate(
             [
                 np.concatenate(contents.by_list[k :: len(logs)])[own]
-                for k, (_, own) in enumerate(ordered)
+                for k, (_, own, _) in enumerate(ordered)
             ]
         )
         self._user_places = users.places
         self._user_names, self.content_names = users.names, contents.names
-        sizes = [market.sizes for market in self._markets] + [own for _, own in anonymous]
-        self.sizes = np.concatenate(sizes)[contents.places]
-        costs = np.concatenate([market.costs for market in self._markets])
-        self._costs = costs[contents.places[contents.places < costs.size]]
+        sizes = [market.sizes for market in self._markets] + [own for _, own, _ in anonymous]
+        costs = [market.costs for market in self._markets] + [own for *_, own in anonymous]
+        self.sizes, self.costs = (np.concatenate(own)[contents.places] for own in (sizes, costs))
+        #: What each request moves, which is at most its content's size.
+        self.sent = self.sizes[self.contents]
+        sent = [own for *_, own in ordered if own is not None]
+        if len(sent) == len(logs):
+            np.minimum(self.sent, np.concatenate(sent), out=self.sent)
         self._latest_window: dict[tuple[range, float], Window] = {}
         self.trained = ordered[0][0].size if train is None else _part(train, self.contents.size)
 
@@ -62,12 +66,9 @@ class Trace:
         return range(self.trained, self.contents.size)
 
     @cached_property
-    def tested_volume(self) -> float:
-        """Σ size over the test requests."""
-        return self.volume_of(self.contents[self.trained :])
-
-    def volume_of(self, contents: Ints) -> float:
-        return float(np.bincount(contents, minlength=self.sizes.size) @ self.sizes)
+    def carried(self) -> float:
+        """What the test requests move, in the unit of sizes."""
+        return float(self.sent[self.trained :].sum())
 
     @cached_property
     def _units(self) -> float:
@@ -95,25 +96,37 @@ class Trace:
 
     def _new_window(self, requests: range, capacity: float) -> "Window":
         part = slice(requests.start, requests.stop)
-        has_user = self.users[part] >= 0
-        if not has_user.any():
+        if not (self.users[part] >= 0).any():
             raise InputError(
                 f"none of the requests {requests.start + 1:,} to {requests.stop:,} has a user, so "
                 "no auction can be held on them; give a larger train or window"
             )
-        (rows, users), (columns, contents) = map(
-            pd.factorize, (self.users[part][has_user], self.contents[part][has_user])
-        )
+        return self.window_of(part, capacity)
+
+    def window_of(self, chosen: slice | Flags, capacity: float, weighted: bool = False) -> "Window":
+        """Make a market of the chosen requests that have users, `weighted` if the scenario's is."""
+        has_user = self.users[chosen] >= 0
+        rows, users = pd.factorize(self.users[chosen][has_user])
+        columns, contents = pd.factorize(self.contents[chosen][has_user])
         market = self._markets[0].replace(
             interests=sparse.csr_array((np.ones(rows.size), (rows, columns))),
-            weighted=self._is_weighted,
+            weighted=weighted or self._is_weighted,
             capacity=capacity,
-            costs=self._costs[contents],
+            costs=self.costs[contents],
             sizes=self.sizes[contents],
+            transfers=mean_transfers(columns, self.sent[chosen][has_user], self.sizes[contents]),
             content_names=self.content_names[contents].tolist(),
             **{key: by_user[users].tolist() for key, by_user in self._users_parts.items()},
         )
         return Window(self, market, users, contents)
+
+    def with_priors(self, others: Mapping[Prior, Prior]) -> "Trace":
+        """Return the same requests, from users whose priors and beliefs are these `others`."""
+        trace, parts = copy.copy(self), dict(self._users_parts)
+        for key in parts.keys() & {"priors", "beliefs"}:
+            parts[key] = np.fromiter(map(others.get, parts[key], parts[key]), dtype=object)
+        trace._users_parts, trace._latest_window = parts, {}
+        return trace
 
     @cached_property
     def _users_parts(self) -> dict[str, Objects]:
@@ -141,18 +154,19 @@ class Window:
     """A market, with the number that each of its users and contents has in the trace."""
 
     def __init__(self, trace: Trace, market: Market, users: Ints, contents: Ints) -> None:
-        self.market, self.contents = market, contents
-        self._trace, self._users = trace, pd.Index(users)
+        self.market, self.users, self.contents, self._trace = market, users, contents, trace
 
-    def counts(self, requests: range) -> Floats:
-        """How often each of its contents is among these requests, from anyone."""
-        later = self._trace.contents[requests.start : requests.stop]
-        return np.bincount(later, minlength=self._trace.sizes.size)[self.contents].astype(float)
+    def traffic(self, requests: range) -> tuple[Floats, Floats]:
+        """Return how many of these requests are for each of its contents, and what they move."""
+        trace, part = self._trace, slice(requests.start, requests.stop)
+        counts = np.bincount(trace.contents[part], minlength=trace.sizes.size).astype(float)
+        volumes = np.bincount(trace.contents[part], trace.sent[part], trace.sizes.size)
+        return counts[self.contents], volumes[self.contents].astype(float)
 
     def repeated(self, requests: range) -> sparse.coo_array:
         """[users, contents]: how many of the market's own requests come again among these."""
         part = slice(requests.start, requests.stop)
-        rows = self._users.get_indexer(self._trace.users[part])
+        rows = pd.Index(self.users).get_indexer(self._trace.users[part])
         columns = pd.Index(self.contents).get_indexer(self._trace.contents[part])
         known = (rows >= 0) & (columns >= 0)
         pairs, weights = (rows[known], columns[known]), self.market.weights
@@ -171,16 +185,9 @@ def logs_of(
         )
     if test is None:
         return [scenario]
-    population = dict((scenario.data or {}).get("population", {}))
-    if "log" not in population:
+    if "log" not in (scenario.data or {}).get("population", {}):
         raise InputError(f"test: {scenario.name} has no `log` whose names a test file could share")
-    population["log"] = population["log"] | {"file": os.path.abspath(test)}
-    if not needs_its_users:  # so that newcomers need no segment
-        population = {
-            k: v for k, v in population.items() if k not in ("segments", "belief", *BY_SEGMENT)
-        }
-        population["prior"] = {"kind": "uniform", "low": 0, "high": 1}
-    later = scenario.with_values({"population": population})
+    later = scenario._on_another_log(os.path.abspath(test), forgives_strangers=not needs_its_users)
     if (scenario.market.sizes == 1).all() != (later.market.sizes == 1).all():
         raise InputError(
             f"{os.fspath(test)}: only one of the two logs has sizes; to count every content as one "
@@ -194,14 +201,16 @@ def logs_of(
     return [scenario, later]
 
 
-def _anonymous_contents(log: Scenario) -> tuple[list[str], Floats]:
-    """Return the names and sizes of the contents that are in its log but not in its market."""
+def _anonymous_contents(log: Scenario) -> tuple[list[str], Floats, Floats]:
+    """Return the names, sizes and costs of the contents that only anonymous requests want."""
     anonymous = log.requests and log.requests.anonymous
-    return (anonymous.names, anonymous.sizes) if anonymous else ([], np.empty(0))
+    if not anonymous:
+        return [], np.empty(0), np.empty(0)
+    return anonymous.names, anonymous.sizes, anonymous.costs
 
 
-def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints]:
-    """Return the user and the content of each request. Equal times keep the file's order."""
+def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints, Floats | None]:
+    """Return each request's user, content and bytes. Equal times keep the file's order."""
     requests = log.requests
     assert requests
     if requests.time_fault and not file_order:
@@ -210,10 +219,11 @@ def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints]:
             "the requests as they are listed, with --file-order"
         )
     users, contents, times = requests._with_anonymous()
+    sent = requests._sent_with_anonymous()
     if file_order or times is None or (np.diff(times) >= 0).all():
-        return users, contents
+        return users, contents, sent
     order = np.argsort(times, kind="stable")
-    return users[order], contents[order]
+    return users[order], contents[order], None if sent is None else sent[order]
 
 
 def _part(train: float, count: int) -> int:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..market import Market
@@ -30,6 +31,9 @@ class FixedOffer(Tariff):
     def _purchases(self, reports: Floats, users: Ints) -> tuple[Floats, Floats]:
         shares = (reports >= self.threshold) * self._offered[users]
         return shares, self.price * shares + 0.0
+
+    def _prices_of_hits(self, market: Market, hits: sparse.csr_array, transfers: Floats) -> Floats:
+        return np.full(hits.nnz, float(self.price))
 
     def _best_threshold(self) -> float:
         return 0.0

@@ -23,6 +23,8 @@ def requests_by_belief(market: Market) -> sparse.csr_array:
 def best_contents(market: Market, margins: Floats) -> tuple[Floats, Floats]:
     """For each row of what the contents would bring in: the best allocation, and its profit."""
     earnings = margins - market.net_costs
+    if market._is_all_cached:
+        return np.ones(earnings.shape), earnings.sum(axis=1)
     earnings[earnings <= 1e-12 * np.abs(market.net_costs)] = 0  # breaking even, up to rounding
     allocations = fill_cache(market, earnings)
     return allocations, (allocations * earnings).sum(axis=1)

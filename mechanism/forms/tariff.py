@@ -4,9 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..base import Mechanism, Stretches, Tally
+from ..market import Market
 from ..outcome import Outcome
 
 #: A type that is worth this part of a price accepts it, so that rounding turns nobody away.
@@ -22,6 +24,13 @@ class Tariff(Mechanism):
     @abstractmethod
     def _purchases(self, reports: Floats, users: Ints) -> tuple[Floats, Floats]:
         """The shares and payments at `reports` [any, len(users)]."""
+
+    @abstractmethod
+    def _prices_of_hits(self, market: Market, hits: sparse.csr_array, transfers: Floats) -> Floats:
+        """Return what its terms charge for one hit, at each entry of `hits` [users, contents].
+
+        The users are those of another `market`, and a hit of each content moves its transfer.
+        """
 
     def clear(self, reports: Floats) -> Outcome:
         reports = self._as_reports(reports)

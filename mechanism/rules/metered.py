@@ -1,8 +1,8 @@
-"""A metered tariff: a price for each request, in proportion to the content's size.
+"""A metered tariff: a price for each request, in proportion to the bytes that it moves.
 
-User j takes content i if θ·t_j ≥ price × size_i. So the content is expected to bring in
+User j takes content i if θ·t_j ≥ price × transfer_i. So the content is expected to bring in
 
-    (price × size_i − h) · Σ_j w_ji · P(θ·t_j ≥ price × size_i)
+    (price × transfer_i − h) · Σ_j w_ji · P(θ·t_j ≥ price × transfer_i)
 
 whatever else is cached, and at each price the best contents are a fractional knapsack.
 """
@@ -10,6 +10,7 @@ whatever else is cached, and at each price the best contents are a fractional kn
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..charge import SECOND_PRICE
@@ -44,15 +45,17 @@ class Metered(Tariff):
         self.price = self._best_price() if price is None else float(price)
         self.allocation = best_contents(market, self._margins(np.array([self.price])))[0][0]
 
-        # Every user's interests by size, with running totals. A user takes the first so many.
-        self._sizes, size_ranks = np.unique(market.sizes, return_inverse=True)
+        # Every user's interests by transfer, with running totals. A user takes the first so many.
+        self._transfers, transfer_ranks = np.unique(market.transfers, return_inverse=True)
         links = market.weights.tocoo()
-        keys = links.row.astype(np.int64) * self._sizes.size + size_ranks[links.col]
+        keys = links.row.astype(np.int64) * self._transfers.size + transfer_ranks[links.col]
         order = np.argsort(keys, kind="stable")
         served = (links.data * self.allocation[links.col])[order]
         self._keys = keys[order]
         self._shares = _running_totals(served, links.row[order])
-        self._volumes = _running_totals(served * market.sizes[links.col[order]], links.row[order])
+        self._volumes = _running_totals(
+            served * market.transfers[links.col[order]], links.row[order]
+        )
 
     def clear(self, reports: Floats) -> OutcomeBySize:
         reports = self._as_reports(reports)
@@ -65,18 +68,21 @@ class Metered(Tariff):
         _, shares, volumes = self._taken(reports, users)
         return shares, self._at_most_their_worth(self.price * volumes, reports, shares)
 
+    def _prices_of_hits(self, market: Market, hits: sparse.csr_array, transfers: Floats) -> Floats:
+        return self.price * transfers[hits.indices]
+
     def _taken(self, reports: Floats, users: Ints) -> tuple[Floats, Floats, Floats]:
-        """The largest size that each report accepts, and the requests and volume that it buys."""
-        thresholds = NEARLY * self.price * self._sizes / self.market.quality
+        """Return the largest transfer that each report accepts, with its share and its volume."""
+        thresholds = NEARLY * self.price * self._transfers / self.market.quality
         accepted = np.searchsorted(thresholds, np.nan_to_num(reports, nan=-np.inf), side="right")
-        ends = np.searchsorted(self._keys, users * self._sizes.size + accepted)
+        ends = np.searchsorted(self._keys, users * self._transfers.size + accepted)
         ends[ends == self.market.weights.indptr[users]] = 0
-        return np.append(0, self._sizes)[accepted], self._shares[ends], self._volumes[ends]
+        return np.append(0, self._transfers)[accepted], self._shares[ends], self._volumes[ends]
 
     def _margins(self, prices: Floats) -> Floats:
         """What each content is expected to bring in beyond delivery, as [prices, contents]."""
         market, requests = self.market, self._requests
-        charges = np.outer(prices, market.sizes)
+        charges = np.outer(prices, market.transfers)
         takers = np.zeros(charges.shape)
         for kind, belief in enumerate(market.beliefs.distinct):
             own = slice(requests.indptr[kind], requests.indptr[kind + 1])
@@ -92,7 +98,8 @@ class Metered(Tariff):
             return best_contents(market, self._margins(prices))[1]
 
         types = landmark_types(market.beliefs.distinct)
-        candidates = spread_products(types, market.quality / market.sizes, _CANDIDATES)
+        paid_for = market.transfers[market.transfers > 0]
+        candidates = spread_products(types, market.quality / paid_for, _CANDIDATES)
         return best_price(lambda prices: in_chunks(profits, prices, market.n_contents), candidates)
 
     def _terms(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..amounts import shown
 from ..arrays import Floats, Ints
@@ -46,6 +47,14 @@ class SegmentPrice(Tariff):
         kinds = self.market.beliefs.kind[users]
         shares = (reports >= self._thresholds[kinds]) * self._offered[users]
         return shares, self._at_most_their_worth(self.prices[kinds] * shares, reports, shares)
+
+    def _prices_of_hits(self, market: Market, hits: sparse.csr_array, transfers: Floats) -> Floats:
+        known = dict(zip(self.market.beliefs.distinct, self.prices.tolist(), strict=True))
+        prices = [
+            known[belief] if belief in known else _monopoly_price(self.market, belief)
+            for belief in market.beliefs.distinct
+        ]
+        return np.array(prices)[market.beliefs.kind[hits.tocoo().row]]
 
     def _terms(self) -> dict[str, Any]:
         """A price goes by its segment's name, if the segments are just the beliefs."""

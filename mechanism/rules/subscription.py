@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..forms.pricing import best_price, in_chunks, landmark_types, spread_products
@@ -45,6 +46,9 @@ class Subscription(Tariff):
         shares = (reports >= _lowest_subscribers(self.market, self.fee, offered)) * offered
         return shares, self._at_most_their_worth(self.fee * (shares > 0), reports, shares)
 
+    def _prices_of_hits(self, market: Market, hits: sparse.csr_array, transfers: Floats) -> Floats:
+        return self.fee / hits.sum(axis=1)[hits.tocoo().row]
+
     def _terms(self) -> dict[str, Any]:
         return {"fee": self.fee}
 
@@ -72,6 +76,8 @@ class _Search:
         self._most_tries = np.clip(_WORK / (work + self._links.nnz), _LEAST_TRIES, _MOST_TRIES)
 
     def best_offer(self) -> _Offer:
+        if self._market._is_all_cached:
+            return self._priced(np.ones(self._market.n_contents), peaks=3, zooms=9)
         starts = sorted(map(self._offer, self._starts()), key=lambda offer: -offer.profit)
         best = max(map(self._climb, starts), key=lambda offer: offer.profit)
         return self._priced(best.allocation, peaks=3, zooms=9)

@@ -2,7 +2,7 @@
 
 from .formats.text import read_text
 from .ledger import Reading, Skipped
-from .logs.requests import Requests
+from .logs.requests import Requests, mean_transfers
 from .logs.spellings import spelling_key
 from .readers.contents import ContentTable, read_contents
 from .readers.frames import interests_from
@@ -39,6 +39,7 @@ __all__ = [
     "Values",
     "ValuesSource",
     "interests_from",
+    "mean_transfers",
     "read_contents",
     "read_interests",
     "read_log",

@@ -119,6 +119,7 @@ class LogSource(FileSource):
     method: Column | None = None
     status: Column | None = None
     bytes: Column | None = None
+    query: bool | None = None
     site: Site | None = None
     pattern: str | None = None
 

@@ -39,7 +39,7 @@ def test_the_details_have_every_finding(command, no_figures):
     [
         ({}, "the users' values, the cost of delivery and the price of backhaul"),
         ({"scale = 1.0": "scale = 3.0"}, "the cost of delivery and the price of backhaul"),
-        ({"scale = 1.0": "scale = 3.0", "alpha = 0.05": "alpha = 0.2", "= 73.0": "= 1"}, None),
+        ({"scale = 1.0": "scale = 3.0", "alpha = 0.05": "alpha = 0.2", "= 110.0": "= 1"}, None),
         ({"# PLACEHOLDER": "# Mine"}, None),
     ],
 )

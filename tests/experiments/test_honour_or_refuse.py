@@ -23,8 +23,8 @@ from cachebid.scenarios.scenario import Scenario
 
 PRIOR = {"kind": "uniform", "low": 1, "high": 4}
 WANTS = {"ann": "a", "bob": "ab", "cy": "b"}
-LOG = "user,path,status,bytes\nann,a,200,1e6\nann,a,304,0\nbob,a,200,1e6\nbob,b,200,5e5\n"
-LOG += "cy,b,200,5e5\ncy,b,200,9\ncy,b,200,9\nann,gone,404,77\n"
+LOG = "user,path,status,bytes\nann,a,200,1e6\nann,a,200,1e6\nbob,a,200,1e6\nbob,b,200,5e5\n"
+LOG += "cy,b,200,5e5\n" * 3 + "ann,gone,404,77\n"
 
 
 def market(wants=WANTS, costs=(1.0, 0.75), sizes=(1.0, 1.0), user=None, **keys):
@@ -73,6 +73,13 @@ PARTS = {
     ),
     "log": Part(
         ("log",), population(log={"file": "log.csv"}), market(COUNTED, sizes=(1, 0.5)), market()
+    ),
+    # One request for a moves nothing and one for b moves half, so the costs fall by less.
+    "bytes": Part(
+        ("log",),
+        population(log={"file": "partial.csv"}) | {"backhaul_price": 0.2},
+        market(COUNTED, costs=(1 - 0.2 * 1, 0.75 - 0.2 * 1.25), sizes=(1, 0.5)),
+        population(log={"file": "log.csv"}) | {"backhaul_price": 0.2},
     ),
     "percentage": Part(("capacity",), market(capacity="75%"), market(capacity=1.5), market()),
     # Each content has two requests, so caching it saves one.
@@ -163,6 +170,8 @@ OTHERS = {"audit", "replay", "fit"}  # the last reads only the priors, and the r
 def _beside_the_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("log.csv").write_text(LOG)
+    partial = LOG.replace("200,1e6", "304,0", 1).replace("200,5e5", "206,2.5e5", 1)
+    Path("partial.csv").write_text(partial)
     rows = [f"{user},{name},{n}" for user, own in COUNTED.items() for name, n in own.items()]
     Path("counts.csv").write_text("\n".join(["user,content,count", *rows]))
 
@@ -202,7 +211,10 @@ def test_each_mechanism(part, name):
         outcome = MECHANISMS[name](own).clear(types)
         return own.profit(outcome) + own.utilities(types, outcome).sum(axis=1) / 2
 
-    assert_honoured_or_refused(part, earnings, part.fixed_cost)
+    if (part, name) == (PARTS["bytes"], "metered"):  # it also charges by them, as no twin can
+        assert earnings(part.scenario) != pytest.approx(earnings(part.twin), rel=1e-3)
+    else:
+        assert_honoured_or_refused(part, earnings, part.fixed_cost)
 
 
 def at_the_best_quality(scenario, mechanism):

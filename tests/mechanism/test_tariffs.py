@@ -183,3 +183,10 @@ def test_given_segment_prices_are_checked_and_kept():
     for wrong, cause in ((0.5, "one for each distinct belief: 2, not 1"), ("1/x", "from 0 up")):
         with pytest.raises(InputError, match=cause):
             SegmentPrice(market, wrong)
+
+
+def test_metered_charges_for_what_a_request_moves():
+    market = Market([[1, 1]], 0, Uniform(0, 1), sizes=5, transfers=[1, 2], capacity="100%")
+    found = cachebid.run(market, "metered").summary["mechanisms"]["metered"]
+    assert found["terms"]["price"] == pytest.approx(0.3, abs=1e-4)
+    assert found["profit"]["mean"] == pytest.approx(0.45, abs=1e-3)

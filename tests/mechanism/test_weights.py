@@ -80,29 +80,43 @@ def test_the_audit_catches_a_rule_that_charges_for_interests_in_place_of_request
     assert cachebid.audit(weighted(), Unweighted, draws=400).summary["verdict"] == "manipulable"
 
 
+def assert_near(scenario, rows):
+    found = cachebid.run(scenario, [row[0] for row in rows]).summary["mechanisms"]
+    for name, key, expected, error in rows:
+        own = found[name][key]
+        assert abs(own["mean"] - expected) <= 3 * np.hypot(own["stderr"], error), (name, key)
+        assert 2.04 * own["stderr"] <= 0.01 * expected
+    assert found["posted-price"]["terms"]["price"] == pytest.approx(0.888, abs=0.0005)
+
+
 def test_the_nasa_log(shared):
     scenario = cachebid.load_scenario(shared / "cases/nasa.toml")
     market = scenario.market
     assert (market.n_users, market.n_contents, market.interests.nnz) == (840, 1148, 8628)
     assert scenario.requests.users.size == market.requests.sum() == 9711
     assert market.sizes.sum() == pytest.approx(62.137605, abs=1e-9)
+    assert market.requested_volume == pytest.approx(179.504812, abs=1e-9)
+    rows = [
+        ("posted-price", "profit", 4043.18, 0.005),
+        ("most-popular", "cached", 0.8894, 0.00002),
+        ("most-popular", "byte_hit_ratio", 0.3134, 0.00002),
+        ("most-popular", "backhaul_saved", 53.145, 0.0002),
+    ]
+    assert_near(scenario, rows)
 
-    names = "optimal,optimal-exclusion,posted-price,most-popular"
-    found = cachebid.run(scenario, names).summary["mechanisms"]
-    for name, key, expected, error in [
+
+def test_the_nasa_log_with_every_request_at_full_size(shared):
+    market = cachebid.load_scenario(shared / "cases/nasa.toml").market
+    rows = [
         ("optimal", "profit", 1336.6, 0.9),
         ("optimal", "hit_ratio", 0.550, 0.0005),
         ("optimal-exclusion", "profit", 4127.2, 0.2),
         ("optimal-exclusion", "hit_ratio", 0.5137, 0.00005),
         ("posted-price", "profit", 4051.39, 0.005),
-        ("most-popular", "hit_ratio", 0.8894, 0.00002),
         ("most-popular", "byte_hit_ratio", 0.2977, 0.00002),
         ("most-popular", "backhaul_saved", 57.209, 0.0002),
-    ]:
-        own = found[name][key]
-        assert abs(own["mean"] - expected) <= 3 * np.hypot(own["stderr"], error), (name, key)
-        assert 2.04 * own["stderr"] <= 0.01 * expected
-    assert found["posted-price"]["terms"]["price"] == pytest.approx(0.888, abs=0.0005)
+    ]
+    assert_near(market.replace(transfers=market.sizes), rows)
 
 
 def test_a_batch_of_auctions_is_cleared_as_each_would_be_alone():

@@ -105,7 +105,7 @@ any_request = st.tuples(
 def test_a_log_is_what_counting_by_hand_gives(tmp_path_factory, requests, form):
     requests = [REQUESTS[0], *requests]
     served = [
-        (user, url.split("?")[0], size)
+        (user, url.split("?")[0], size * (status != 304))
         for user, _, method, url, status, size in requests
         if method == "GET" and status in (200, 203, 206, 304)
     ]
@@ -117,6 +117,7 @@ def test_a_log_is_what_counting_by_hand_gives(tmp_path_factory, requests, form):
     found = [(log.users[user], log.contents[content]) for user, content in pairs]
     assert found == [(user, url) for user, url, _ in served if sizes[url]]
     assert log.sizes == pytest.approx([sizes[url] / 1e6 for url in log.contents])
+    assert log.carried == pytest.approx(sum(size for *_, size in served) / 1e6)
     assert len(found) + log.reading.skipped_rows == len(requests)
 
 
@@ -149,14 +150,14 @@ def test_a_bad_log_gets_one_message(save, command, text, cause):
     assert done.code == 2 and "Traceback" not in done.err and not Path("scenario.toml").exists()
 
 
-def test_init_writes_a_scenario_and_proposes_a_run_with_the_tariffs(save, command):
+def test_init_writes_a_scenario_and_proposes_a_replay_against_a_subscription_on_lru(save, command):
     said = command("init", "--log", save(common(REQUESTS), "access.log")).out
-    assert "users: 3, contents: 2, interests: 3, requests: 4" in said
+    assert "users: 3, contents: 2, interests: 3, requests: 3" in said
     assert tomllib.loads(Path("scenario.toml").read_text())["capacity"] == "5%"
     proposed = said.partition("Next: cachebid ")[2].replace("\\\n", "").split()
     summary = json.loads(command(*proposed, "--draws", 64, "--json").out)
-    assert summary["mechanisms"].keys() >= {"optimal", "subscription", "metered", "segment-price"}
-    assert summary["baseline"] == "subscription"
+    assert summary["policies"].keys() >= {"optimal", "posted-price", "subscription:cache=lru"}
+    assert summary["baseline"] == "subscription:cache=lru"
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,8 @@ def test_the_scenario_that_init_writes_reads_the_same(save, command, form, flag)
     files = flag, save(FORMS[form](REQUESTS + TWO_SITES)), "--values", save("2\n3\n", "values")
     said = json.loads(command("init", *files, "--json").out)
     market = cachebid.load_scenario(said["scenario"]).market
-    expected = (2, 4, 6) if form in WITH_SITES else (2, 3, 5)
+    contents = 3 + (form in WITH_SITES) + (flag == "--log")  # a log keeps its query strings
+    expected = 2, contents, contents + 2
     assert (said["users"], said["contents"], said["pairs"]) == expected
     assert (market.n_users, market.n_contents, market.interests.nnz) == expected
 

@@ -100,7 +100,7 @@ WITH_SITES = {
     ),
     "s3": lines(
         '79a5 {site} [{when}] {ip} - 3E57 REST.{method}.OBJECT {key} "{line}" {status} - {size} '
-        '9999 7 6 "-" "B/1" -'
+        '- 7 6 "-" "B/1" -'
     ),
     "caddy": records(
         {

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Flags, Ints
+from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.compiling import inner_kernel, kernel
+
+from .fates import Fates
 
 _OUT = -1
 
 
-def lfu(requests: Ints, sizes: Ints, capacity: int) -> Flags:
+def lfu(requests: Ints, sizes: Ints, capacity: int) -> Fates:
     """By the hits since a content was admitted, and among equals by its latest request."""
     return _ranked(
         requests, sizes, capacity, np.arange(requests.size, dtype=np.int32), requests.size
     )
 
 
-def belady(requests: Ints, sizes: Ints, capacity: int) -> Flags:
+def belady(requests: Ints, sizes: Ints, capacity: int) -> Fates:
     """It evicts the content whose next request is farthest away."""
     return _ranked(requests, sizes, capacity, -_next_requests(requests, sizes.size), 0)
 
@@ -30,14 +32,15 @@ def _next_requests(requests: Ints, contents: int) -> Ints:
 
 
 @kernel()
-def _ranked(requests: Ints, sizes: Ints, capacity: int, priorities: Ints, for_a_hit: int) -> Flags:
+def _ranked(requests: Ints, sizes: Ints, capacity: int, priorities: Ints, for_a_hit: int) -> Fates:
     """A content ranks by its latest request's priority, plus so much for each hit that it has had.
 
     The cached contents form a binary heap, in which content i has the place `places[i]`.
     """
     heap, keys = np.empty(sizes.size, np.int32), np.empty(sizes.size, np.int64)
     places, counts = np.full(sizes.size, _OUT, np.int32), np.zeros(sizes.size, np.int64)
-    cached, room, hits = 0, capacity, np.zeros(requests.size, np.bool_)
+    cached, room = 0, capacity
+    hits, admitted = np.zeros(requests.size, np.bool_), np.zeros(requests.size, np.bool_)
     for position, content in enumerate(requests):
         if places[content] != _OUT:
             hits[position] = True
@@ -45,6 +48,7 @@ def _ranked(requests: Ints, sizes: Ints, capacity: int, priorities: Ints, for_a_
             key = priorities[position] + for_a_hit * counts[content]
             _settle(heap, keys, places, cached, places[content], content, key)
         elif sizes[content] <= capacity:
+            admitted[position] = True
             while room < sizes[content]:
                 lowest, cached = heap[0], cached - 1
                 _settle(heap, keys, places, cached, 0, heap[cached], keys[cached])
@@ -52,7 +56,7 @@ def _ranked(requests: Ints, sizes: Ints, capacity: int, priorities: Ints, for_a_
                 room += sizes[lowest]
             _settle(heap, keys, places, cached + 1, cached, content, priorities[position])
             cached, room = cached + 1, room - sizes[content]
-    return hits
+    return hits, admitted
 
 
 @inner_kernel()

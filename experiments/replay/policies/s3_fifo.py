@@ -7,8 +7,10 @@ them straight into the main queue if they come back.
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Flags, Ints
+from cachebid.mechanism.arrays import Ints
 from cachebid.mechanism.compiling import inner_kernel, kernel
+
+from .fates import Fates
 
 _FOR_SMALL, _FOR_GHOSTS = 0.1, 0.9  # of the capacity; ghosts take no real room
 _HITS_TO_STAY, _MOST_TURNS = 2, 3
@@ -17,13 +19,14 @@ _BEFORE, _AFTER, _QUEUE, _HITS = range(4)  # what is kept for each content
 
 
 @kernel()
-def s3_fifo(requests: Ints, sizes: Ints, capacity: int) -> Flags:
+def s3_fifo(requests: Ints, sizes: Ints, capacity: int) -> Fates:
     """Each queue is a ring of links, closed by an entry of its own after the contents'."""
     entries = np.zeros((sizes.size + _NOWHERE, 4), np.int32)
     entries[:, _QUEUE] = _NOWHERE
     for ends in range(sizes.size, len(entries)):
         entries[ends, _BEFORE] = entries[ends, _AFTER] = ends
-    held, hits = np.zeros(_NOWHERE, np.int64), np.zeros(requests.size, np.bool_)
+    held = np.zeros(_NOWHERE, np.int64)
+    hits, admitted = np.zeros(requests.size, np.bool_), np.zeros(requests.size, np.bool_)
     for_small, has_been_full = int(_FOR_SMALL * capacity), False
 
     for position, content in enumerate(requests):
@@ -32,6 +35,7 @@ def s3_fifo(requests: Ints, sizes: Ints, capacity: int) -> Flags:
             hits[position] = True
             entries[content, _HITS] = min(entries[content, _HITS] + 1, _MOST_TURNS)
         elif sizes[content] < for_small:
+            admitted[position] = True
             _move(entries, held, sizes, content, _NOWHERE)
             while held[_SMALL] + held[_MAIN] + sizes[content] > capacity:
                 has_been_full = True
@@ -41,7 +45,7 @@ def s3_fifo(requests: Ints, sizes: Ints, capacity: int) -> Flags:
                     _evict_from_small(entries, held, sizes, int(_FOR_GHOSTS * capacity))
             overflows = held[_SMALL] >= for_small and not has_been_full
             _move(entries, held, sizes, content, _MAIN if queue == _GHOSTS or overflows else _SMALL)
-    return hits
+    return hits, admitted
 
 
 @inner_kernel()

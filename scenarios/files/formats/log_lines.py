@@ -117,14 +117,14 @@ _S3 = LineFormat(
     "not in S3's format",
     rf"{_START}\S+ (?P<site>\S+) {_TIME} (?P<user>\S+) (?P<login>\S+) \S+ "
     r"(?:\w+\.(?P<method>\w+)\.OBJECT|\w+\.\S+) (?P<content>\S+) "
-    rf'(?:"[^"]*"|-) {_STATUS} \S+ (?P<bytes>\S+)',
+    rf'(?:"[^"]*"|-) {_STATUS} \S+ (?P<bytes>\S+) ?(?P<extent>\S*)',
 )
 _IIS = LineFormat(
     "IIS log",
     "not in IIS's own format",
     rf"{_START}(?P<user>[^\s,]+), (?P<login>[^,]+), (?P<time>[\d./-]+, [\d:]+), "
     rf"(?P<site>W3SVC\d*), (?:[^,]+, ){{4}}(?P<bytes>\d+), {_STATUS}, \d+, "
-    r"(?P<method>[^\s,]+), (?P<content>.+?), ",
+    r"(?P<method>[^\s,]+), (?P<content>.+?), (?P<query>\S*?)(?:,?\s|,?$)",
 )
 _FORMATS = (_COMMON, _SQUID, _HAPROXY, _LOAD_BALANCER, _S3, _IIS)
 

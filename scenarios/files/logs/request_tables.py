@@ -8,6 +8,7 @@ from ..vocabulary import NAMES, stem
 from .clients import note_any_proxy
 from .log_columns import blank_columns, log_columns, time_parts
 from .server_fields import (
+    headed,
     holding,
     is_address,
     is_local,
@@ -66,10 +67,21 @@ def _positions(table: Table, source: RequestsSource) -> dict[str, int]:
     if requests is not None and requests not in positions.values():
         positions.setdefault("method", requests)
     positions |= site_column(table, source, positions)
+    if isinstance(source, LogSource):
+        positions |= _extent_and_query(table, source, positions)
     _point_out_unused_columns(table, positions)
     if isinstance(source, LogSource):
         return positions
     return {role: at for role, at in positions.items() if role not in ("time", "bytes")}
+
+
+def _extent_and_query(table: Table, source: LogSource, taken: dict[str, int]) -> dict[str, int]:
+    """Find any columns with the whole object's size, and with the query that follows a path."""
+    roles = ["extent"]
+    if source.query is not False and table.mostly(taken["content"], is_local):
+        roles.append("query")
+    free = {role: [at for at in headed(table, role) if at not in taken.values()] for role in roles}
+    return {role: columns[0] for role, columns in free.items() if columns}
 
 
 def _point_out_unused_columns(table: Table, positions: dict[str, int]) -> None:
@@ -80,5 +92,5 @@ def _point_out_unused_columns(table: Table, positions: dict[str, int]) -> None:
                 f"each row is one request, whatever column {table.label(position)!r} says; to use "
                 "it, read the file as interests, with weighted = true (--interests --weighted)"
             )
-    for position in named(table, "query"):
+    for position in set(named(table, "query")) - set(positions.values()):
         ledger.notes.append(f"the query strings in column {table.label(position)!r} are left out")

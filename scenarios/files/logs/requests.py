@@ -15,8 +15,10 @@ class Anonymous:
     places: Ints  # how many requests with a user come before each
     contents: Ints  # positions among the market's contents, followed by these `names`
     times: Floats | None
+    sent: Floats | None
     names: list[str]
     sizes: Floats  # of those names
+    costs: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Requests:
     has_sites: bool = False  # whether the names of its contents start with their sites
     has_users: bool = True
     anonymous: Anonymous | None = None
+    sent: Floats | None = None  # in MB; None if each request moves its whole content
 
     def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
         """Return the users, contents and times of all requests. Anonymous ones have the user −1."""
@@ -41,7 +44,22 @@ class Requests:
             return users, contents, None
         return users, contents, np.insert(self.times, more.places, more.times)
 
+    def _sent_with_anonymous(self) -> Floats | None:
+        if self.sent is None or self.anonymous is None or self.anonymous.sent is None:
+            return self.sent
+        return np.insert(self.sent, self.anonymous.places, self.anonymous.sent)
+
     def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
         """Return how often each pair occurs, as [users, contents]."""
         pairs = self.users, self.contents
         return sparse.csr_array((np.ones(self.users.size), pairs), shape=shape)
+
+
+def mean_transfers(contents: Ints, sent: Floats | None, sizes: Floats) -> Floats | None:
+    """Return the mean that a request for each content moves, which is at most its size."""
+    if sent is None:
+        return None
+    # Summing what falls short leaves no rounding where every request moves the whole content.
+    short = np.bincount(contents, np.maximum(sizes[contents] - sent, 0), sizes.size)
+    transfers = sizes - short / np.bincount(contents, minlength=sizes.size).clip(1)
+    return np.where(np.bincount(contents, sent, sizes.size) > 0, transfers, 0)

@@ -1,6 +1,4 @@
-"""Which rows of a log are requests that were served, and for which content."""
-
-import numpy as np
+"""Which rows of a log are requests that were served."""
 
 from ..formats.opening import TextLog
 from ..sources import LogSource, RequestsSource
@@ -19,13 +17,12 @@ def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows
 
     For a `LogSource` they have their bytes and times. Those without a user are still there.
     """
-    more = ("time", "bytes") if isinstance(source, LogSource) else ()
-    has_known_format = isinstance(log, TextLog) and not source.pattern
+    more = ("time", "bytes", "extent", "query") if isinstance(source, LogSource) else ()
     if isinstance(log, TextLog):
         form, rows = log.form.form, requests_in_text(log, source, more)
     else:
         form, rows = log.log_form or "table of requests", requests_in_table(log, source)
-    if not has_known_format:
+    if not has_known_format(log, source):
         _split_request_lines(rows)
     if methods := rows.columns.pop("method", None):
         is_get = methods.where(lambda text: name_key(text.partition(" ")[0]) == "get")
@@ -33,13 +30,12 @@ def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows
     rows.drop_blank("content")
     rows.drop(rows.columns["content"].equals("-"), "no content")
     _drop_unserved(rows, can_name_statuses=isinstance(log, Table) and bool(more))
-    if not has_known_format:
-        _cut_queries(rows, rows.ledger.notes)
-    elif rows.ledger.columns["content"] != "url":
-        remedy = f"; if they tell contents apart, set {rows.ledger.option('content', 'url')}"
-        _cut_queries(rows, [] if source.content else rows.ledger.warnings, remedy)
     settle_clients(rows)
     return form, rows
+
+
+def has_known_format(log: TextLog | Table, source: RequestsSource) -> bool:
+    return isinstance(log, TextLog) and not source.pattern
 
 
 def drop_anonymous(rows: Rows) -> None:
@@ -58,7 +54,7 @@ def _split_request_lines(rows: Rows) -> None:
 
 
 def _drop_unserved(rows: Rows, can_name_statuses: bool) -> None:
-    if not (statuses := rows.columns.pop("status", None)):
+    if not (statuses := rows.columns.get("status")):
         warning = "no column of statuses was found, so every row counts as served"
         if can_name_statuses:
             warning += f"; to name one, set {rows.ledger.option('status')}"
@@ -70,17 +66,3 @@ def _drop_unserved(rows: Rows, can_name_statuses: bool) -> None:
     rows.reject(is_unreadable, statuses, "status", "is not an HTTP status")
     is_served = statuses.where(lambda text: status_code(text) in SERVED)
     rows.drop(~is_served, "answered with an error or a redirect")
-
-
-def _cut_queries(rows: Rows, remarks: list[str], remedy: str = "") -> None:
-    cells = rows.columns["content"]
-    has_query = cells.where(lambda text: "?" in text and _without_query(text) != text)
-    if cut := np.count_nonzero(has_query & rows.kept):
-        remarks.append(f"query strings were cut from {cut:,} of the requests{remedy}")
-        rows.columns["content"] = cells.mapped(_without_query)
-        rows.drop_blank("content")
-
-
-def _without_query(text: str) -> str:
-    """Cut it from a path or an address. A title may well hold a question mark."""
-    return text.partition("?")[0] if "/" in text or "=" in text else text

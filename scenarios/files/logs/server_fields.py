@@ -22,6 +22,7 @@ _HEADERS = {
     "path": (r"csuristem", r"csur[il]|(client|http)?request(ur[il]|path)", r"url(original|path)"),
     "forwarded": (r".*forwarded(for)?|xff",),
     "query": (r"csuriquery|querystring",),
+    "extent": (r"objectsize", r".*contentrange", r"scrangeend"),
     "site": (
         r"xhostheader",
         r"(cs|http|(client)?request)host|urldomain|authority",
@@ -38,7 +39,12 @@ _WEAK_WORDS = {
 
 def named(table: Table, field: str) -> list[int]:
     """Return the columns that have a server's name for it, and are not empty."""
-    return [at for at in table.matching(table.live, _HEADERS[field]) if table.filled(at)]
+    return [at for at in headed(table, field) if table.filled(at)]
+
+
+def headed(table: Table, field: str) -> list[int]:
+    """Return the columns that have a server's name for it, even if their first rows are empty."""
+    return table.matching(table.live, _HEADERS[field])
 
 
 def of_the_server(table: Table) -> list[int]:

@@ -5,8 +5,9 @@ from pathlib import Path
 from ..formats.opening import TextLog, open_log_or_table, open_table
 from ..ledger import Ledger
 from ..logs.log_columns import as_a_log, log_columns
+from ..logs.queries import settle_interests_queries
 from ..logs.request_tables import is_servers_log
-from ..logs.served import drop_anonymous, served_rows
+from ..logs.served import drop_anonymous, has_known_format, served_rows
 from ..logs.sites import put_sites_before_paths, site_column
 from ..logs.spellings import with_one_spelling
 from ..sources import InterestsSource
@@ -50,6 +51,7 @@ def _interests_of_requests(log: TextLog | Table, source: InterestsSource) -> Int
         if getattr(source, option) is not None:
             raise ledger.error(f"a log has no such field; remove {ledger.option(option)}")
     form, rows = served_rows(log, source)
+    settle_interests_queries(rows, has_known_format(log, source))
     drop_anonymous(rows)
     put_sites_before_paths([rows], ledger)
     rows.columns["content"] = with_one_spelling(rows.columns["content"], rows.kept, ledger)

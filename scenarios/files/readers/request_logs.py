@@ -14,17 +14,16 @@ from cachebid.mechanism.arrays import Flags, Floats
 from ... import limits
 from ..formats.opening import open_log_or_table
 from ..ledger import Ledger, NoRowsError, Reading, plural, shown
-from ..logs.log_columns import bytes_in_unit
+from ..logs.queries import settle_logs_queries
 from ..logs.request_tables import OPTIONAL_COLUMNS
 from ..logs.requests import Anonymous, Requests
-from ..logs.served import drop_anonymous, served_rows
+from ..logs.responses import Responses, responses_of
+from ..logs.served import drop_anonymous, has_known_format, served_rows
 from ..logs.sites import put_sites_before_paths
 from ..logs.spellings import with_one_spelling
 from ..sources import LogSource
-from ..tables.amounts import parse_numbers, reject_unreadable
 from ..tables.dates import may_be_day_numbers, seconds_of
 from ..tables.rows import Cells, Rows, joined
-from ..vocabulary import MISSING
 from .near_equal import warn_of_near_equal
 
 EVERYONE = "everyone"  # stands for the users of a trace that has none
@@ -37,6 +36,13 @@ class RequestLog:
     contents: list[str]
     sizes: Floats | None  # in MB; None if the log has none
     reading: Reading
+    keeps_queries: bool
+
+    @property
+    def carried(self) -> float | None:
+        """The MB that all its requests moved, those without a user included."""
+        sent = self.requests._sent_with_anonymous()
+        return None if sent is None else float(sent.sum())
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -48,8 +54,9 @@ class _Part(NamedTuple):
 
     form: str
     rows: Rows
-    sent: Floats  # the bytes of each row
+    responses: Responses
     seconds: Floats  # the time of each row, or NaN
+    keeps_queries: bool
 
     @property
     def start(self) -> float:
@@ -71,7 +78,12 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
     seconds, time_fault = _times(parts)
     is_request, users = _kept(files), _users(files, source)
     kept = _kept(files)
-    anonymous = _anonymous(contents, kept, is_request & ~kept, sizes, seconds, whole)
+    sent = None
+    if sizes is not None:
+        sent = np.minimum(
+            joined([part.responses.sent for part in parts]) / 1e6, sizes[contents.codes]
+        )
+    anonymous = _anonymous(contents, kept, is_request & ~kept, sizes, sent, seconds, whole)
 
     if sizes is not None:
         sizes = sizes[pd.unique(contents.codes[kept])]
@@ -86,8 +98,11 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
         has_sites=has_sites,
         has_users=source.user is not False,
         anonymous=anonymous,
+        sent=None if sent is None else sent[kept],
     )
-    log = RequestLog(requests, users.texts, contents.texts, sizes, _reading(parts, whole))
+    keeps_queries = all(part.keeps_queries for part in parts)
+    reading = _reading(parts, whole)
+    log = RequestLog(requests, users.texts, contents.texts, sizes, reading, keeps_queries)
     whole.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests")
     return log
 
@@ -111,21 +126,18 @@ def _part(path: Path, source: LogSource, ledger: Ledger) -> _Part:
     asked = [getattr(source, role) or None for role in ("user", "content", *OPTIONAL_COLUMNS)]
     with open_log_or_table(path, ledger, asked, source.pattern) as log:
         form, rows = served_rows(log, source)
-    sent: Floats = np.zeros(rows.kept.size)
-    if cells := rows.columns.get("bytes"):
-        is_blank = cells.where(lambda text: text.casefold() in MISSING)
-        sent = np.where(is_blank, 0, parse_numbers(rows, cells))
-        reject_unreadable(rows, cells, sent, "number of bytes")
-        rows.reject(sent < 0, cells, "number of bytes", "is negative")
-        sent = np.where(rows.kept, sent, 0) * bytes_in_unit(str(ledger.columns.get("bytes", "")))
+    responses = responses_of(rows)
+    keeps_queries = settle_logs_queries(
+        rows, source, has_known_format(log, source), responses.shown_sizes
+    )
     times = rows.columns.get("time")
-    seconds = seconds_of(times.texts)[times.codes] if times else np.full(sent.size, np.nan)
+    seconds = seconds_of(times.texts)[times.codes] if times else np.full(rows.kept.size, np.nan)
     if times and may_be_day_numbers(seconds[rows.kept]):
         ledger.warnings.append(
             "the times may be a spreadsheet's day numbers, but were read as seconds, which keeps "
             "their order; to compare them with another log's, save them as dates"
         )
-    return _Part(form, rows, sent, seconds)
+    return _Part(form, rows, responses, seconds, keeps_queries)
 
 
 def _column(files: list[Rows], role: str) -> Cells:
@@ -137,9 +149,9 @@ def _kept(files: list[Rows]) -> Flags:
 
 
 def _sizes(parts: list[_Part], contents: Cells, ledger: Ledger) -> Floats | None:
-    """Return each content's most bytes, in MB. Those that show none are dropped, unless all do."""
+    """Return the most MB that each content shows. Those with none are dropped, unless all are."""
     sizes = np.zeros(len(contents.texts))
-    np.maximum.at(sizes, contents.codes, joined([part.sent for part in parts]))
+    np.maximum.at(sizes, contents.codes, joined([part.responses.shown_sizes for part in parts]))
     if not sizes.any():
         warning = "the log has no sizes, so every content has a size of 1"
         if not any("bytes" in part.rows.columns for part in parts) and not getattr(
@@ -155,14 +167,29 @@ def _sizes(parts: list[_Part], contents: Cells, ledger: Ledger) -> Floats | None
         for rows, marks in zip(files, np.split(is_sizeless, ends[:-1]), strict=True):
             rows.drop(marks, "the content never shows a size")
         ledger.notes.append(f"left out {plural(count, 'content')} of unknown size")
+    _warn_of_pieces(parts, contents, ledger)
     return sizes / 1e6
+
+
+def _warn_of_pieces(parts: list[_Part], contents: Cells, ledger: Ledger) -> None:
+    """Point out the contents whose sizes were seen only in ranges."""
+    kept, responses = _kept([part.rows for part in parts]), [part.responses for part in parts]
+    is_piece = kept & joined([own.is_piece for own in responses])
+    shows_all = kept & ~is_piece & joined([own.shown_sizes > 0 for own in responses])
+    was_whole = np.bincount(contents.codes[shows_all], minlength=len(contents.texts)) > 0
+    if names := contents.select(is_piece & ~was_whole[contents.codes]).texts:
+        ledger.warnings.append(
+            f"only ranges (status 206) were seen of {plural(len(names), 'content')}, such as "
+            f"{shown(names[0])}, so the size is that of one range and may be far too small. Give "
+            "the true sizes in MB, with contents = { file, name, size }"
+        )
 
 
 def _times(parts: list[_Part]) -> tuple[Floats | None, str | None]:
     """Return the seconds of each row, or else what is wrong with them."""
     if not any("time" in part.rows.columns for part in parts):
         return None, None
-    for _, rows, _, seconds in parts:
+    for _, rows, _, seconds, _ in parts:
         if (row := rows.first(np.isnan(seconds))) is not None:
             ledger, fault = rows.ledger, "this file has no times"
             if cells := rows.columns.get("time"):
@@ -187,6 +214,7 @@ def _anonymous(
     has_user: Flags,
     has_none: Flags,
     sizes: Floats | None,
+    sent: Floats | None,
     seconds: Floats | None,
     ledger: Ledger,
 ) -> Anonymous | None:
@@ -204,8 +232,10 @@ def _anonymous(
         places=has_user.cumsum()[has_none],
         contents=numbers[in_market.size :],
         times=None if seconds is None else seconds[has_none],
+        sent=None if sent is None else sent[has_none],
         names=[contents.texts[code] for code in others],
         sizes=np.ones(others.size) if sizes is None else sizes[others],
+        costs=np.zeros(others.size),
     )
 
 

@@ -47,7 +47,7 @@ def test_it_hits_what_a_plain_implementation_does(name, log):
         expected = by_class(CLASSES[name], *asked)
     else:
         expected = {"belady": plain.belady, "s3-fifo": plain.s3_fifo}[name](*asked)
-    assert POLICIES[name](requests, sizes, capacity).tolist() == expected
+    assert POLICIES[name](requests, sizes, capacity)[0].tolist() == expected
 
 
 @given(requests=st.lists(st.integers(0, 5), min_size=1, max_size=25), capacity=st.integers(1, 4))
@@ -61,7 +61,7 @@ def test_with_equal_sizes_no_choice_of_evictions_beats_belady(requests, capacity
         kept = combinations(cached, min(len(cached), capacity - 1))
         return max(most_hits(position + 1, frozenset([*own, content])) for own in kept)
 
-    hits = POLICIES["belady"](np.array(requests, np.int32), np.ones(6, np.int64), capacity)
+    hits, _ = POLICIES["belady"](np.array(requests, np.int32), np.ones(6, np.int64), capacity)
     assert hits.sum() == most_hits(0, frozenset())
 
 
@@ -83,4 +83,4 @@ def test_it_hits_what_libcachesim_does(name, log):
             position + 2 + later.index(content) if content in later else 2**63 - 1
         )
         hits.append(theirs.get(request))
-    assert POLICIES[name](requests, sizes, capacity).tolist() == hits
+    assert POLICIES[name](requests, sizes, capacity)[0].tolist() == hits

@@ -10,45 +10,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from small_logs import REQUESTS, UNIFORM, means, scenario, write_log
 
 import cachebid
 from cachebid import InputError
 from cachebid.mechanism import OptimalExclusion
 
-UNIFORM = {"kind": "uniform", "low": 0, "high": 1}
-SIZES = {"a": 1, "b": 1, "c": 2, "d": 0.5, "e": 3, "f": 0.25}
 FOUR = "lru,fifo,lfu,belady"
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def write_log(requests, times=None, name="log.csv"):
-    """Each request is a user's initial and then a content."""
-    pairs = zip(requests.split(), times or range(10**9, 2 * 10**9), strict=False)
-    rows = [f"{user},/{what},200,{SIZES[what] * 1e6:.0f},{time}" for (user, what), time in pairs]
-    Path(name).write_text("\n".join(["user,path,status,bytes,time", *rows]))
-    return name
-
-
-def scenario(requests, capacity=1, times=None, **keys):
-    log = {"file": write_log(requests, times)}
-    return {"capacity": capacity, "population": {"log": log, "prior": UNIFORM, **keys}}
-
-
-def means(result, name):
-    return {key: own["mean"] for key, own in result.summary["policies"][name].items()}
 
 
 @pytest.mark.parametrize(
     "capacity, train, hits, byte_ratios",
     [
-        ("1%", 0, [3529, 3057, 5002, 5533], [0.1089, 0.1015, 0.1522, 0.2035]),
-        ("5%", 0, [5897, 5220, 6819, 7516], [0.2591, 0.2339, 0.3338, 0.4476]),
-        ("20%", 0, [7643, 7092, 7956, 8421], [0.4853, 0.4354, 0.5323, 0.6442]),
-        ("5%", 0.5, [2846, 2516, 3381, 3752], [0.2141, 0.1945, 0.2838, 0.3995]),
+        ("1%", 0, [3529, 3057, 5002, 5533], [0.1063, 0.0982, 0.1533, 0.2022]),
+        ("5%", 0, [5897, 5220, 6819, 7516], [0.2473, 0.2201, 0.3269, 0.4297]),
+        ("20%", 0, [7643, 7092, 7956, 8421], [0.4652, 0.4186, 0.5121, 0.6327]),
+        ("5%", 0.5, [2846, 2516, 3381, 3752], [0.2005, 0.1804, 0.2776, 0.3836]),
     ],
 )
 def test_the_reference_table_holds(shared, capacity, train, hits, byte_ratios):
@@ -62,7 +39,7 @@ def test_the_reference_table_holds(shared, capacity, train, hits, byte_ratios):
 def test_most_popular_has_the_reference_hit_ratios(shared):
     result = cachebid.replay(shared / "cases/nasa.toml", "most-popular", "fifo")
     found = means(result, "most-popular")
-    assert (found["hit_ratio"], found["byte_hit_ratio"]) == approx((0.822, 0.265), abs=5e-4)
+    assert (found["hit_ratio"], found["byte_hit_ratio"]) == approx((0.822, 0.269), abs=5e-4)
     assert "11.6% come from a user seen before" in result.summary["answer"][-1]
 
 
@@ -70,7 +47,7 @@ def test_a_part_of_a_content_serves_that_part_and_backhaul_counts_the_prefetch()
     # It caches /a and a quarter of /c. Nobody had asked for /b, and z is new.
     result = cachebid.replay(scenario("xa xa yc xc   za zc xb yc", 1.5), "most-popular", "lru")
     expected = {"hit_ratio": 1.5 / 4, "byte_hit_ratio": 2 / 6, "backhaul": 4 + 1.5, "prefetch": 1.5}
-    assert means(result, "most-popular") == approx(expected)
+    assert {key: means(result, "most-popular")[key] for key in expected} == approx(expected)
     assert means(result, "lru")["backhaul"] == 5  # it still held /a, and /c does not fit
     assert "Against LRU, most-popular costs 0.5 MB (10%) in backhaul." in result.findings
 
@@ -137,9 +114,6 @@ class Watched(OptimalExclusion):
             )
             self.seen.append((list(self.market.user_names), caches))
         return outcome
-
-
-REQUESTS = st.tuples(st.sampled_from("uvwxyz"), st.sampled_from("abcdef")).map("".join)
 
 
 @settings(max_examples=12)

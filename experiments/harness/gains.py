@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cachebid.agents.sampling import T_95, Estimate, Simulation, Sums, is_dust
+from cachebid.agents.sampling import T_95, Estimate, Sums, is_dust
 from cachebid.mechanism import Market
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
@@ -21,6 +22,19 @@ def followed_users(market: Market, seed: int) -> Ints:
     return np.sort(np.random.default_rng([seed, 20]).choice(market.n_users, count, replace=False))
 
 
+class UsersFigures(Protocol):
+    """The mean utility of all users, and the figures of each followed one, as in a `Simulation`."""
+
+    @property
+    def user_utility(self) -> Sums: ...
+    @property
+    def shares(self) -> Sums: ...
+    @property
+    def payments(self) -> Sums: ...
+    @property
+    def utilities(self) -> Sums: ...
+
+
 @dataclass(frozen=True)
 class Gains:
     """Of the followed `users`, under one mechanism and on the baseline's draws."""
@@ -28,8 +42,8 @@ class Gains:
     market: Market
     users: Ints
     tolerances: Floats
-    played: Simulation
-    baseline: Simulation
+    played: UsersFigures
+    baseline: UsersFigures
 
     @cached_property
     def by_user(self) -> Sums:
