@@ -313,7 +313,7 @@ def quality(
 
 
 def fit(scenario: ScenarioLike, *, family: str | None = None, out: Folder = None) -> Result:
-    """Picture the priors that a scenario fits to samples.
+    """Picture the priors that a scenario fits to samples, or to a pilot's offers or bids.
 
     With `family`, that SciPy distribution is fitted instead.
     """

@@ -16,7 +16,11 @@ from cachebid.experiments.harness.behaviours import choose_behaviours
 from cachebid.experiments.harness.lists import split_words
 from cachebid.experiments.harness.mechanism_choice import choose, choose_all
 from cachebid.experiments.harness.mixes import read_mix
-from cachebid.experiments.harness.results.assumptions import beyond_the_proof, made_up_money
+from cachebid.experiments.harness.results.assumptions import (
+    beyond_the_proof,
+    made_up_money,
+    of_the_pilot,
+)
 from cachebid.experiments.harness.results.output import Findings, Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
@@ -89,6 +93,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
         findings = Findings(made_up_money(scenario)) + findings
     if scenario and kind not in _WITHOUT_PLAY:
         findings += Findings(warnings=beyond_the_proof(scenario.market, output.varied))
+        if has_market:
+            findings += Findings(warnings=of_the_pilot(scenario, kind in ("run", "replay")))
     summary = output.summary | {
         "answer": findings.answer,
         "warnings": findings.warnings,

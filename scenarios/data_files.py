@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,13 +26,18 @@ class DataFiles:
         self.notes: list[str] = []  # what a user should know of how they were read
         self.paths: list[Path] = []
 
+    def kept(self, key: tuple[str, str], find: Callable[[], Value]) -> Value:
+        """Return what was found under this key before, or else find it."""
+        if key not in self._cache:
+            self._cache[key] = find()
+        return self._cache[key]
+
     def read(self, reader: Callable[[Any, Path], Value], source: Any, place: Place) -> Value:
         key = (reader.__name__, source.model_dump_json(exclude={"family"}))
-        if key not in self._cache:
-            try:
-                self._cache[key] = reader(source, self._folder)
-            except InputError as error:
-                raise place.error(str(error)) from None
+        try:
+            self.kept(key, partial(reader, source, self._folder))
+        except InputError as error:
+            raise place.error(str(error)) from None
         reading = self._cache[key].reading
         account = "\n".join(reading.describe())
         if reading.has_doubts and account not in self.notes:

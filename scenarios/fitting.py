@@ -15,7 +15,7 @@ from cachebid.mechanism.priors.scipy_forms import quietly
 from .suggestions import suggestion
 
 # Of the greatest gap between the two distribution functions, where chance cannot explain it:
-_POOR_GAP, _FAILED_GAP = 0.1, 0.5
+POOR_GAP, _FAILED_GAP = 0.1, 0.5
 _POOR_MEAN = 0.1  # its relative error
 _SHAPES_TRIED, _STARTS_CLIMBED = (0.1, 1.0, 4.0, -0.2, -3.0), 3
 
@@ -38,7 +38,7 @@ class Fit:
         error = abs(self.prior.mean - samples.mean())
         by_chance = 3 * samples.std() / np.sqrt(samples.size)
         is_off = error > max(_POOR_MEAN * abs(samples.mean()), by_chance)
-        if not (is_off or gap > max(_POOR_GAP, _gap_by_chance(samples))):
+        if not (is_off or gap > max(POOR_GAP, _gap_by_chance(samples))):
             return None
         return (
             f"WARNING: {self.label}: {self.family} is a poor fit. Its mean is "
@@ -102,6 +102,28 @@ def fit_prior(samples: Floats, family: str | None = None) -> Prior:
     except (ValueError, RuntimeError, ArithmeticError) as error:
         raise InputError(f"{family} does not fit these {samples.size} values: {error}") from None
     return prior
+
+
+def fit_to_brackets(lows: Floats, highs: Floats, family: str) -> Prior:
+    """Return the family's likeliest member, for values that lie each from its low to its high.
+
+    A low of 0 is open, since a value below it would have looked the same.
+    """
+    from scipy import stats  # slow to import
+
+    distribution = scipy_family("expon" if family == "exponential" else family, ("empirical",))
+    ends = np.append(lows, highs)
+    unit = float(np.median(ends[(ends > 0) & np.isfinite(ends)]))
+    lows, highs = np.where(lows > 0, lows, -np.inf) / unit, highs / unit
+    tells = (np.isfinite(lows) | np.isfinite(highs)) & (highs > 0)
+    data = stats.CensoredData.interval_censored(lows[tells], highs[tells])
+    is_held = distribution.a == 0 and family != "uniform"
+    try:
+        with quietly():
+            *shapes, location, scale = distribution.fit(data, **({"floc": 0} if is_held else {}))
+            return Continuous(distribution(*shapes, location * unit, scale * unit))
+    except (ValueError, RuntimeError, ArithmeticError) as error:
+        raise InputError(f"{family} does not fit: {error}") from None
 
 
 def _likeliest(family: Any, samples: Floats) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from cachebid.mechanism import (
-    Discrete,
     InputError,
     Market,
     PowerCost,
@@ -23,6 +22,7 @@ from . import limits
 from .data_files import DataFiles
 from .error_messages import Place
 from .files import Requests, mean_transfers, read_contents, read_interests, read_log, read_segments
+from .pilots.builder import STRANGER
 from .prior_builder import PriorBuilder
 from .random_interests import independent_interests, random_log, zipf_interests
 from .schema import (
@@ -37,7 +37,6 @@ from .schema import (
 from .suggestions import suggestion
 
 NO_SEGMENT = "(no segment)"
-STRANGER = Discrete([0.0])  # the prior of a user for whom the scenario gives none
 
 
 class _Demand(NamedTuple):
@@ -103,11 +102,11 @@ class MarketBuilder:
             names.update(dict.fromkeys(own))
             wanted.append({columns[_composed(name)]: own for name, own in user.interests.items()})
             segments += [user.name] * user.count
-            prior = self._priors.build(user.prior, place / "prior")
+            prior = self._priors.build(user.prior, place / "prior", user.name)
             if user.belief is None:
                 belief = shock.applied_to(prior).marginal if shock else prior
             else:
-                belief = self._priors.build(user.belief, place / "belief")
+                belief = self._priors.build(user.belief, place / "belief", user.name)
             preferences += [
                 _preferences([user.risk, spec.risk], [user.budget, spec.budget])
             ] * user.count

@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from cachebid.mechanism import Continuous, Discrete, Exponential, InputError, Prior, Uniform
-from cachebid.mechanism.arrays import Floats
+from cachebid.mechanism.arrays import Flags
 
 from .data_files import DataFiles
 from .error_messages import Place, UnknownKeyError
-from .files import read_values
+from .files import Values, read_values
 from .fitting import Fit, fitted, scipy_family
+from .pilots.builder import PilotBuilder, PilotTable
 from .schema import (
     PRIOR_SPECS,
+    BidsSpec,
     DiscreteSpec,
     ExponentialSpec,
+    OffersSpec,
     PriorTable,
     SamplesSpec,
     UniformSpec,
@@ -24,8 +27,8 @@ from .suggestions import suggestion
 
 
 class PriorBuilder:
-    def __init__(self, files: DataFiles) -> None:
-        self._files = files
+    def __init__(self, files: DataFiles, pilots: PilotBuilder) -> None:
+        self._files, self._pilots = files, pilots
         self._priors: dict[object, Prior] = {}
         self.has_objects = False  # whether some prior was no table, and so cannot be written down
         self.fits: list[Fit] = []
@@ -57,37 +60,47 @@ class PriorBuilder:
         if kind not in PRIOR_SPECS:
             return _scipy_prior(kind, {k: v for k, v in table.items() if k != "kind"}, place)
         spec = place.validate(PRIOR_SPECS[kind], table)
-        samples = self._samples(spec, place, segment) if isinstance(spec, SamplesSpec) else None
+        if isinstance(spec, SamplesSpec | OffersSpec | BidsSpec):
+            return self._from_a_file(spec, place, segment)
         try:
             match spec:
                 case UniformSpec():
                     return Uniform(spec.low, spec.high)
                 case ExponentialSpec():
                     return Exponential(spec.mean)
-                case DiscreteSpec():
-                    return Discrete(spec.values, spec.weights)
-            assert isinstance(spec, SamplesSpec) and samples is not None
-            label = Path(spec.file).name + (f", {segment}" if segment else "")
-            self.fits.append(fitted(label, samples, spec.family))
-            self._files.notes += filter(None, [self.fits[-1].warning])
-            return self.fits[-1].prior
+            assert isinstance(spec, DiscreteSpec)
+            return Discrete(spec.values, spec.weights)
         except InputError as error:
             raise place.error(str(error)) from None
 
-    def _samples(self, spec: SamplesSpec, place: Place, segment: str | None) -> Floats:
+    def _from_a_file(
+        self, spec: SamplesSpec | OffersSpec | BidsSpec, place: Place, segment: str | None
+    ) -> Prior:
         read = self._files.read(read_values, spec, place)
-        if read.segments is None:
-            return read.values
-        if segment is None:
-            raise (place / "segment").error(
-                "needs segments = { file, user, segment } in [population]"
-            )
-        if not (read.segments == segment).any():
-            hint = suggestion(segment, dict.fromkeys(read.segments))
-            raise (place / "segment").error(
-                f"{spec.file} has no values for the segment {segment!r}; {hint}"
-            )
-        return read.values[read.segments == segment]
+        rows = _rows_of(segment, read, spec.file, place / "segment")
+        label = Path(spec.file).name + (f", {segment}" if segment else "")
+        if isinstance(spec, SamplesSpec):
+            try:
+                self.fits.append(fitted(label, read.values[rows], spec.family))
+            except InputError as error:
+                raise place.error(str(error)) from None
+            self._files.notes += filter(None, [self.fits[-1].warning])
+            return self.fits[-1].prior
+        table = PilotTable(spec, label, place)
+        if read.accepted is None:
+            return self._pilots.of_bids(table, read.values[rows])
+        return self._pilots.of_offers(table, read.values[rows], read.accepted[rows])
+
+
+def _rows_of(segment: str | None, read: Values, file: str, place: Place) -> Flags | slice:
+    if read.segments is None:
+        return slice(None)
+    if segment is None:
+        raise place.error("needs segments = { file, user, segment } in [population]")
+    if not (read.segments == segment).any():
+        hint = suggestion(segment, dict.fromkeys(read.segments))
+        raise place.error(f"{file} has no {read.reading.form} for the segment {segment!r}; {hint}")
+    return read.segments == segment
 
 
 def _scipy_prior(kind: str, parameters: dict[str, Any], place: Place) -> Prior:

@@ -22,6 +22,8 @@ from .files import Requests, read_text
 from .fitting import Fit
 from .key_paths import copied, set_key
 from .market_builder import MarketBuilder
+from .pilots.builder import PilotBuilder
+from .pilots.pilot import Pilot
 from .placeholders import unreplaced
 from .prior_builder import PriorBuilder
 from .schema import ScenarioSpec
@@ -54,6 +56,7 @@ class Scenario:
     _unwritten: dict[str, Any] | None = field(default=None, repr=False)  # keys that hold objects
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     _placeholders: list[str] = field(default_factory=list, repr=False)  # left from `init`
+    _pilots: list[Pilot] = field(default_factory=list, repr=False)  # that priors came from
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"delivery_cost.alpha": 0.2}`."""
@@ -217,13 +220,16 @@ def _from_data(
     root = Place(name, text, data)
     spec = root.validate(ScenarioSpec, data)
     files = DataFiles(folder, cache)
-    priors = PriorBuilder(files)
-    builder = MarketBuilder(root, files, priors, forgives_strangers)
-    market = builder.build(spec)
     optimises = spec.quality == "optimal"
+    pilots = PilotBuilder(files, quality=1.0 if optimises else float(spec.quality))
+    priors = PriorBuilder(files, pilots)
+    builder = MarketBuilder(root, files, priors, forgives_strangers)
+    market = pilots.with_values_of_bids(builder.build(spec))
     scenario = Scenario(
         name, market, optimises, data, files.notes, priors.fits, requests=builder.requests
     )
     if priors.has_objects:
         scenario = replace(scenario, data=None, _unwritten=data)
-    return replace(scenario, _folder=folder, _paths=files.paths, _cache=cache)
+    return replace(
+        scenario, _folder=folder, _paths=files.paths, _cache=cache, _pilots=pilots.pilots
+    )

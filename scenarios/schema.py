@@ -9,7 +9,15 @@ from cachebid.mechanism import CARA, CRRA, Preferences, Prior, Shock
 from cachebid.mechanism.market_checks import percentage
 from cachebid.mechanism.priors.scipy_forms import is_distribution
 
-from .files import ContentsSource, InterestsSource, LogSource, SegmentsSource, ValuesSource
+from .files import (
+    BidsSource,
+    ContentsSource,
+    InterestsSource,
+    LogSource,
+    OffersSource,
+    SegmentsSource,
+    ValuesSource,
+)
 from .files.sources import Spec
 from .limits import MAX_CONTENTS, MAX_ROWS, MAX_USERS
 
@@ -92,11 +100,23 @@ class SamplesSpec(ValuesSource):
     family: str | None = None
 
 
+class OffersSpec(OffersSource):
+    kind: Literal["offers"]
+    family: str | None = None
+
+
+class BidsSpec(BidsSource):
+    kind: Literal["bids"]
+    family: str | None = None
+
+
 PRIOR_SPECS: dict[str, type[Spec]] = {
     "uniform": UniformSpec,
     "exponential": ExponentialSpec,
     "discrete": DiscreteSpec,
     "samples": SamplesSpec,
+    "offers": OffersSpec,
+    "bids": BidsSpec,
 }
 
 

@@ -1,14 +1,12 @@
 """Write a first scenario for a request log or a file of interests, and a file of values."""
 
 import math
-import os
-import re
 import shlex
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,20 +15,20 @@ from cachebid.mechanism.market_checks import capacity_in_sizes, percentage
 
 from . import starter_text
 from .files import (
-    FileSource,
+    BidsSource,
     Interests,
     InterestsSource,
     LogSource,
+    OffersSource,
     Reading,
     RequestLog,
     ValuesSource,
     read_interests,
     read_log,
-    read_values,
 )
-from .files.sources import FORWARDED, SourceT, located, make_source
-from .fitting import fitted
-from .placeholders import MADE_UP_PRIOR
+from .files.sources import FORWARDED, SourceT, make_source
+from .starter_paths import settings_of
+from .starter_prior import starter_prior
 from .toml_text import toml_value
 
 DELIVERY_SHARE = 0.05  # of the median positive value
@@ -98,18 +96,14 @@ class Starter:
         }
 
 
-class _Prior(NamedTuple):
-    text: str
-    samples: np.ndarray
-    reading: Reading | None
-
-
 def init(
     interests: InterestsSource | str | Path | None = None,
     values: ValuesSource | str | Path | None = None,
     out: str | Path = ".",
     *,
     log: LogSource | str | Path | Sequence[str | Path] | None = None,
+    offers: OffersSource | str | Path | None = None,
+    bids: BidsSource | str | Path | None = None,
     capacity: float | str | None = None,
     family: str | None = None,
     weighted: bool = False,
@@ -117,24 +111,28 @@ def init(
 ) -> Starter:
     """Read the files and write a commented scenario that runs. The result's `path` says where.
 
-    Give `interests` and `values`, or a request `log` with or without `values`. Rotated logs are a
-    list or a glob. `capacity` is by default 1, or "5%" for a log. `weighted` makes weights of the
-    interests' counts. `out` is a folder, to hold `scenario.toml`, or a path that ends in `.toml`.
-    `family` names a `scipy.stats` distribution to fit. Only `force` replaces a file that says
-    something else.
+    Give `interests` and `values`, or a request `log` with or without `values`. A pilot's `offers`
+    or `bids` may take the place of the values. Rotated logs are a list or a glob. `capacity` is by
+    default 1, or "5%" for a log. `weighted` makes weights of the interests' counts. `out` is a
+    folder, to hold `scenario.toml`, or a path that ends in `.toml`. `family` names a `scipy.stats`
+    distribution to fit. Only `force` replaces a file that says something else.
     """
     if (interests is None) == (log is None):
         raise InputError("give either a request log (--log) or interests (--interests)")
-    if values is None and (log is None or family):
+    by_kind = {ValuesSource: values, OffersSource: offers, BidsSource: bids}
+    of_values = [_source(kind, own) for kind, own in by_kind.items() if own is not None]
+    if len(of_values) > 1:
+        raise InputError("give only one of values (--values), offers (--offers) and bids (--bids)")
+    if not of_values and (log is None or family):
         needer = "interests (--interests) need" if log is None else "family (--family) needs"
-        raise InputError(f"{needer} a file of values (--values)")
+        raise InputError(f"{needer} a file of values (--values), or --offers or --bids")
     capacity = _checked_capacity(("5%" if log else 1) if capacity is None else capacity)
     _require_known_family(family)
     path = Path(out) if Path(out).suffix.lower() == ".toml" else Path(out) / "scenario.toml"
 
     # The values are the smaller file, so a fault in them shows without a long wait.
-    prior = _prior(None if values is None else _source(ValuesSource, values), family, path)
-    alpha = _rounded(DELIVERY_SHARE * np.quantile(prior.samples[prior.samples > 0], 0.5))
+    prior = starter_prior(next(iter(of_values), None), family, path)
+    alpha = _rounded(DELIVERY_SHARE * float(np.median(prior.samples[prior.samples > 0])))
     read: Interests | RequestLog
     source: InterestsSource | LogSource
     if interests is None:
@@ -159,7 +157,7 @@ def init(
         content_share=CONTENT_SHARE,
         alpha=toml_value(alpha),
         capacity=toml_value(capacity),
-        source=toml_value(_settings(source, path, **_pinned(read))),
+        source=toml_value(settings_of(source, path, **_pinned(read))),
         prior=prior.text,
         **counts | facts,
     )
@@ -206,31 +204,6 @@ def _checked_capacity(capacity: float | str) -> float | str:
     if not (math.isfinite(amount) and amount > 0):
         raise InputError(f"capacity (--capacity) must be above 0, not {amount:g}")
     return int(amount) if amount % 1 == 0 and amount < 2**53 else amount
-
-
-def _prior(source: ValuesSource | None, family: str | None, scenario: Path) -> _Prior:
-    if source is None:
-        text = starter_text.MADE_UP_PRIOR.format(prior=toml_value(MADE_UP_PRIOR))
-        return _Prior(text, np.ones(1), None)
-    read = read_values(source, Path())
-    samples, reading = read.values, read.reading
-    if not samples.any():
-        raise InputError(f"{reading.file}: every value is 0, so nothing is worth caching")
-    if warning := fitted(reading.file, samples, family).warning:
-        warnings = (*reading.warnings, warning.partition(f"{reading.file}: ")[2])
-        reading = replace(reading, warnings=warnings)
-    prior = {"kind": "samples", **_settings(source, scenario, column=reading.columns["value"])}
-    text = starter_text.SAMPLED_PRIOR.format(
-        samples=len(samples),
-        lowest=samples.min(),
-        highest=samples.max(),
-        median=np.quantile(samples, 0.5),
-        family_advice="Remove family to use the values as they are."
-        if family
-        else 'Add family = "lognorm", or another scipy.stats name, to fit a distribution to them.',
-        prior=toml_value(prior | ({"family": family} if family else {})),
-    )
-    return _Prior(text, samples, reading)
 
 
 def _log_facts(log: RequestLog, alpha: float) -> dict[str, Any]:
@@ -288,25 +261,6 @@ def _pinned(read: Interests | RequestLog) -> dict[str, str | int]:
         return pinned | {role: column for role, column in columns.items() if role in options}
     has_sites = read.requests.has_sites if isinstance(read, RequestLog) else "site" in columns
     return pinned | ({"site": True} if has_sites else {})
-
-
-def _settings(source: FileSource, scenario: Path, **pinned: str | int) -> dict[str, Any]:
-    given = source.model_dump(exclude_defaults=True, exclude={"file"})
-    names = source.file if isinstance(source.file, list) else [source.file]
-    files = [_relative(located(name, Path()), scenario.parent) for name in names]
-    return {"file": files[0] if len(files) == 1 else files, **pinned, **given}
-
-
-def _relative(file: Path, folder: Path) -> str:
-    # Folders are resolved because ".." from a linked folder does not lead back the way it came.
-    file = file.parent.resolve() / file.name
-    try:
-        text = Path(os.path.relpath(file, folder.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        text = file.as_posix()
-    if re.search("[\ud800-\udfff]", text):
-        raise InputError(f"{text!r}: a scenario cannot hold this file name; rename the file")
-    return f"./{text}" if text.startswith("~") else text
 
 
 def _comment(lines: list[str]) -> str:

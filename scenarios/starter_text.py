@@ -63,10 +63,22 @@ SAMPLED_PRIOR = """\
 # {family_advice}
 prior = {prior}"""
 
+OFFERED_PRIOR = """\
+# What users would pay, from their answers to {samples:,} prices from {lowest:g} to {highest:g}.
+# {family_advice}
+prior = {prior}"""
+
+BID_PRIOR = """\
+# What users would pay, from {samples:,} bids from {lowest:g} to {highest:g}.
+# What a bid shows depends on its market, so put in the capacity and costs that the pilot had.
+# {family_advice}
+prior = {prior}"""
+
 MADE_UP_PRIOR = """\
 # PLACEHOLDER: what users would pay for one request from the cache. A log does not show that, so
 # these values are made up, with a median of 1. To use samples of your own:
 # prior = {{ kind = "samples", file = "values.csv" }}
+# For a pilot, the kind is "offers" or "bids".
 prior = {prior}"""
 
 TAIL = """\

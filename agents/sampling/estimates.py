@@ -45,6 +45,8 @@ class Sums:
     counts: Floats
     #: How far the means may be off because the play was learned. More draws do not shrink it.
     solver_error: Floats | float = 0.0
+    #: How a single mean moves under each resample of the pilot that the values came from.
+    pilot_shifts: Floats | float = 0.0
 
     @classmethod
     def of(cls, values: Floats, first_draw: int = 0) -> "Sums":
@@ -65,10 +67,11 @@ class Sums:
 
     def __sub__(self, same_draws: "Sums") -> "Sums":
         solver_error = np.hypot(self.solver_error, same_draws.solver_error)
-        return Sums(self.totals - same_draws.totals, self.counts, solver_error)
+        shifts = self.pilot_shifts - same_draws.pilot_shifts
+        return Sums(self.totals - same_draws.totals, self.counts, solver_error, shifts)
 
     def __neg__(self) -> "Sums":
-        return Sums(-self.totals, self.counts, self.solver_error)
+        return Sums(-self.totals, self.counts, self.solver_error, -self.pilot_shifts)
 
     def __getitem__(self, column: int) -> "Sums":
         solver_errors = np.broadcast_to(self.solver_error, self.totals.shape[1:])
@@ -86,12 +89,17 @@ class Sums:
     def without_dust(self, money: float) -> "Sums":
         """Exactly zero if it is only rounding, beside this much `money`."""
         if is_dust(self.totals / np.maximum(self.counts, 1), money).all():
-            return Sums(np.zeros_like(self.totals), self.counts, self.solver_error)
+            shifts = np.where(is_dust(np.asarray(self.pilot_shifts), money), 0, self.pilot_shifts)
+            return Sums(np.zeros_like(self.totals), self.counts, self.solver_error, shifts)
         return self
 
     @property
     def means(self) -> Floats:
         return self.totals.sum(axis=0) / self.counts.sum()
+
+    @property
+    def pilot_error(self) -> float:
+        return float(np.sqrt(np.mean(np.square(self.pilot_shifts))))
 
     @property
     def stderrs(self) -> Floats:
@@ -100,7 +108,7 @@ class Sums:
             return np.full(self.means.shape, np.nan)
         residuals = self.totals - np.multiply.outer(self.counts, self.means)
         errors = np.sqrt((residuals**2).sum(axis=0) * used / (used - 1)) / self.counts.sum()
-        errors = np.hypot(errors, self.solver_error)
+        errors = np.hypot(errors, np.hypot(self.solver_error, self.pilot_error))
         return np.where(errors > 1e-13 * np.abs(self.means), errors, 0.0)  # else only rounding
 
     def estimate(self) -> Estimate:

@@ -9,7 +9,7 @@ import typer
 import cachebid
 
 _INTERESTS = "Log or interests file"
-_VALUES = "Values file"
+_VALUES = "File of values, offers or bids"
 _ENCODING = "Text encoding, such as cp1252 or gbk."
 _SEPARATOR = "comma, semicolon, tab, space, none, or the mark itself."
 _DECIMAL = 'Decimal mark: "." or ",".'
@@ -40,6 +40,13 @@ def init(
     values: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="A column of prices that users would pay."),
+    ] = None,
+    offers: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Or a pilot's prices, each with a yes or a no."),
+    ] = None,
+    bids: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Or a pilot's bids in this market.")
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="PATH", help="A folder for scenario.toml, or a .toml file.")
@@ -106,7 +113,12 @@ def init(
     interests_header: Annotated[str | None, _of_the_first_file("header", _HEADER, "LINE")] = None,
     interests_sheet: Annotated[str | None, _of_the_first_file("sheet", _SHEET, "SHEET")] = None,
     column: Annotated[
-        str | None, _option(_VALUES, "Values, by column name or position from 1.", "NAME")
+        str | None, _option(_VALUES, "Values, prices or bids, by name or position from 1.", "NAME")
+    ] = None,
+    answer: Annotated[str | None, _option(_VALUES, "The offers' yes or no.", "COLUMN")] = None,
+    mechanism: Annotated[
+        str | None,
+        _option(_VALUES, "What the bids were made under. By default pay-as-bid.", "NAME"),
     ] = None,
     family: Annotated[
         str | None, _option(_VALUES, "Fit this scipy.stats distribution, such as lognorm.", "NAME")
@@ -153,16 +165,23 @@ def init(
             raise cachebid.InputError(f"{flag} is given twice, but takes one file; join the files")
         if files:
             file = list(map(str, files)) if len(files) > 1 else str(files[0])
-            return sources.make_source(kind, file=file, **own, **shared)
+            return sources.make_source(kind, file=file, **shared | own)
         for name in (name for name, value in own.items() if value is not None):
             raise cachebid.InputError(f"the option {name} is for a file that is given as {flag}")
         return None
 
+    of_offers, of_bids = {"answer": _name_or_position(answer)}, {"mechanism": mechanism}
+    of_amounts = of_values | {"skip_bad_rows": skip_bad_rows}
+    is_a_pilot = bool(offers or bids)
     starter = cachebid.init(
         source(sources.InterestsSource, "--interests", interests, of_interests, **reading),
-        source(sources.ValuesSource, "--values", values, of_values, skip_bad_rows=skip_bad_rows),
+        source(
+            sources.ValuesSource, "--values", values, {} if is_a_pilot else of_values, **of_amounts
+        ),
         out,
         log=source(sources.LogSource, "--log", log, of_log, **reading),
+        offers=source(sources.OffersSource, "--offers", offers, of_offers, **of_amounts),
+        bids=source(sources.BidsSource, "--bids", bids, of_bids, **of_amounts),
         capacity=capacity,
         family=family,
         weighted=weighted,

@@ -87,20 +87,30 @@ def quality(record: Record) -> Figure:
 
 
 def fits(record: Record) -> Figure:
-    """A good fit follows the grey samples. The virtual value is what the optimal auction counts
+    """A good fit follows the grey data. The virtual value is what the optimal auction counts
     each value as; the values within a shaded stretch all count alike."""
     shown, curves, ironed = record.table.head(6), record.tables["curves"], record.tables["ironed"]
     figure, all_axes = panels(2 * len(shown), columns=2)
     for fit, left, right in zip(shown.itertuples(), all_axes[::2], all_axes[1::2], strict=True):
         curve, blue = curves[curves.prior == fit.prior], colour("optimal")
         style = "steps-post" if fit.family == "empirical" else "default"
-        left.step(curve.value, curve.samples_below, "#BBBBBB", where="post", lw=4, label="samples")
+        if curve.samples_below.notna().all():
+            left.step(curve.value, curve.samples_below, "#BBB", where="post", lw=4, label="samples")
+        else:
+            _draw_pilot(left, record.tables["observed"], fit.prior)
         label = f"fit: {literal(fit.family)}"
         left.plot(curve.value, curve.fitted_below, blue, drawstyle=style, label=label)
         left.set(title=literal(fit.prior, 48), xlabel="Value", ylabel="Share at or below")
         left.legend(loc="lower right")
         _draw_virtual_values(right, curve, ironed[ironed.prior == fit.prior], style)
     return figure
+
+
+def _draw_pilot(axes: Axes, observed: pd.DataFrame, prior: str) -> None:
+    for source, own in observed[observed.prior == prior].groupby("source"):
+        label = "declined this price" if source == "offers" else "from the bids"
+        widths = T_95 * own.share_below_stderr
+        axes.errorbar(own.value, own.share_below, widths, fmt="o", color=GREY, ms=3, label=label)
 
 
 def _draw_virtual_values(axes: Axes, curve: pd.DataFrame, ironed: pd.DataFrame, style: str) -> None:

@@ -104,6 +104,7 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         },
         **{key: row[key] for key in ("tolerance", "converged", "excludes")},
         "profit_solver_stderr": play.played.profit.solver_error,
+        "profit_pilot_stderr": play.played.profit.pilot_error,
         "clear_fault": play.clear_fault,
         "unchecked": play.settlement.unchecked,
         "assumes": play.settlement.assumption,

@@ -1,7 +1,8 @@
 """The numbers of a comparison."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,12 @@ from cachebid.agents.sampling import (
     blocks,
     work_per_draw,
 )
-from cachebid.mechanism import VCG, Market, SecondPrice
+from cachebid.mechanism import VCG, Market, Mechanism, Prior, SecondPrice
 from cachebid.mechanism.arrays import Floats, Ints
-from cachebid.mechanism.base import search_range
+from cachebid.mechanism.base import rewards_truth, search_range
 from cachebid.mechanism.errors import interruptible
 from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
+from cachebid.scenarios.pilots.pilot import with_priors
 from cachebid.scenarios.scenario import Scenario
 
 from ..audit.verdict import broken_rule
@@ -31,6 +33,7 @@ from ..harness.mechanism_choice import MechanismChoice, usual_baseline
 from ..harness.mixes import Mix
 from ..harness.optimum.peaks import best_value
 from ..harness.optimum.ranges import Range
+from ..harness.pilot_error import pilot_shifts
 from ..harness.population import Population
 from ..harness.results.ranking import Ranking
 from ..harness.settings import Settings
@@ -105,6 +108,9 @@ def measure(
         with population.steady_model(mechanism, seed=seed, tolerance=settings.tolerance) as model:
             played = play(model, population, draws, own, users)
             curve = _utility_curve(model, user) if choice.name in pictured else None
+        if scenario._pilots:
+            earned = partial(_profit_under, choice, mechanism, mix)
+            played = played.with_pilot_shifts(pilot_shifts(scenario._pilots, earned, draws, own))
         # A mechanism can win by breaking the rules, so a user's own gets a glance from the audit.
         all_chose = (
             played.settlement.converged and played.settlement.users_checked == market.n_users
@@ -147,6 +153,23 @@ def measure(
         unfinished,
         surcharges,
     )
+
+
+def _profit_under(
+    choice: MechanismChoice,
+    mechanism: Mechanism,
+    mix: Mix,
+    others: Mapping[Prior, Prior],
+    settings: Settings,
+) -> float:
+    """Return the profit as played, if users had these other priors and the provider knew it."""
+    market = with_priors(mechanism.market, others)
+    mechanism = mechanism._on_market(market) if choice.instance else choice.build(market)
+    options = {"seed": settings.seed, "tolerance": settings.tolerance}
+    with Population(market, mix, settings.seed).model(mechanism, **options) as model:
+        if mix or not rewards_truth(mechanism):
+            model.settle(effort=settings.effort)
+        return float(model.simulate(settings.draws or 0).profit.means)
 
 
 def _over_second_price(vcg: VCG, seed: int, draws: int) -> Estimate:

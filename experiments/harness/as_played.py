@@ -1,6 +1,6 @@
 """One mechanism as users would play it: truthful at first, then revising until they settle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from cachebid.agents.rounds import find_memory
 from cachebid.agents.sampling import Draws, Estimate, Simulation, Sums, affordable, work_per_draw
 from cachebid.agents.search import Settlement, Watcher
 from cachebid.mechanism import Exponential, Market, OptimalAuction, Uniform
-from cachebid.mechanism.arrays import Ints
+from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.trials import ClearWatch
 
 from .mechanism_choice import MechanismChoice
@@ -80,6 +80,12 @@ class Play:
     def cached(self) -> Sums:
         """The part of all requests that the cache holds: those served, and those turned away."""
         return self.played.served - -self.played.turned_away
+
+    def with_pilot_shifts(self, shifts: Floats) -> "Play":
+        """Let the profit as played carry the pilot's error; and the truthful one, if it is that."""
+        played = replace(self.played, profit=replace(self.played.profit, pilot_shifts=shifts))
+        truthful = played if self.truthful is self.played else self.truthful
+        return replace(self, played=played, truthful=truthful)
 
     def row(self) -> dict[str, Any]:
         played, settlement = self.played, self.settlement

@@ -9,8 +9,8 @@ from ..harness.results.settlement_wording import unsettled_rows
 from ..harness.results.wording import amount, with_interval
 
 
-def describe_fit(row: dict[str, Any]) -> str:
-    text = f"{row['prior']}: {row['samples']:,} values give {row['fitted']}"
+def describe_fit(row: dict[str, Any], noun: str) -> str:
+    text = f"{row['prior']}: {row['samples']:,} {noun} give {row['fitted']}"
     if row["family"] != "empirical":
         text += f", at most {row['distance']:.3f} from their distribution"
     if not (intervals := row["ironed_intervals"]):

@@ -1,6 +1,6 @@
 """Which mechanism earns most on the later requests, and at whose cost, in words."""
 
-from cachebid.scenarios.market_builder import STRANGER
+from cachebid.scenarios.pilots.builder import STRANGER
 
 from ..harness.gains import Gains
 from ..harness.results.gains_wording import describe_move

@@ -1,15 +1,15 @@
 """Each mechanism against the test requests, at one capacity."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
 
 from cachebid.agents.interim import user_tolerances
-from cachebid.agents.sampling import REPLICATES, Estimate
-from cachebid.mechanism import InputError, Market, Mechanism
+from cachebid.agents.sampling import REPLICATES, Estimate, Sums
+from cachebid.mechanism import InputError, Market, Mechanism, Prior
 from cachebid.mechanism.base import has_fast_way
 from cachebid.mechanism.forms.tariff import Tariff
 from cachebid.scenarios.scenario import Scenario
@@ -18,6 +18,8 @@ from ..harness.as_played import default_draws
 from ..harness.best_quality import build_mechanism
 from ..harness.gains import Gains
 from ..harness.mechanism_choice import MechanismChoice, cache_refusal
+from ..harness.pilot_error import pilot_shifts
+from ..harness.results.wording import as_estimate
 from ..harness.settings import Settings
 from .auctions import auction_accounts
 from .caches import Cache
@@ -64,8 +66,28 @@ class Replay:
         most = min(default_draws(market), _MOST_DRAWS, _MOST_CELLS // market.n_contents)
         return max(most // REPLICATES, 1) * REPLICATES
 
-    def accounts(self, choice: MechanismChoice, with_solver_error: bool = True) -> Accounts:
+    def accounts(self, choice: MechanismChoice) -> Accounts:
         """Return what the mechanism earns, serves and fetches."""
+        accounts = self._accounts(choice, with_solver_error=True)
+        if not self.trace.pilots:
+            return accounts
+        earned = partial(self._profit_under, choice)
+        shifts = pilot_shifts(
+            self.trace.pilots, earned, self.draws, self.settings.titled(choice.name)
+        )
+        profit = accounts.figures["profit"]
+        assert isinstance(profit, Sums)
+        return replace(
+            accounts, figures=accounts.figures | {"profit": replace(profit, pilot_shifts=shifts)}
+        )
+
+    def _profit_under(
+        self, choice: MechanismChoice, others: Mapping[Prior, Prior], settings: Settings
+    ) -> float:
+        again = replace(self, trace=self.trace.with_priors(others), settings=settings)
+        return as_estimate(again._accounts(choice, with_solver_error=False).figures["profit"]).mean
+
+    def _accounts(self, choice: MechanismChoice, with_solver_error: bool) -> Accounts:
         if choice.cache:
             return self._on_a_policy(choice)
         later_ones = self._held(choice)

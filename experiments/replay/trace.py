@@ -33,6 +33,7 @@ class Trace:
 
     def __init__(self, logs: Sequence[Scenario], train: float | None, file_order: bool) -> None:
         self._markets = [log.market for log in logs]
+        self.pilots = [pilot for log in logs for pilot in log._pilots]
         self._is_weighted = (logs[0].data or {}).get("population", {}).get("weighted") is not False
         anonymous = [_anonymous_contents(log) for log in logs]
         users = _Numbering([market.user_names for market in self._markets], str)

@@ -13,16 +13,19 @@ from .readers.request_logs import RequestLog, read_log
 from .readers.segments import Segments, read_segments
 from .readers.values import Values, read_values
 from .sources import (
+    BidsSource,
     Column,
     ContentsSource,
     FileSource,
     InterestsSource,
     LogSource,
+    OffersSource,
     SegmentsSource,
     ValuesSource,
 )
 
 __all__ = [
+    "BidsSource",
     "Column",
     "ContentTable",
     "ContentsSource",
@@ -30,6 +33,7 @@ __all__ = [
     "Interests",
     "InterestsSource",
     "LogSource",
+    "OffersSource",
     "Reading",
     "RequestLog",
     "Requests",

@@ -3,8 +3,9 @@
 import glob
 import io
 import os
+import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, field_validator
@@ -13,6 +14,10 @@ from cachebid.mechanism.errors import InputError
 
 FORWARDED = "forwarded"  # as a log's user, the first address of X-Forwarded-For
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "none": ""}
+_AUCTION = re.compile(
+    r"(pay-as-bid|second-price|vcg)(:reserve=(\d+\.?\d*|\.\d+)(e-?\d\d?)?)?"
+    r"|optimal(-exclusion)?|cost-sharing"
+)
 
 
 # A plain validator gives one message where a union would give one for each of its members.
@@ -144,8 +149,41 @@ RequestsSource = InterestsSource | LogSource
 class ValuesSource(FileSource):
     """Samples of what users would pay."""
 
+    noun: ClassVar[str] = "value"  # what its column holds
     column: Column | None = None
     segment: Column | None = None
+
+
+class OffersSource(ValuesSource):
+    """A price in each row, and whether the user accepted it."""
+
+    noun: ClassVar[str] = "price"
+    answer: Column | None = None
+
+
+class BidsSource(ValuesSource):
+    """The bids that users made under a `mechanism`."""
+
+    noun: ClassVar[str] = "bid"
+    mechanism: str = "pay-as-bid"
+
+    @field_validator("mechanism")
+    @classmethod
+    def _takes_bids(cls, mechanism: str) -> str:
+        if not _AUCTION.fullmatch(mechanism):
+            raise ValueError(
+                "should be pay-as-bid, second-price or vcg, perhaps with a reserve as in "
+                "pay-as-bid:reserve=0.5; or optimal, optimal-exclusion or cost-sharing"
+            )
+        return mechanism
+
+    @property
+    def reserve(self) -> float:
+        return float(self.mechanism.partition("=")[2] or 0)
+
+    @property
+    def is_truthful(self) -> bool:
+        return not self.mechanism.startswith("pay-as-bid")
 
 
 class ContentsSource(FileSource):

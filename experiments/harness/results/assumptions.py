@@ -42,6 +42,18 @@ def made_up_money(scenario: Scenario) -> list[str]:
     ]
 
 
+def of_the_pilot(scenario: Scenario, has_its_error: bool) -> list[str]:
+    """Say which errors allow for values that were only estimated, if they come from a pilot."""
+    if not scenario._pilots:
+        return []
+    if has_its_error:
+        return ["The ± of a profit as played includes the pilot's own error. No other ± does."]
+    return [
+        "These figures take the pilot's estimate of the values as given. `cachebid run` and "
+        "`replay` add its own error to profit."
+    ]
+
+
 def beyond_the_proof(market: Market, varied: Iterable[str] = ()) -> list[str]:
     """A finding, if the market departs from the paper's, or a key that was `varied` makes it."""
     present = {

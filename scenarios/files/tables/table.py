@@ -23,7 +23,8 @@ from .totals import label_kinds
 _NAMES_LISTED = 12
 _BLANKS = frozenset({"", "-"})
 # For each role that no row can do without, the option that chooses its column.
-_OPTIONS = {"user": "user", "content": "content", "name": "name", "value": "column"}
+_OPTIONS = {"user": "user", "content": "content", "name": "name", "answer": "answer"}
+_OPTIONS |= dict.fromkeys(("value", "price", "bid"), "column")
 
 
 @dataclass(frozen=True)
