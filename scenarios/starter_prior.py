@@ -42,7 +42,7 @@ def starter_prior(source: ValuesSource | None, family: str | None, scenario: Pat
     if read.accepted is not None:
         kind, template = "offers", starter_text.OFFERED_PRIOR
         pinned["answer"] = reading.columns["answer"]
-        pilot = Pilot(reading.file, Offers.of(read.values, read.accepted, 0), family)
+        pilot = Pilot(reading.file, Offers.of(read.values, read.accepted), family)
         samples = pilot.prior.quantile((np.arange(samples.size) + 0.5) / samples.size)
         warning = pilot.warning
     elif isinstance(source, BidsSource):

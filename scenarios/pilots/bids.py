@@ -13,11 +13,12 @@ import numpy as np
 from cachebid.mechanism import Market, PayAsBid
 from cachebid.mechanism.arrays import Flags, Floats, Ints
 
-from .evidence import MOST_POINTS, Brackets, Observed, rows_drawn_again
+from .evidence import Brackets, Observed, rows_drawn_again
 
 _STEPS = (np.arange(256) + 0.5) / 256
 #: Of a group's bids, at which its share is measured. They crowd at the top, where bids bend most.
 _RANKS = _STEPS * (3 - _STEPS) / 2
+_POINTS = 20  # that a fit is held to
 _BATCHES = 8  # of auctions, whose spread tells a share that moves from one that is only noisy
 _CELLS_IN_A_BATCH = 2**20
 _WINDOW = 3  # times n^(−1/5), the usual rate: the part of the ranks that each cubic is fitted to
@@ -37,7 +38,7 @@ class Auction:
 
     def resampled(self, number: int) -> "Auction":
         if number not in self._resamples:  # which all the groups share
-            bids = [own[rows_drawn_again(own.size, number, k)] for k, own in enumerate(self.bids)]
+            bids = [own[rows_drawn_again(own, number)] for own in self.bids]
             self._resamples[number] = replace(self, bids=bids)
         return self._resamples[number]
 
@@ -126,7 +127,7 @@ class Bids:
     def observed(self) -> Observed:
         values = self.auction.values[self.group]
         places = np.flatnonzero(~np.isnan(values))
-        places = places[:: -(-places.size // MOST_POINTS) or 1]
+        places = places[:: -(-places.size // _POINTS) or 1]
         below = (np.searchsorted(self.by_row()[0], values[places])) / self.size
         return Observed(values[places], below, np.full(places.size, float(self.size)))
 

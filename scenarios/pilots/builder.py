@@ -42,8 +42,7 @@ class PilotBuilder:
         self.pilots: list[Pilot] = []
 
     def of_offers(self, table: PilotTable, prices: Floats, accepted: Flags) -> Prior:
-        group = len(self.pilots)
-        return self._prior(table, partial(Offers.of, prices / self._quality, accepted, group))
+        return self._prior(table, partial(Offers.of, prices / self._quality, accepted))
 
     def of_bids(self, table: PilotTable, bids: Floats) -> Prior:
         """Return a stand-in, since the values depend on the market, which is yet to be built."""

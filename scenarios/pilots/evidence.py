@@ -1,12 +1,11 @@
 """What a pilot shows of users' values."""
 
+import zlib
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from cachebid.mechanism.arrays import Floats, Ints
-
-MOST_POINTS = 20  # that a fit is held to, so that each rests on many rows
 
 
 class Brackets(NamedTuple):
@@ -48,6 +47,7 @@ class Evidence(Protocol):
         """Return as many rows, drawn from its own with replacement."""
 
 
-def rows_drawn_again(count: int, number: int, group: int) -> Ints:
-    """Return the rows of one resample, in order. They are the same under any seed."""
-    return np.sort(np.random.default_rng([number, group]).integers(count, size=count))
+def rows_drawn_again(rows: Floats, number: int) -> Ints:
+    """Return the places of one resample, in order. The rows seed it, so pilots share no luck."""
+    rng = np.random.default_rng([number, zlib.crc32(rows.tobytes())])
+    return np.sort(rng.integers(rows.size, size=rows.size))

@@ -5,9 +5,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cachebid.mechanism.arrays import Flags, Floats
+from cachebid.mechanism.arrays import Flags, Floats, Ints
 
-from .evidence import MOST_POINTS, Brackets, Observed, rows_drawn_again
+from .evidence import Brackets, Observed, rows_drawn_again
+
+_FEW_PRICES = 10  # so few are never pooled
+_GAIN_BY_CHANCE = 1.5  # in log-likelihood, for each lump: twice what smooth demand shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,12 +18,21 @@ class Offers:
     noun: ClassVar[str] = "offers"
     prices: Floats  # ascending, and for a quality of 1
     accepted: Flags
-    group: int  # which tells apart the resamples of several segments
+    is_smoothed: bool = False
 
     @classmethod
-    def of(cls, prices: Floats, accepted: Flags, group: int) -> Self:
+    def of(cls, prices: Floats, accepted: Flags) -> Self:
+        """Put them in order, and smooth their rates unless lumps fit better than chance explains.
+
+        If each price has few offers, the likeliest rates fall in lumps, and an optimal price would
+        seem to gain by them.
+        """
         order = np.lexsort((accepted, prices))
-        return cls(prices[order], accepted[order], group)
+        lumpy, smooth = (cls(prices[order], accepted[order], own) for own in (False, True))
+        if not 1 < lumpy.observed().values.size < np.unique(prices).size:
+            return lumpy
+        gain = lumpy._log_likelihood() - smooth._log_likelihood()
+        return lumpy if gain > _GAIN_BY_CHANCE * np.unique(lumpy._rates()).size else smooth
 
     @property
     def size(self) -> int:
@@ -30,36 +42,39 @@ class Offers:
         return np.where(self.accepted, self.prices, 0), np.where(self.accepted, np.inf, self.prices)
 
     def brackets(self) -> Brackets:
-        prices = np.unique(self.prices)
-        weights = -np.diff(self._rates(prices), prepend=1, append=0)
+        prices, firsts = np.unique(self.prices, return_index=True)
+        weights = -np.diff(self._rates()[firsts], prepend=1, append=0)
         has_any = weights > 1e-12
         lows, highs = np.append(0, prices), np.append(prices, np.inf)
         return Brackets(lows[has_any], highs[has_any], weights[has_any])
 
-    def _rates(self, prices: Floats) -> Floats:
-        """Return the likeliest rates of acceptance that never rise with the price.
-
-        If each price has few offers, those rates fall in lumps that an optimal price would exploit.
-        So neighbouring prices are then pooled, and straight lines join the pools.
-        """
+    def _rates(self) -> Floats:
+        """Return each offer's chance of a yes. Smoothed rates lie on lines through pools."""
         from scipy.interpolate import make_interp_spline  # slow to import
-        from scipy.optimize import isotonic_regression
 
-        pools, declined, counts = self.observed()
-        rates = isotonic_regression(1 - declined, weights=counts, increasing=False).x
-        if pools.size == prices.size:
-            return rates
-        return make_interp_spline(pools, rates, k=min(pools.size - 1, 1))(prices).clip(0, 1)
+        if self.is_smoothed and (pools := self.observed()).values.size > 1:
+            lines = make_interp_spline(pools.values, _falling_rates(pools), k=1)
+            return lines(self.prices).clip(0, 1)
+        places = np.unique_inverse(self.prices).inverse_indices
+        return _falling_rates(self._pooled(places))[places]
+
+    def _log_likelihood(self) -> float:
+        rates = self._rates()
+        return float(np.log(np.where(self.accepted, rates, 1 - rates).clip(1 / self.size)).sum())
 
     def observed(self) -> Observed:
         prices, places = np.unique(self.prices, return_inverse=True)
-        pools = round(self.size ** (1 / 3))  # the usual rate for a histogram
-        if prices.size > max(pools, MOST_POINTS):
+        pools = round(2 * self.size**0.2)  # the usual rate for points that are joined by lines
+        if prices.size > max(pools, _FEW_PRICES):
             places = np.searchsorted(self.prices, self.prices) * pools // self.size
-            places = np.unique(places, return_inverse=True)[1]
-            prices = np.bincount(places, self.prices) / np.bincount(places)
-        counts = np.bincount(places).astype(float)
-        return Observed(prices, np.bincount(places, ~self.accepted) / counts, counts)
+        return self._pooled(places)
+
+    def _pooled(self, labels: Ints) -> Observed:
+        """Take the offers of each label as one point, at their mean price."""
+        _, firsts, places, counts = np.unique_all(labels)
+        lowest = self.prices[firsts]  # so that a pool of one price has exactly that
+        prices = lowest + np.bincount(places, self.prices - lowest[places]) / counts
+        return Observed(prices, np.bincount(places, ~self.accepted) / counts, counts.astype(float))
 
     def unseen(self, family: str | None) -> str:
         _, highs, weights = self.brackets()
@@ -73,5 +88,12 @@ class Offers:
         )
 
     def resampled(self, number: int) -> "Offers":
-        rows = rows_drawn_again(self.size, number, self.group)
-        return Offers(self.prices[rows], self.accepted[rows], self.group)
+        rows = rows_drawn_again(np.where(self.accepted, self.prices, -self.prices), number)
+        return Offers(self.prices[rows], self.accepted[rows], self.is_smoothed)
+
+
+def _falling_rates(points: Observed) -> Floats:
+    """Return the likeliest rates that never rise with the price (Ayer and others, 1955)."""
+    from scipy.optimize import isotonic_regression  # slow to import
+
+    return isotonic_regression(1 - points.shares_below, weights=points.counts, increasing=False).x

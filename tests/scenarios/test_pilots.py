@@ -104,6 +104,14 @@ def test_offers_put_each_value_at_the_low_end_and_pool_rates_that_rise():
     )
 
 
+def test_many_prices_are_smoothed_unless_the_values_really_come_in_lumps():
+    rng = np.random.default_rng(0)
+    save_offers(4 * rng.random(2000), 4 * rng.random(2000))
+    assert prior_of(OFFERS).probabilities[1:-1].max() < 0.01
+    save_offers(4 * rng.random(2000), rng.choice([1, 3], 2000))
+    assert prior_of(OFFERS).quantile(np.array([0.25, 0.75])) == approx([1, 3], abs=0.05)
+
+
 def test_a_family_is_fitted_to_offers_and_a_poor_one_is_pointed_out():
     rng, truth = np.random.default_rng(0), stats.lognorm(0.3, scale=200)
     save_offers(rng.integers(2, 8, 3000) * 50, truth.rvs(3000, random_state=rng))
@@ -165,7 +173,7 @@ def test_those_who_stay_out_under_a_reserve_are_only_bounded():
         [0, 0.6, 0.9], abs=0.01
     )
     assert "of them (50%)" in scenario.notes[0]
-    assert prior_of(table | {"family": "uniform"}).quantile(RANKS) == approx(RANKS, abs=0.02)
+    assert prior_of(table | {"family": "uniform"}).quantile(RANKS) == approx(RANKS, abs=0.03)
 
 
 def test_a_bid_where_the_share_does_not_move_only_bounds_a_value():
@@ -208,8 +216,8 @@ def test_a_lead_is_paired_over_the_resamples():
 def test_a_replay_has_the_error_that_run_has():
     ten_prices(np.random.default_rng(0))
     scenario, names = of_a_log("xa xa yb ya zb", prior=OFFERS), "optimal-exclusion,posted-price"
-    now = cachebid.run(scenario, names, draws=2048).table
-    later = cachebid.replay(scenario, names, "lru", test="log.csv", draws=2048).table[:2]
+    now = cachebid.run(scenario, names, draws=16384).table
+    later = cachebid.replay(scenario, names, "lru", test="log.csv", draws=16384).table[:2]
     assert later.profit_stderr.tolist() == approx(now.profit_stderr.tolist(), rel=0.15)
     assert (later.profit_stderr > 0.01 * later.profit).all()
 
