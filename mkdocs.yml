@@ -34,7 +34,7 @@ nav:
   - tutorial.md
   - Agents: [agents.md, mesa.md]
   - Deviations: [mechanisms.md, deviations.md]
-  - Decisions: [logs.md, sweeps.md, results.md]
+  - Decisions: [logs.md, pilots.md, sweeps.md, results.md]
   - Markets: [model.md, scenarios.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]

@@ -281,8 +281,10 @@ def replay(
     so many requests, on the latest `window` of them, which by default is as long as the training
     part. Requests are taken in order of time, unless `file_order` is set.
     """
-    if mechanisms is None and policies is None and train != 0:
+    if mechanisms is None and (policies is None or baseline) and train != 0:
         mechanisms = "optimal,optimal-exclusion,posted-price,most-popular"
+    if baseline and not mechanisms:  # so that the command that repeats it names one
+        mechanisms = [baseline]
     return _perform(replay, "replay.experiment:replay_log", locals())
 
 

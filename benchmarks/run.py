@@ -10,6 +10,7 @@ import best_setting
 import evolution
 import first_price
 import other_users
+import pilots
 import random_markets
 import reading
 import repeated_play
@@ -25,6 +26,7 @@ SECTIONS = {
     "kernels": scale.kernels,
     "request-log": request_log.measure,
     "replay": replaying.measure,
+    "pilots": pilots.measure,
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,

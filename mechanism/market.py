@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from . import market_checks as checks
 from .amounts import as_float, from_zero_up
@@ -17,6 +18,8 @@ from .preferences.families import Preferences
 from .priors.families import Prior
 from .priors.population import Priors, members_of
 from .priors.shock import Shock, ShockedPrior
+
+_USERS_AT_ONCE = 2**14  # which bounds the memory that sorting their interests takes
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class Market:
         #: Whether any weight is other than 1.
         self.has_weights = bool((self.weights.data != 1).any())
         if self.has_weights:
-            self.interests = checks.weight_matrix(self.weights, weighted=False)
+            marks = np.ones(self.weights.nnz), self.weights.indices, self.weights.indptr
+            self.interests = sparse.csr_array(marks, shape=self.weights.shape)
         self.n_users: int = self.interests.shape[0]
         self.n_contents: int = self.interests.shape[1]
         self.costs = checks.per_content(costs, self.n_contents, "costs")
@@ -121,8 +125,7 @@ class Market:
                 "it must be finite and not negative"
             )
         checks.refuse_overflow(self._largest_sums())
-        if preferences is not None:
-            self.preferences.check_utilities(self.stakes)
+        self.preferences.check_utilities(lambda: self.stakes)
 
     def __repr__(self) -> str:
         counts = (self.n_users, "user"), (self.n_contents, "content")
@@ -329,15 +332,19 @@ class Market:
     @cached_property
     def largest_shares(self) -> Floats:
         """The share that each user would get if the cache were filled for it alone."""
-        weights, counts = self.weights, np.diff(self.weights.indptr)
         if self.has_one_size and not self.has_weights:
-            return np.minimum(counts, self.capacity / self.sizes[0])
-        users, sizes = np.repeat(np.arange(self.n_users), counts), self.sizes[weights.indices]
+            return np.minimum(np.diff(self.weights.indptr), self.capacity / self.sizes[0])
+        firsts = range(0, self.n_users, _USERS_AT_ONCE)
+        return np.concatenate([self._largest_shares(slice(at, at + firsts.step)) for at in firsts])
+
+    def _largest_shares(self, of_users: slice) -> Floats:
+        weights = self.weights[of_users]
+        users, sizes = weights.tocoo().row, self.sizes[weights.indices]
         order = np.lexsort((sizes / weights.data, users))
         filled = np.append(0, np.minimum(sizes[order], self.capacity).cumsum())
         room = self.capacity - (filled[:-1] - filled[weights.indptr[users]])
         served = weights.data[order] * np.clip(room / sizes[order], 0, 1)
-        return np.bincount(users, served, self.n_users).astype(float)
+        return np.bincount(users, served, weights.shape[0]).astype(float)
 
     @cached_property
     def typical_stakes(self) -> Floats:

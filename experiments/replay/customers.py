@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from cachebid.agents.sampling import Estimate, Sums
@@ -14,9 +15,10 @@ from cachebid.mechanism.forms.tariff import NEARLY
 from cachebid.mechanism.priors.population import members_of
 
 from ..harness.gains import followed_users
-from .trace import Trace
+from .trace import Trace, places_in
 
 _RANKS = (np.arange(2**14) + 0.5) / 2**14
+_AT_ONCE = 2**20  # thresholds, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,11 @@ class Customers:
         window = trace.window_of(is_test if self.has_any else ~is_test, capacity, weighted=True)
         self.market, self.numbers = window.market, window.users
         self.followed = followed_users(self.market, seed)
-        self._rows = np.full(trace.users.max() + 2, -1, dtype=np.int32)  # the last is for user −1
-        self._rows[self.numbers] = np.arange(self.numbers.size)
 
     def demand(self, requests: range, weights: Floats) -> sparse.csr_array:
         """Add up the `weights` of these requests, as [customers, the trace's contents]."""
         part = slice(requests.start, requests.stop)
-        rows, contents = self._rows[self.trace.users[part]], self.trace.contents[part]
+        rows, contents = places_in(self.numbers, self.trace.users[part]), self.trace.contents[part]
         counts = (rows >= 0) & (weights > 0)
         shape = self.market.n_users, self.trace.sizes.size
         return sparse.csr_array((weights[counts], (rows[counts], contents[counts])), shape=shape)
@@ -61,12 +61,13 @@ class Customers:
 def acceptance(market: Market, users: Ints, thresholds: Floats) -> tuple[Floats, Floats]:
     """Return the chance that each user's type reaches its threshold, and E[(type − that)⁺]."""
     chances, excesses = np.zeros(users.size), np.zeros(users.size)
-    kinds = members_of(market.priors.kind[users])
-    for prior, members in zip(market.priors.distinct, kinds, strict=False):
-        levels, places = np.unique(thresholds[members], return_inverse=True)
-        reached = prior.survival(levels - (1 - NEARLY) * np.abs(levels))
-        chances[members] = reached[places]
-        excesses[members] = np.where(reached > 0, _excesses(prior, levels), 0)[places]
+    for first in range(0, users.size, _AT_ONCE):
+        kinds = members_of(market.priors.kind[users[first : first + _AT_ONCE]])
+        for prior, members in zip(market.priors.distinct, kinds, strict=False):
+            places, levels = pd.factorize(thresholds[first + members])
+            reached = prior.survival(levels - (1 - NEARLY) * np.abs(levels))
+            chances[first + members] = reached[places]
+            excesses[first + members] = np.where(reached > 0, _excesses(prior, levels), 0)[places]
     return chances, excesses
 
 

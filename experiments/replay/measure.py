@@ -1,5 +1,6 @@
 """Each mechanism against the test requests, at one capacity."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -69,6 +70,8 @@ class Replay:
     def accounts(self, choice: MechanismChoice) -> Accounts:
         """Return what the mechanism earns, serves and fetches."""
         accounts = self._accounts(choice, with_solver_error=True)
+        if accounts.is_auction:
+            gc.collect()  # its model and agents refer to each other, and may hold hundreds of MB
         if not self.trace.pilots:
             return accounts
         earned = partial(self._profit_under, choice)

@@ -132,13 +132,19 @@ def _transfers_of_hits(cache: Cache) -> Floats:
 
 def _sold_and_used(tariff: Tariff, window: Window, later: range) -> tuple[float, float]:
     """Return the requests that paying users were sold in the window, and those that came again."""
+    bought = _bought(tariff)
+    sold = bought.multiply(tariff.market.weights).sum()
+    return sold, bought.multiply(window.repeated(later)).sum()
+
+
+def _bought(tariff: Tariff) -> sparse.csr_array:
+    """Return the part of each interest that its user can be expected to pay for."""
     market = tariff.market
-    hits = sparse.csr_array(market.weights.multiply(tariff.allocation))
+    hits = market.weights @ sparse.diags_array(tariff.allocation, format="csr")
     hits.eliminate_zeros()
     sales = _sales(tariff, market, hits, market.transfers)
     parts = sales.chances * (sales.prices > 0) * tariff.allocation[hits.indices]
-    bought = sparse.csr_array((parts, hits.indices, hits.indptr), shape=hits.shape)
-    return bought.multiply(market.weights).sum(), bought.multiply(window.repeated(later)).sum()
+    return sparse.csr_array((parts, hits.indices, hits.indptr), shape=hits.shape)
 
 
 def _of_the_fees_length(trace: Trace) -> list[str]:

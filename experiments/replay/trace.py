@@ -107,8 +107,9 @@ class Trace:
     def window_of(self, chosen: slice | Flags, capacity: float, weighted: bool = False) -> "Window":
         """Make a market of the chosen requests that have users, `weighted` if the scenario's is."""
         has_user = self.users[chosen] >= 0
-        rows, users = pd.factorize(self.users[chosen][has_user])
-        columns, contents = pd.factorize(self.contents[chosen][has_user])
+        askers, asked = self.users[chosen][has_user], self.contents[chosen][has_user]
+        users, contents = pd.unique(askers), pd.unique(asked)
+        rows, columns = places_in(users, askers), places_in(contents, asked)
         market = self._markets[0].replace(
             interests=sparse.csr_array((np.ones(rows.size), (rows, columns))),
             weighted=weighted or self._is_weighted,
@@ -167,12 +168,19 @@ class Window:
     def repeated(self, requests: range) -> sparse.coo_array:
         """[users, contents]: how many of the market's own requests come again among these."""
         part = slice(requests.start, requests.stop)
-        rows = pd.Index(self.users).get_indexer(self._trace.users[part])
-        columns = pd.Index(self.contents).get_indexer(self._trace.contents[part])
+        rows = places_in(self.users, self._trace.users[part])
+        columns = places_in(self.contents, self._trace.contents[part])
         known = (rows >= 0) & (columns >= 0)
         pairs, weights = (rows[known], columns[known]), self.market.weights
         later = sparse.csr_array((np.ones(pairs[0].size), pairs), shape=weights.shape)
         return sparse.coo_array(later.minimum(weights))
+
+
+def places_in(listed: Ints, numbers: Ints) -> Ints:
+    """Return where each of the `numbers` is `listed`, or −1 if it is not, or is −1 itself."""
+    places = np.full(max(listed.max(), numbers.max()) + 2, -1, dtype=np.int32)
+    places[listed] = np.arange(listed.size)
+    return places[numbers]
 
 
 def logs_of(

@@ -1,5 +1,6 @@
 """One set of preferences per user, stored so that users with the same ones share the work."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -41,12 +42,15 @@ class UserPreferences:
         """For payments of [..., users]."""
         return payments > (1 + SPARE) * self.budgets
 
-    def check_utilities(self, stakes: Floats) -> None:
+    def check_utilities(self, find_stakes: Callable[[], Floats]) -> None:
         """A user's own must rise over all that it could gain or lose."""
         for kind, own in enumerate(self.distinct):
             if type(own) in (Preferences, CARA, CRRA):
                 continue
-            place, stake = f"preferences: {type(own).__name__}", stakes[self.kind == kind].max()
+            place, stake = (
+                f"preferences: {type(own).__name__}",
+                find_stakes()[self.kind == kind].max(),
+            )
             if any(
                 isinstance(own, base) and type(own).utility is not base.utility
                 for base in (CARA, CRRA)

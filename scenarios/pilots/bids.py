@@ -1,4 +1,4 @@
-"""Values from bids, as Guerre, Perrigne and Vuong find them (2000).
+"""Values from bids, as Guerre, Perrigne and Vuong find them.
 
 A user who pays its bid b for a share x(b) stops raising it where the last bit of share just pays
 for itself. Its value is then b + x / x′, and the observed bids of its rivals give the curve x.

@@ -93,7 +93,7 @@ class Offers:
 
 
 def _falling_rates(points: Observed) -> Floats:
-    """Return the likeliest rates that never rise with the price (Ayer and others, 1955)."""
+    """Return the likeliest rates that never rise with the price."""
     from scipy.optimize import isotonic_regression  # slow to import
 
     return isotonic_regression(1 - points.shares_below, weights=points.counts, increasing=False).x

@@ -52,7 +52,7 @@ def equal_bidders(rng):
 
 
 def unequal_bidders(rng):
-    """They are U[0,1] and U[0,2], whose equilibrium is that of Griesmer and others (1967)."""
+    """They are U[0,1] and U[0,2], whose equilibrium has a closed form."""
     pairs = (rng.random(2000), 0.75), (2 * rng.random(2000), -0.75)
     save_bids(*((1 - np.sqrt(1 - k * t**2)) / (k * t) for t, k in pairs))
     return rivals(BY_USER, BY_USER), 31 / 48

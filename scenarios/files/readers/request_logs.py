@@ -1,7 +1,6 @@
 """Read a request log whole: who asked for what, in which order, when, and how large it is."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,8 +43,9 @@ class RequestLog:
         sent = self.requests._sent_with_anonymous()
         return None if sent is None else float(sent.sum())
 
-    @cached_property
+    @property
     def matrix(self) -> sparse.csr_array:
+        """The weights. They are not kept, since a market holds its own copy."""
         return self.requests.weights((len(self.users), len(self.contents)))
 
 
@@ -103,7 +103,8 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
     keeps_queries = all(part.keeps_queries for part in parts)
     reading = _reading(parts, whole)
     log = RequestLog(requests, users.texts, contents.texts, sizes, reading, keeps_queries)
-    whole.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests")
+    if requests.users.size > limits.MAX_INTERESTS:
+        whole.require_at_most(log.matrix.nnz, limits.MAX_INTERESTS, "interests")
     return log
 
 

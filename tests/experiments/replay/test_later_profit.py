@@ -95,6 +95,12 @@ def test_a_baseline_joins_the_mechanisms_and_shows_who_is_worse_off():
     assert "50.0% of the users worse off" in " ".join(result.summary["answer"])
 
 
+def test_a_baseline_is_set_against_the_usual_mechanisms_unless_others_are_named():
+    own, options = scenario("xa xa ya xa"), {"policies": "lfu", "baseline": "metered:cache=lru"}
+    assert "optimal" in cachebid.replay(own, **options).summary["policies"]
+    assert list(cachebid.replay(own, [], **options).summary["terms"]) == ["metered:cache=lru"]
+
+
 def test_nobody_pays_over_its_budget():
     own = scenario("xa xa xa ya " * 2, budget=0.3)
     result = cachebid.replay(own, "posted-price:price=0.25:cache=lru")
