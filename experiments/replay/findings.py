@@ -67,7 +67,7 @@ def describe_caches(
         findings.details += leaders[shown:] + _against_lru(by_name, opening, unit)
     foresees = table.policy.map(needs_the_future)
     if foresees.any() and not foresees.all():
-        findings.answer.append("That leaves out belady, which needs to know the future.")
+        findings.answer[-1] += " That leaves out belady, which needs to know the future."
     mechanisms = table[table.is_mechanism]
     if mechanisms.prefetch.any():
         findings.details += [_prefetches(trace, schedule), *_use(mechanisms, trace, schedule)]

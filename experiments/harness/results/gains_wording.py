@@ -6,6 +6,8 @@ from ..gains import Gains
 from .output import Findings
 from .wording import interval, part_of, percent
 
+_UNSEEN = 1e-6  # of what users keep; a smaller change may come from rounding a price
+
 
 def describe_move(gains: Gains, baseline: str, name: str, period: str = " a round") -> Findings:
     """Say who is worse off, and what the average user keeps. The `period` follows each amount."""
@@ -18,7 +20,7 @@ def describe_move(gains: Gains, baseline: str, name: str, period: str = " a roun
     else:
         text += " leaves no user measurably worse off."
     change = (after - before).without_dust(market.value_scale).estimate()
-    if (size := abs(change.mean)) > T_95 * change.stderr:
+    if (size := abs(change.mean)) > T_95 * change.stderr + _UNSEEN * abs(before.means):
         gap = interval(Estimate(size, change.stderr)) + part_of(size, float(before.means))
         text += f" The average user keeps {gap} {'more' if change.mean > 0 else 'less'}{period}."
 
