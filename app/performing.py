@@ -20,6 +20,7 @@ from cachebid.experiments.harness.results.assumptions import (
     beyond_the_proof,
     made_up_money,
     of_the_pilot,
+    of_the_pool,
 )
 from cachebid.experiments.harness.results.output import Findings, Output
 from cachebid.experiments.harness.results.record import provenance
@@ -95,6 +96,8 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
         findings += Findings(warnings=beyond_the_proof(scenario.market, output.varied))
         if has_market:
             findings += Findings(warnings=of_the_pilot(scenario, kind in ("run", "replay")))
+    if scenario and has_market and kind not in ("run", "fit"):
+        findings += Findings(warnings=of_the_pool(scenario.market))
     summary = output.summary | {
         "answer": findings.answer,
         "warnings": findings.warnings,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cachebid.agents.sampling import is_dust
+from cachebid.agents.sampling import Sums, is_dust
 from cachebid.mechanism import InputError, Market, Mechanism, Outcome
 from cachebid.mechanism.arrays import Floats
 from cachebid.mechanism.base import checked_clear, checked_range
@@ -20,6 +20,7 @@ from .harness.mechanism_choice import MechanismChoice
 from .harness.results.output import Findings, Output
 from .harness.results.wording import amount, listing
 from .harness.settings import Settings
+from .harness.stations import are_copies, by_content, copies_table
 
 _STAYING_OUT = ("out", "nan", "none", "null")
 
@@ -36,20 +37,29 @@ def clear_once(
     market, outcome = built.market, checked_clear(built, given[None], Luck(settings.seed))
     allocation, shares, payments = outcome.allocation[0], outcome.shares[0], outcome.payments[0]
     profit = float(market.profit(outcome)[0])
+    held = Sums.of(outcome.allocation)
     summary = {"mechanism": mechanism.name, "quality": market.quality, "reports": given}
-    summary |= {"allocation": allocation, "shares": shares, "payments": payments, "profit": profit}
+    summary |= {
+        "allocation": by_content(market, held).means,
+        "shares": shares,
+        "payments": payments,
+        "profit": profit,
+    }
     summary |= {"terms": built._terms(), "revenue": payments.sum()}
     summary |= {"backhaul_saved": allocation @ market.savings}
+    if market.stations:
+        summary["placement"] = market.stations.placement(allocation)
     users = {"user": market.user_names, "report": given, "share": shares, "payment": payments}
     tables = {
         "users": pd.DataFrame(users),
-        "allocation": pd.DataFrame({"content": market.content_names, "cached": allocation}),
+        "allocation": copies_table(market).assign(cached=allocation[are_copies(market)]),
     }
     return Output(_findings(mechanism.name, market, outcome), summary, tables)
 
 
 def _findings(name: str, market: Market, outcome: Outcome) -> Findings:
-    fractions = zip(market.content_names, outcome.allocation[0].tolist(), strict=True)
+    held = outcome.allocation[0] * are_copies(market)
+    fractions = zip(market.content_names, held.tolist(), strict=True)
     cached = [content + f" ({part:.1%})" * (part != 1) for content, part in fractions if part]
     contents = listing(cached or ["nothing"]) if len(cached) <= 8 else f"{len(cached)} contents"
     served = f"{np.count_nonzero(outcome.shares):,} of {market.n_users:,} users"

@@ -6,6 +6,7 @@ from .errors import InputError, MechanismError
 from .forms.by_score import ScoreMechanism
 from .market import Market, PowerCost
 from .outcome import Outcome
+from .placing import at_stations
 from .preferences.families import CARA, CRRA, Preferences
 from .priors.families import Continuous, Discrete, Exponential, Prior, Uniform
 from .priors.shock import Shock
@@ -22,6 +23,7 @@ from .rules.second_price import SecondPrice
 from .rules.segment_price import SegmentPrice
 from .rules.subscription import Subscription
 from .rules.vcg import VCG
+from .stations import Stations
 
 __all__ = [
     "CARA",
@@ -52,6 +54,8 @@ __all__ = [
     "SecondPrice",
     "SegmentPrice",
     "Shock",
+    "Stations",
     "Subscription",
     "Uniform",
+    "at_stations",
 ]

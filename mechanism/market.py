@@ -18,6 +18,7 @@ from .preferences.families import Preferences
 from .priors.families import Prior
 from .priors.population import Priors, members_of
 from .priors.shock import Shock, ShockedPrior
+from .stations import Stations
 
 _USERS_AT_ONCE = 2**14  # which bounds the memory that sorting their interests takes
 
@@ -49,6 +50,9 @@ class Market:
     `preferences` (one, or one per user) make users risk averse, or give them budgets. A `shock`
     multiplies all types by a common factor. `market.priors` are then the distributions of those
     products, which `beliefs` default to, and `market.priors_before_shock` are the ones given.
+
+    `at_stations` gives a market `stations`. Its contents are then the copies that they may hold,
+    and its `capacity` is that of all of them together.
     """
 
     def __init__(
@@ -71,6 +75,7 @@ class Market:
         preferences: Preferences | Sequence[Preferences | None] | None = None,
         shock: Shock | None = None,
         transfers: ArrayLike | None = None,
+        stations: Stations | None = None,
     ) -> None:
         checks.refuse_own_utility(type(self), Market)
         self.weights = self.interests = checks.weight_matrix(interests, weighted)
@@ -98,6 +103,9 @@ class Market:
         self.beliefs = self.priors if beliefs is None else checks.per_user(beliefs, self.n_users)
         self.quality = as_float(quality)
         self.capacity = checks.capacity_in_sizes(capacity, self.sizes)
+        self.stations = stations and stations._fitted(capacity, self.sizes)
+        if self.stations:
+            self.capacity = float(self.stations.capacities.sum())
         self.backhaul_price = from_zero_up(backhaul_price, "backhaul_price")
         self.storage_price = from_zero_up(storage_price, "storage_price")
         self._weighted, self._given_capacity = weighted, capacity
@@ -167,6 +175,7 @@ class Market:
             "preferences": self.preferences,
             "shock": self.shock,
             "transfers": self.transfers if self._has_transfers and "sizes" not in changes else None,
+            "stations": self.stations,
         }
         if len(self.preferences.distinct) == 1:  # which then suit any number of users
             arguments["preferences"] = self.preferences[0]
@@ -180,6 +189,8 @@ class Market:
 
     @cached_property
     def content_names(self) -> Sequence[str]:
+        if self.stations:
+            return self.stations._column_names()
         return self._content_names or [f"c{i + 1}" for i in range(self.n_contents)]
 
     @cached_property
@@ -261,7 +272,10 @@ class Market:
     @cached_property
     def savings(self) -> Floats:
         """The backhaul that caching each content saves: what its requests move, less its size."""
-        return self.transfers * (self.requests - 1) - (self.sizes - self.transfers)
+        savings = self.transfers * (self.requests - 1) - (self.sizes - self.transfers)
+        if self.stations:  # only a copy is fetched
+            return np.where(self.stations._is_copy, savings, self.transfers * self.requests)
+        return savings
 
     @cached_property
     def net_costs(self) -> Floats:
@@ -296,7 +310,7 @@ class Market:
     @cached_property
     def holds_one_content(self) -> bool:
         """Whether this is the paper's cache, which any one content fills exactly."""
-        return bool((self.sizes == self.capacity).all())
+        return not self.stations and bool((self.sizes == self.capacity).all())
 
     @property
     def has_unit_shares(self) -> bool:
@@ -332,7 +346,7 @@ class Market:
     @cached_property
     def largest_shares(self) -> Floats:
         """The share that each user would get if the cache were filled for it alone."""
-        if self.has_one_size and not self.has_weights:
+        if self.has_one_size and not (self.has_weights or self.stations):
             return np.minimum(np.diff(self.weights.indptr), self.capacity / self.sizes[0])
         firsts = range(0, self.n_users, _USERS_AT_ONCE)
         return np.concatenate([self._largest_shares(slice(at, at + firsts.step)) for at in firsts])
@@ -341,8 +355,11 @@ class Market:
         weights = self.weights[of_users]
         users, sizes = weights.tocoo().row, self.sizes[weights.indices]
         order = np.lexsort((sizes / weights.data, users))
-        filled = np.append(0, np.minimum(sizes[order], self.capacity).cumsum())
-        room = self.capacity - (filled[:-1] - filled[weights.indptr[users]])
+        capacity: Floats | float = self.capacity
+        if self.stations:  # it is then a bound, as if those that the user reaches were one
+            capacity = (((weights @ self.stations._reach) > 0) @ self.stations.capacities)[users]
+        filled = np.append(0, np.minimum(sizes[order], capacity).cumsum())
+        room = capacity - (filled[:-1] - filled[weights.indptr[users]])
         served = weights.data[order] * np.clip(room / sizes[order], 0, 1)
         return np.bincount(users, served, weights.shape[0]).astype(float)
 
@@ -365,6 +382,24 @@ class Market:
     def _has_few_contents(self) -> bool:
         """With so few, and no weights, the steps in a larger cache's shares are quicker to find."""
         return self.n_contents <= 10 and not self.has_weights
+
+    @cached_property
+    def _placement_counts(self) -> tuple[int, int]:
+        """The placements that an auction chooses among, and its users' weights on them."""
+        if not self.stations:
+            return 0, 0
+        by_column, count = self.weights.tocsc(), self.stations._count_choices
+        sizes = [
+            (count(group), count(group) * np.unique(by_column[:, group.columns].indices).size)
+            for group in self.stations._groups
+            if count(group)
+        ]
+        return sum(own for own, _ in sizes), sum(own for _, own in sizes)
+
+    @property
+    def _width(self) -> int:
+        """The numbers that one auction takes, by which draws are cut into blocks."""
+        return self.n_users + self.n_contents + self._placement_counts[0]
 
     def cached_interests(self, allocation: Floats) -> Floats:
         """Σ w_ji·p_i, as [draws, users]: the most that each user can be served."""

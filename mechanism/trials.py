@@ -85,7 +85,7 @@ class ClearWatch:
 def _trial_reports(mechanism: Mechanism) -> Floats:
     """Possible types, with every fourth auction a tie as far as the users' ranges allow."""
     market = mechanism.market
-    count = int(np.clip(2**18 // (market.n_users + market.n_contents), 4, 128))
+    count = int(np.clip(2**18 // market._width, 4, 128))
     reports = market.priors.types_at(np.random.default_rng(0).random((count, market.n_users)))
     ties = reports[::4].max(axis=1, keepdims=True)
     reports[::4] = np.clip(ties, *search_range(mechanism))

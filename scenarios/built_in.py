@@ -1,5 +1,7 @@
 """The built-in scenarios. The paper's numbers are from section IV of Cao, Zhang and Poor."""
 
+import math
+import random
 from collections.abc import Callable, Container, Sequence
 from typing import Any
 
@@ -76,6 +78,33 @@ def first_price(*highs: float) -> Table:
     )
 
 
+def cells() -> Table:
+    """Four stations stand at the corners of a square, and a user reaches those that are near."""
+    chance = random.Random(0).random  # which, unlike its other methods, never changes
+    corners = {"nw": (0, 1), "ne": (1, 1), "sw": (0, 0), "se": (1, 0)}
+
+    def user(number: int) -> Table:
+        place = chance(), chance()
+        wanted = [1 + int(30 * chance() ** 2) for _ in range(6)]  # the first are the most popular
+        return {
+            "name": f"u{number}",
+            "interests": {f"c{i}": wanted.count(i) for i in sorted(set(wanted))},
+            "stations": [name for name, at in corners.items() if math.dist(at, place) < 0.75],
+            "prior": uniform(1.0, 4.0),
+        }
+
+    return {
+        "delivery_cost": {"alpha": 0.1, "power": 2},
+        "capacity": 8,
+        "whole_contents": True,
+        "stations": [{"name": name} for name in corners],
+        "contents": [
+            {"name": f"c{i}", "cost": 1.0, "size": 1 + int(3 * chance())} for i in range(1, 31)
+        ],
+        "users": [user(number) for number in range(1, 41)],
+    }
+
+
 BUILT_IN: dict[str, Table] = {
     "paper-uniform": listed(rising_uniform),
     "paper-exponential": listed(rising_exponential),
@@ -92,6 +121,7 @@ BUILT_IN: dict[str, Table] = {
             "content_cost": 0.0,
         },
     },
+    "cells": cells(),
     "two-bidders": first_price(1.0, 1.0),
     "two-unequal-bidders": first_price(1.0, 2.0),
 }

@@ -6,7 +6,7 @@ from typing import Any
 from .error_messages import UnknownKeyError
 from .suggestions import suggestion
 
-_OF_EACH = ("prior", "belief", "count", "interests", "risk", "budget", "cost", "size")
+_OF_EACH = ("prior", "belief", "count", "interests", "risk", "budget", "cost", "size", "capacity")
 
 
 def copied(node: Any) -> Any:
@@ -47,7 +47,11 @@ def set_key(data: dict[str, Any], key: str, value: Any, source: str) -> None:
                 node[slot] = copied(value)
 
     parts = re.sub(r"\[([^\]]*)\]", r".\1", key).split(".")
-    if parts[0] in ("users", "contents", "population") and parts[1:] and parts[0] not in data:
+    if (
+        parts[0] in ("users", "contents", "stations", "population")
+        and parts[1:]
+        and parts[0] not in data
+    ):
         raise UnknownKeyError(
             f"{source}: {key}: this scenario has no {parts[0]}; {suggestion(key, data)}"
         )

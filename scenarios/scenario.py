@@ -27,6 +27,7 @@ from .pilots.pilot import Pilot
 from .placeholders import unreplaced
 from .prior_builder import PriorBuilder
 from .schema import ScenarioSpec
+from .station_builder import StationBuilder
 from .suggestions import suggestion
 
 ScenarioLike = Union["Scenario", Market, Mapping[str, Any], str, os.PathLike[str]]
@@ -57,6 +58,7 @@ class Scenario:
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     _placeholders: list[str] = field(default_factory=list, repr=False)  # left from `init`
     _pilots: list[Pilot] = field(default_factory=list, repr=False)  # that priors came from
+    _stations: dict[str, float | str | None] = field(default_factory=dict, repr=False)  # capacities
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"delivery_cost.alpha": 0.2}`."""
@@ -114,7 +116,7 @@ class Scenario:
         return {
             "name": self.name,
             "users": market.n_users,
-            "contents": market.n_contents,
+            "contents": market.stations.sizes.size if market.stations else market.n_contents,
             "interests": int(market.interests.nnz),
             "requests": float(market.requests.sum()),
             "size_unit": self._size_unit,
@@ -154,6 +156,15 @@ class Scenario:
             arrays += [prices] * bool(prices.any())
             if market._has_transfers:
                 arrays.append(market.transfers)
+            if stations := market.stations:
+                reach, whole = stations._reach, np.array([stations.whole_contents])
+                arrays += [
+                    stations.capacities,
+                    stations._contents,
+                    reach.indptr,
+                    reach.indices,
+                    whole,
+                ]
             arrays += _departures(market)
             for array in arrays:
                 digest.update(array.tobytes())
@@ -224,10 +235,13 @@ def _from_data(
     pilots = PilotBuilder(files, quality=1.0 if optimises else float(spec.quality))
     priors = PriorBuilder(files, pilots)
     builder = MarketBuilder(root, files, priors, forgives_strangers)
-    market = pilots.with_values_of_bids(builder.build(spec))
+    in_one_cache = builder.build(spec)
+    stations = StationBuilder(spec, root, files, builder.requests)
+    market = pilots.with_values_of_bids(stations.placed(in_one_cache))
     scenario = Scenario(
-        name, market, optimises, data, files.notes, priors.fits, requests=builder.requests
+        name, market, optimises, data, files.notes, priors.fits, requests=stations.requests
     )
+    scenario = replace(scenario, _stations=stations.capacities)
     if priors.has_objects:
         scenario = replace(scenario, data=None, _unwritten=data)
     return replace(

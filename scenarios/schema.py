@@ -16,6 +16,7 @@ from .files import (
     LogSource,
     OffersSource,
     SegmentsSource,
+    StationsSource,
     ValuesSource,
 )
 from .files.sources import Spec
@@ -159,6 +160,11 @@ class ContentSpec(Spec):
     size: Positive = 1.0
 
 
+class StationSpec(Spec):
+    name: Name
+    capacity: Annotated[float | str, PlainValidator(_capacity)] | None = None
+
+
 class UserSpec(Spec):
     name: Name
     interests: Annotated[dict[str, float], PlainValidator(_weights)]
@@ -166,6 +172,7 @@ class UserSpec(Spec):
     belief: PriorTable | None = None
     risk: RiskSpec | None = None
     budget: Amount | None = None
+    stations: list[Name] | None = None
     count: int = Field(default=1, ge=1, le=MAX_USERS)
 
 
@@ -209,6 +216,7 @@ class PopulationSpec(Spec):
     content_cost: Annotated[float | list[float], PlainValidator(_one_or_many_costs)] | None = None
     content_size: Positive | None = None
     contents: ContentsSource | None = None
+    stations: StationsSource | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -216,6 +224,10 @@ class PopulationSpec(Spec):
             raise ValueError("needs exactly one of interests, log and generate")
         if self.interests and self.interests.weighted and self.weighted is False:
             raise ValueError("weighted is false here, but true in interests")
+        if self.stations and self.log and self.log.station:
+            raise ValueError(
+                "takes its stations from the log's station, or from stations; not both"
+            )
         if self.prior is None and not self.priors:
             raise ValueError("needs a prior")
         for key in BY_SEGMENT:
@@ -235,6 +247,8 @@ class ScenarioSpec(Spec):
     risk: RiskSpec | None = None
     budget: Amount | None = None
     shock: ShockSpec | None = None
+    stations: list[StationSpec] | None = Field(default=None, min_length=1)
+    whole_contents: bool = False
     contents: list[ContentSpec] | None = Field(default=None, min_length=1)
     users: list[UserSpec] | None = Field(default=None, min_length=1)
     population: PopulationSpec | None = None

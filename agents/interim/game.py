@@ -176,7 +176,7 @@ class Game:
         """
         beliefs = None if own_type is None else self.market.posteriors(user, np.array(own_type))
         sample = self.sampler(profile.reports, self.fresh_draws(REPLICATES, chances=beliefs))
-        width = max(self.market.n_users + self.market.n_contents, reports.size)
+        width = max(self.market._width, reports.size)
         for part in blocks(range(draws), width):
             luck, others = self.streams.luck(), sample(part)
             yield part.start, *own_outcomes(self.mechanism, others, user, reports, luck)

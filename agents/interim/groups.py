@@ -83,14 +83,18 @@ def interchangeable(market: Market) -> Ints:
     They are of one kind, and request the same shared contents as often. What only one of
     them wants has its like among the others' contents, as for equal bidders in an auction.
     """
+    stations = market.stations
+    if stations and (stations._overlap or stations._pooled):  # no content stands alone there
+        return market.alike
     is_shared = market.audience_sizes > 1
+    places = stations._station if stations else np.zeros(market.n_contents)
 
     def place(user: int) -> Hashable:
         wanted, weights = market.interests_of(user), market.weights_of(user)
         shared = is_shared[wanted]
         own = wanted[~shared]
         amounts = market.costs[own], market.sizes[own], market.transfers[own], weights[~shared]
-        terms = zip(*amounts, strict=True)
+        terms = zip(*amounts, places[own], strict=True)
         return (
             wanted[shared].tobytes(),
             weights[shared].tobytes(),

@@ -95,7 +95,7 @@ class Quoter:
             return route.exact_means(self._users, self.rows, self.menus, others.schedules())
         # Each block brings every menu into the processor's cache, so long menus want long blocks.
         least = min(max(self.menus.shape[1] // 2, 512), len(numbers) // 2)
-        parts = list(blocks(numbers, market.n_users + market.n_contents, least))
+        parts = list(blocks(numbers, market._width, least))
         prepared = in_order(
             lambda part: tally.prepare(others.sample(part)),
             parts,

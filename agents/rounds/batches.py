@@ -63,7 +63,7 @@ def map_batches(
         reports = profile.reports(ranks, types)
         return function(Rounds(numbers, types, reports, provider.clear(reports, numbers.start)))
 
-    parts = blocks(range(draws), market.n_users + market.n_contents)
+    parts = blocks(range(draws), market._width)
     return in_order(play, parts, parallel=profile.thread_safe and has_fast_way(provider.mechanism))
 
 
@@ -75,7 +75,7 @@ def _rounds_of_a_copy(model: mesa.Model, draws: int) -> Iterator[tuple[int, Roun
     if not (must_step or model.provider.relearn):
         return None
     twin, play = twin_of(model), stepped_rounds if must_step else batched_rounds
-    width = model.market.n_users + model.market.n_contents
+    width = model.market._width
     ends = np.arange(REPLICATES + 1) * draws // REPLICATES
     return (
         (replicate, play(twin, len(block)))

@@ -81,6 +81,9 @@ def init(
     site: Annotated[
         str | None, _option(_INTERESTS, "A log's virtual hosts; or true, or false.", "COLUMN")
     ] = None,
+    station: Annotated[
+        str | None, _option(_INTERESTS, "A log's stations, such as x-edge-location.", "COLUMN")
+    ] = None,
     pattern: Annotated[
         str | None,
         _option(_INTERESTS, "Any text log's line, with named groups as columns.", "REGEX"),
@@ -146,7 +149,7 @@ def init(
     }
     of_interests = {"format": form, "min_rating": min_rating, "min_count": min_count}
     of_interests |= {"rating": _name_or_position(rating), "count": _name_or_position(count)}
-    columns = {"status": status, "bytes": sent, "method": method, "time": time}
+    columns = {"status": status, "bytes": sent, "method": method, "time": time, "station": station}
     of_log = {role: _name_or_position(column) for role, column in columns.items()}
     of_log |= {"query": query}
     of_values = {

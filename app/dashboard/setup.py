@@ -9,7 +9,7 @@ import numpy as np
 from cachebid.agents.search import DEFAULT_LEARNER, LEARNER_NAMES
 from cachebid.experiments.harness.best_quality import chosen_quality
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice, choose, choose_all
-from cachebid.experiments.harness.results.assumptions import departures
+from cachebid.experiments.harness.results.assumptions import departures, station_keys
 from cachebid.experiments.harness.results.wording import listing
 from cachebid.experiments.harness.settings import Settings
 from cachebid.experiments.harness.starts import STARTS
@@ -33,9 +33,9 @@ class Setup:
     def load(cls, source: ScenarioLike, mechanism: str = "pay-as-bid", seed: int = 0) -> Self:
         settings, scenario, first = Settings(seed), load_scenario(source), choose(mechanism)
         scenario._require_users()
-        if parts := departures(scenario.market):
+        if parts := departures(scenario.market) + station_keys(scenario.market):
             raise InputError(
-                f"{scenario.name}: the dashboard shows only the paper's users, so it cannot take "
+                f"{scenario.name}: the dashboard shows only the paper's market, so it cannot take "
                 f"{listing(parts)}. Use `cachebid equilibrium` or `cachebid learning`"
             )
         users, quality = min(scenario.market.n_users, MOST_OPENING_USERS), scenario.market.quality

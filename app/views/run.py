@@ -26,12 +26,13 @@ class RunView(View):
         "gains-and-losses": "gains:gains_and_losses",
         "profit-by-hit-ratio": "comparison:profit_by_hit_ratio",
         "utility-by-report": "comparison:utility_by_report",
+        "stations": "stations:holdings",
         "behaviours": "agents:utility_by_behaviour",
     }
 
     def lacking_figures(self) -> set[str]:
         has_gains = "segments" in self.record.tables and len(self.rows) > 1
-        lacking = self.empty_tables("utility-by-report", "behaviours")
+        lacking = self.empty_tables("utility-by-report", "behaviours", "stations")
         return lacking if has_gains else lacking | {"gains-and-losses"}
 
     def brief_table(self) -> pd.DataFrame:
@@ -63,9 +64,11 @@ class RunView(View):
         if "revenue" not in self.rows:  # stored by an earlier release
             return [self.table()]
         accounts = self._accounts()
-        if list(accounts) == ["mechanism", "revenue"]:  # which is then the profit
-            return [self.table(), self._effects()]
-        return [self.table(), accounts, self._effects()]
+        has_costs = list(accounts) != ["mechanism", "revenue"]  # or else that is the profit
+        tables = [self.table(), *[accounts] * has_costs, self._effects()]
+        if "stations" in self.record.tables:
+            tables.append(readable(self.record.tables["stations"]))
+        return tables
 
     def brief_caption(self) -> str:
         return f"{self.money_unit()} {SERVED} {INTERVALS}"

@@ -18,7 +18,7 @@ def over_budget(mechanism: Mechanism, seed: int) -> list[dict[str, Any]]:
     stream, luck = MarketDraws(market, seed, "audit budgets"), Luck(seed, "audit budgets")
     draws = affordable(2e7, work_per_draw(market), 2**17, least=64)
     lowest_types, chances = np.full(market.n_users, np.inf), Sums.of(np.zeros((0, market.n_users)))
-    for block in blocks(range(draws), market.n_users + market.n_contents):
+    for block in blocks(range(draws), market._width):
         types = market.priors.types_at(stream.ranks(block))
         is_over = market.preferences.cannot_pay(
             checked_clear(mechanism, types, luck.part(block.start)).payments

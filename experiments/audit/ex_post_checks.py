@@ -136,11 +136,10 @@ class Evidence:
 def excesses(market: Market, reports: Floats, outcome: Outcome) -> dict[str, Floats]:
     """By how much each rule of the market is broken, as [auctions, any]; at most 0 if kept."""
     allocation, shares = outcome.allocation, outcome.shares
-    used = np.einsum("dc,c->d", allocation, market.sizes)
     extra = shares - market.cached_interests(allocation) * ~np.isnan(reports)
     rounding = 1e-12 * market.largest_shares  # which heavy weights magnify
     found = {
-        "the cache is over its capacity": used[:, None] / market.capacity - 1,
+        **_excesses_of_room(market, allocation),
         "a cached fraction is above 1": allocation - 1 if allocation.max() > 1 else None,
         "a cached fraction is negative": -allocation if allocation.min() < 0 else None,
         "a user is served more than is cached of its interests, or while staying out": extra
@@ -148,6 +147,20 @@ def excesses(market: Market, reports: Floats, outcome: Outcome) -> dict[str, Flo
         "a share is negative": -shares if shares.min() < 0 else None,
     }
     return {detail: excess for detail, excess in found.items() if excess is not None}
+
+
+def _excesses_of_room(market: Market, allocation: Floats) -> dict[str, Floats | None]:
+    if not (stations := market.stations):
+        used = np.einsum("dc,c->d", allocation, market.sizes)
+        return {"the cache is over its capacity": used[:, None] / market.capacity - 1}
+    splits = np.abs(allocation - allocation.round()) if stations.whole_contents else None
+    return {
+        "a station is over its capacity": allocation @ stations._loads / stations.capacities - 1,
+        "a whole content is split": splits,
+        "a shared content is not served as its copies say": np.abs(
+            allocation - stations._served_by(allocation)
+        ),
+    }
 
 
 def possible_types(mechanism: Mechanism, user: int, reports: Floats) -> Flags:

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cachebid.mechanism import InputError
 from cachebid.scenarios.scenario import Scenario
 
 from ..harness.best_quality import build_mechanism
 from ..harness.mechanism_choice import MechanismChoice
+from ..harness.results.assumptions import station_keys
 from ..harness.results.output import Output
+from ..harness.results.wording import listing
 from ..harness.settings import Settings
 from .findings import assumptions, describe
 from .groups.coalitions import search_coalitions
@@ -33,6 +36,11 @@ def study_deviations(
     settings: Settings,
 ) -> Output:
     check_notion(notion)
+    if (false_names or false_interests) and (keys := station_keys(scenario.market)):
+        raise InputError(
+            f"{scenario.name}: the search for false names and false interests cannot take "
+            f"{listing(keys)}, since a claim would change which placements there are"
+        )
     built = build_mechanism(scenario, mechanism, settings)
     groups = [] if coalitions is None else search_coalitions(built, coalitions, settings)
     audit = audit_mechanism(built, settings, users, notion)

@@ -77,7 +77,7 @@ def _mean_evidence(evidence: Evidence, profiles: Floats, users: list[int]) -> li
 def _confirmed(evidence: Evidence, check: str, lead: Witness) -> Witness | None:
     market = evidence.market
     copies = affordable(2e6, work_per_draw(market), 2**16, least=256)
-    parts = blocks(range(copies), market.n_users + market.n_contents)
+    parts = blocks(range(copies), market._width)
     found = (_outcomes(evidence, lead, len(part), evidence.streams.luck()) for part in parts)
     (money, payments), preferences = np.hstack(list(found)), market.preferences[lead.user]
     if check == TRUTHFUL and preferences.refuses(money, payments)[:, 1].any():

@@ -1,6 +1,5 @@
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cachebid.scenarios.scenario import Scenario
@@ -9,9 +8,11 @@ from ..harness.mechanism_choice import MechanismChoice, with_baseline
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour, columns
 from ..harness.settings import Settings
+from ..harness.stations import allocation_table, by_content, station_table
 from .decision import decision
 from .findings import details
 from .measure import Comparison, measure
+from .pools import describe_pools
 
 _ESTIMATES = (
     "profit",
@@ -65,9 +66,12 @@ def compare(
         **ceilings,
         "mechanisms": {name: _summary(found, name, row) for name, row in rows.items()},
     }
+    market, held = found.market, {name: own.played.allocation for name, own in found.plays.items()}
     tables = {
         "results": pd.DataFrame(rows.values()).assign(**columns(**ceilings)),
-        "allocation": _allocation_table(found),
+        "allocation": _by_mechanism(
+            {name: allocation_table(market, own) for name, own in held.items()}
+        ),
         "utility-by-report": found.utility_curves,
         "segments": _by_mechanism({name: own.segment_table() for name, own in found.gains.items()}),
         "users": _by_mechanism({name: own.user_table() for name, own in found.gains.items()}),
@@ -77,9 +81,14 @@ def compare(
         "tolerance": settings.tolerance,
         "effort": settings.effort,
     }
+    if market.stations:
+        by_station = {name: station_table(market, own) for name, own in held.items()}
+        tables["stations"] = _by_mechanism(by_station)
+        summary["stations"] = tables["stations"].to_dict("records")
     if mix:
         tables["behaviours"], used["mix"] = found.behaviours(), by_label(mix)
-    findings = decided + details(found)
+    profits = {name: found.profit(name).estimate() for name in found.pools}
+    findings = decided + describe_pools(found.pools, profits) + details(found)
     if scenario.requests:
         findings.warnings.append(_HINDSIGHT)
     return Output(findings, summary, tables, used, was_interrupted=found.unfinished is not None)
@@ -87,6 +96,7 @@ def compare(
 
 def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any]:
     play = found.plays[name]
+    allocation = by_content(found.market, play.played.allocation)
     return {
         **{
             key: {"mean": row[key], "stderr": row[f"{key}_stderr"]}
@@ -95,8 +105,9 @@ def _summary(found: Comparison, name: str, row: dict[str, Any]) -> dict[str, Any
         },
         **{key: row[key] for key in _PLAIN},
         "terms": play.terms,
-        "allocation": play.played.allocation.means,
-        "allocation_stderr": play.played.allocation.stderrs,
+        "allocation": allocation.means,
+        "allocation_stderr": allocation.stderrs,
+        "pool": _of_the_pool(found, name),
         **{key: row[key] for key in ("regret", "regret_stderr", "regret_bound")},
         "mean_gain": {
             "mean": play.settlement.mean_gain,
@@ -120,12 +131,8 @@ def _by_mechanism(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return joined.reset_index("mechanism").reset_index(drop=True)
 
 
-def _allocation_table(found: Comparison) -> pd.DataFrame:
-    """In a large market, only the contents that were ever cached."""
-    names, parts = np.array(found.market.content_names, dtype=object), []
-    for name, play in found.plays.items():
-        cached = play.played.allocation
-        kept = (cached.means > 0) | (names.size <= 50)
-        figures = {"cached": cached.means[kept], "cached_stderr": cached.stderrs[kept]}
-        parts.append(pd.DataFrame({"mechanism": name, "content": names[kept].tolist(), **figures}))
-    return pd.concat(parts, ignore_index=True)
+def _of_the_pool(found: Comparison, name: str) -> dict[str, Any] | None:
+    if not (pool := found.pools.get(name)):
+        return None
+    exact = pool.added_to(found.profit(name).estimate()) if pool.is_profit else None
+    return {"placements": pool.placements, "loss": pool.loss, "exact_profit": exact}

@@ -37,6 +37,7 @@ from ..harness.pilot_error import pilot_shifts
 from ..harness.population import Population
 from ..harness.results.ranking import Ranking
 from ..harness.settings import Settings
+from .pools import PoolLoss, pool_loss
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Comparison:
     tolerances: Floats  # of those users
     unfinished: list[str] | None  # None unless the run was interrupted
     surcharges: dict[str, Estimate]  # what `vcg` earns over the textbook second price
+    pools: dict[str, PoolLoss]
 
     @cached_property
     def gains(self) -> dict[str, Gains]:
@@ -101,7 +103,7 @@ def measure(
     population, users = Population(market, mix, seed), followed_users(market, seed)
     draws, user = draws_for(population, choices[0], market, settings), typical_user(market)
     plays: dict[str, Play] = {}
-    curves, faults, surcharges, unfinished = [], {}, {}, None
+    curves, faults, surcharges, pools, unfinished = [], {}, {}, {}, None
 
     def add(choice: MechanismChoice, own: Settings) -> None:
         mechanism = build_mechanism(scenario, choice, settings)
@@ -119,6 +121,8 @@ def measure(
             faults[choice.name] = verdict
         if type(mechanism) is VCG:
             surcharges[choice.name] = _over_second_price(mechanism, seed, max(draws // 8, 32))
+        if pool := pool_loss(mechanism):
+            pools[choice.name] = pool
         plays[choice.name] = played
         if curve is not None:
             curves.append(curve.assign(mechanism=choice.name))
@@ -152,6 +156,7 @@ def measure(
         user_tolerances(market, settings.tolerance)[users],
         unfinished,
         surcharges,
+        {name: pools[name] for name in plays if name in pools},
     )
 
 
@@ -182,7 +187,7 @@ def _over_second_price(vcg: VCG, seed: int, draws: int) -> Estimate:
         own, other = (market.profit(rule.clear(types)) for rule in (vcg, textbook))
         return Sums.of(own - other, block.start)
 
-    parts = map(lead, blocks(range(draws), market.n_users + market.n_contents))
+    parts = map(lead, blocks(range(draws), market._width))
     return sum(parts, start=next(parts)).without_dust(market.value_scale).estimate()
 
 
@@ -206,15 +211,22 @@ def _best_welfare(
     The quality is the best for that, if the scenario leaves it open.
     """
 
+    def auction(quality: float) -> PayAsBid:
+        return rule(scenario.market.replace(quality=quality, beliefs=None))
+
     def welfare(quality: float, count: int = draws) -> Sums:
-        with CachingModel(rule(scenario.market.replace(quality=quality)), seed=seed) as model:
+        with CachingModel(auction(quality), seed=seed) as model:
             return model.simulate(count).profit
 
-    if not scenario.optimises_quality:
-        return welfare(scenario.market.quality).estimate()
-    around = Range(min(qualities) / 4, 32 * max(qualities))
-    best = best_value(lambda quality, _: welfare(quality, min(draws, 8192)), around, scan=13)
-    return max(map(welfare, {best, *qualities}), key=lambda own: float(own.means)).estimate()
+    tried = {scenario.market.quality}
+    if scenario.optimises_quality:
+        around = Range(min(qualities) / 4, 32 * max(qualities))
+        best = best_value(lambda quality, _: welfare(quality, min(draws, 8192)), around, scan=13)
+        tried = {best, *qualities}
+    found = {quality: welfare(quality).estimate() for quality in tried}
+    best = max(found, key=lambda quality: found[quality].mean)
+    pool = pool_loss(auction(best))
+    return pool.added_to(found[best]) if pool else found[best]
 
 
 def _utility_curve(model: CachingModel, user: int) -> pd.DataFrame:

@@ -99,7 +99,7 @@ class ByCurves(Payoffs):
         market, sample = self._market, game.sampler()
         draws = closeness * (self._draws or affordable(self._auctions, 1, _MOST_DRAWS, 16))
         total = 0.0
-        for block in blocks(range(draws), market.n_users + market.n_contents):
+        for block in blocks(range(draws), market._width):
             outcome = checked_clear(self._mechanism, sample(block), self._streams.luck())
             total += market.profit(outcome).sum()
         return total / draws

@@ -85,7 +85,7 @@ class ByRounds(Payoffs):
 
     def _play(self, model: CachingModel, user: int) -> Floats:
         market, game, totals = self._market, Repeats([model]), np.zeros(2)
-        for block in blocks(range(self._rounds), market.n_users + market.n_contents):
+        for block in blocks(range(self._rounds), market._width):
             (rounds,) = game.play_rounds(len(block))
             felt = market.rewards(rounds.types, rounds.outcome)[:, user]
             totals += felt.sum(), market.profit(rounds.outcome).sum()

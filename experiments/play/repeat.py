@@ -129,7 +129,7 @@ def _paths(
     repeats: Repeats, plan: Plan, population: Population, name: str, settings: Settings
 ) -> Floats:
     market, count = repeats.models[0].market, len(repeats.models)
-    width = count * (market.n_users + market.n_contents)
+    width = count * market._width
     size = int(np.clip(_CELLS_AT_ONCE // width, 1, _MOST_ROUNDS_AT_ONCE))
     edges, columns = plan.edges, len(OVERALL) + len(BY_BEHAVIOUR) * len(population.counts)
     sums = np.zeros((count, edges.size, 2, columns))  # totals, and what to divide them by

@@ -25,6 +25,7 @@ from .decision import describe_customers, describe_money
 from .findings import describe_caches, describe_logs
 from .measure import Replay, Schedule
 from .policy_choice import PolicyChoice
+from .stations import content_sizes
 from .trace import Trace, logs_of
 
 _USUAL_TRAIN = 0.5
@@ -49,11 +50,12 @@ def replay_log(
     mechanisms, baseline = with_baseline(mechanisms, baseline)
     train = _checked_train(train, test)
     logs = logs_of(scenario, test, needs_its_users=bool(refresh and mechanisms))
-    trace = Trace(logs, train, file_order)
+    trace = Trace(logs, train, file_order, keeps_capacities=capacities is None)
     _check(trace, mechanisms, policies, refresh, window)
     if mechanisms and PolicyChoice("lru") not in policies:
         policies = [PolicyChoice("lru"), *policies]  # which they are measured against
-    sizes = _capacities(scenario.market, capacities)
+    sizes = _capacities(scenario.market, trace, capacities)
+    totals = {label: float(trace.stations.capacities(own).sum()) for label, own in sizes.items()}
     schedule = Schedule(refresh, window or trace.trained)
     names = [choice.name for choice in mechanisms]
     against = baseline.name if baseline else usual_baseline(names) if names else None
@@ -63,7 +65,7 @@ def replay_log(
     of_money, draws = Findings(), None
     for label, capacity in sizes.items():
         titled = settings.titled(f"capacity {label}") if len(sizes) > 1 else settings
-        place = {"capacity": label, "capacity_size": capacity}
+        place = {"capacity": label, "capacity_size": totals[label]}
         if against:
             replay = Replay(scenario, trace, capacity, schedule, titled)
             accounts = {choice.name: replay.accounts(choice) for choice in mechanisms}
@@ -88,7 +90,7 @@ def replay_log(
     used = {"train": train, "refresh": refresh, "draws": draws}
     used |= {"window": schedule.window if mechanisms else None}
     counts = {"trained_requests": trace.trained, "test_requests": len(trace.tested)}
-    by_capacity = [_summary(rows, label, capacity) for label, capacity in sizes.items()]
+    by_capacity = [_summary(rows, label, capacity) for label, capacity in totals.items()]
     summary = used | counts | by_capacity[0] | {"capacities": by_capacity}
     summary |= {"baseline": against, "carried": trace.carried}
     summary["notes"] = [
@@ -188,14 +190,18 @@ def _check(
                 )
 
 
-def _capacities(market: Market, given: Sequence[float | str] | None) -> dict[str, float]:
-    """In the unit of sizes, by the text that each was given as."""
+def _capacities(
+    market: Market, trace: Trace, given: Sequence[float | str] | None
+) -> dict[str, float]:
+    """Return a station's usual capacity, in the unit of sizes, by the text that each goes by."""
+    sizes = content_sizes(market)
     if given is None:
-        return {f"{market.capacity:.6g}": market.capacity}
+        usual = capacity_in_sizes(market._given_capacity, sizes)
+        return {f"{trace.stations.capacities(usual).sum():.6g}": usual}
     found = {}
     for own in given:
         try:
-            found[str(own)] = capacity_in_sizes(own, market.sizes)
+            found[str(own)] = capacity_in_sizes(own, sizes)
         except (InputError, TypeError):
             found[str(own)] = np.nan
         if not 0 < found[str(own)] < np.inf:

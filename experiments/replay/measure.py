@@ -130,7 +130,7 @@ class Replay:
         return replace(accounts, warnings=warnings + accounts.warnings)
 
     def _of_a_tariff(self, tariff: Tariff, cache: Cache, share_used: Estimate) -> Accounts:
-        accounts = tariff_accounts(tariff, cache, self.customers, self.capacity, self.draws)
+        accounts = tariff_accounts(tariff, cache, self.customers, self.draws)
         return replace(accounts, figures=accounts.figures | {"share_used": share_used})
 
     def _built(self, choice: MechanismChoice, market: Market) -> Mechanism:

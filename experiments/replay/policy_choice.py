@@ -40,8 +40,14 @@ class PolicyChoice:
         return as_partial(self.given.kind, self.parameters) if self.given else repr(self.name)
 
     def fates(self, trace: Trace, capacity: float, count: int | None = None) -> Fates:
-        """Return what becomes of the first `count` requests, in a cache that starts empty."""
+        """Return what becomes of the first `count` requests, in caches that start empty."""
         requests = trace.contents[:count]
+        hits, admitted = np.zeros((2, requests.size), dtype=bool)
+        for own, room in trace.stations.caches(capacity, requests.size):
+            hits[own], admitted[own] = self._in_one_cache(trace, requests[own], room)
+        return hits, admitted
+
+    def _in_one_cache(self, trace: Trace, requests: Ints, capacity: float) -> Fates:
         if self.given is None:
             return POLICIES[self.name](requests, trace.whole_sizes, trace.whole(capacity))
         kind = self.given.kind

@@ -69,9 +69,7 @@ def own_cache(
     return cache, Estimate(used / sold, 0.0) if sold else Estimate(np.nan, np.nan)
 
 
-def tariff_accounts(
-    tariff: Tariff, cache: Cache, customers: Customers, capacity: float, draws: int
-) -> Accounts:
+def tariff_accounts(tariff: Tariff, cache: Cache, customers: Customers, draws: int) -> Accounts:
     """Offer the tariff to every customer, for the hits that this cache gives it."""
     trace, market, terms = customers.trace, customers.market, tariff.market
     hits = customers.demand(trace.tested, cache.hits)
@@ -83,7 +81,7 @@ def tariff_accounts(
     saved = terms.backhaul_price * (trace.carried - cache.backhaul)
     costs = terms.cost_per_user * shares.sum() + cache.copies @ trace.costs
     figures = cache.figures() | {
-        "profit": payments.sum() + saved - costs - terms.storage_price * capacity,
+        "profit": payments.sum() + saved - costs - market.storage_cost,
         "revenue": payments.sum(),
         "served": shares.sum() / len(trace.tested),
     }

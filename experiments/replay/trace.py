@@ -18,6 +18,8 @@ from cachebid.mechanism.arrays import Flags, Floats, Ints
 from cachebid.scenarios.files import mean_transfers, spelling_key
 from cachebid.scenarios.scenario import Scenario
 
+from .stations import TraceStations
+
 Objects = NDArray[np.object_]
 
 _BYTES = 1e6  # in a size of 1, if sizes are a log's
@@ -29,16 +31,23 @@ class Trace:
 
     Users and contents are numbered as in the first of the `logs`, and then as the second adds them.
     Contents that only anonymous requests want come last, and such a request has the user −1.
+    With several stations, each copy of a content counts as a content of its own.
     """
 
-    def __init__(self, logs: Sequence[Scenario], train: float | None, file_order: bool) -> None:
+    def __init__(
+        self,
+        logs: Sequence[Scenario],
+        train: float | None,
+        file_order: bool,
+        keeps_capacities: bool,
+    ) -> None:
         self._markets = [log.market for log in logs]
         self.pilots = [pilot for log in logs for pilot in log._pilots]
         self._is_weighted = (logs[0].data or {}).get("population", {}).get("weighted") is not False
         anonymous = [_anonymous_contents(log) for log in logs]
         users = _Numbering([market.user_names for market in self._markets], str)
-        names = [market.content_names for market in self._markets] + [own for own, *_ in anonymous]
-        contents = _Numbering(names, spelling_key)
+        listed = [_contents_of(market) for market in self._markets] + anonymous
+        contents = _Numbering([names for names, *_ in listed], spelling_key)
         ordered = [_in_order(log, file_order) for log in logs]
         self.users = np.concatenate(
             [np.append(users.by_list[k], np.int32(-1))[own] for k, (own, *_) in enumerate(ordered)]
@@ -46,17 +55,20 @@ class Trace:
         self.contents = np.concatenate(
             [
                 np.concatenate(contents.by_list[k :: len(logs)])[own]
-                for k, (_, own, _) in enumerate(ordered)
+                for k, (_, own, *_) in enumerate(ordered)
             ]
         )
-        self._user_places = users.places
-        self._user_names, self.content_names = users.names, contents.names
-        sizes = [market.sizes for market in self._markets] + [own for _, own, _ in anonymous]
-        costs = [market.costs for market in self._markets] + [own for *_, own in anonymous]
-        self.sizes, self.costs = (np.concatenate(own)[contents.places] for own in (sizes, costs))
+        self._user_places, self._user_names = users.places, users.names
+        self.stations = TraceStations(logs, [own for *_, own in ordered], keeps_capacities)
+        self.contents, self._originals = self.stations.copies_of(self.contents, contents.names.size)
+        self.content_names = contents.names[self._originals]
+        self.sizes, self.costs = (
+            np.concatenate([own[k] for own in listed])[contents.places[self._originals]]
+            for k in (1, 2)
+        )
         #: What each request moves, which is at most its content's size.
         self.sent = self.sizes[self.contents]
-        sent = [own for *_, own in ordered if own is not None]
+        sent = [own for _, _, own, _ in ordered if own is not None]
         if len(sent) == len(logs):
             np.minimum(self.sent, np.concatenate(sent), out=self.sent)
         self._latest_window: dict[tuple[range, float], Window] = {}
@@ -108,19 +120,28 @@ class Trace:
         """Make a market of the chosen requests that have users, `weighted` if the scenario's is."""
         has_user = self.users[chosen] >= 0
         askers, asked = self.users[chosen][has_user], self.contents[chosen][has_user]
-        users, contents = pd.unique(askers), pd.unique(asked)
-        rows, columns = places_in(users, askers), places_in(contents, asked)
+        users, copies = pd.unique(askers), pd.unique(asked)
+        # One copy of each content stands for it, until the market is put at its stations.
+        firsts = copies[~pd.Index(self._originals[copies]).duplicated()]
+        rows = places_in(users, askers)
+        columns = places_in(self._originals[firsts], self._originals)[asked]
+        sent = self.sent[chosen][has_user]
         market = self._markets[0].replace(
             interests=sparse.csr_array((np.ones(rows.size), (rows, columns))),
             weighted=weighted or self._is_weighted,
             capacity=capacity,
-            costs=self.costs[contents],
-            sizes=self.sizes[contents],
-            transfers=mean_transfers(columns, self.sent[chosen][has_user], self.sizes[contents]),
-            content_names=self.content_names[contents].tolist(),
+            costs=self.costs[firsts],
+            sizes=self.sizes[firsts],
+            transfers=mean_transfers(columns, sent, self.sizes[firsts]),
+            content_names=self.content_names[firsts].tolist(),
+            stations=None,
             **{key: by_user[users].tolist() for key, by_user in self._users_parts.items()},
         )
-        return Window(self, market, users, contents)
+        if self.stations.are_needed:
+            market, columns = self.stations.placed(market, rows, columns, asked)
+            market = market.replace(transfers=mean_transfers(columns, sent, market.sizes))
+            copies[columns] = asked
+        return Window(self, market, users, copies)
 
     def with_priors(self, others: Mapping[Prior, Prior]) -> "Trace":
         """Return the same requests, from users whose priors and beliefs are these `others`."""
@@ -210,6 +231,15 @@ def logs_of(
     return [scenario, later]
 
 
+def _contents_of(market: Market) -> tuple[Sequence[str], Floats, Floats]:
+    """Return the names, sizes and costs of its contents, whatever stations they are at."""
+    if not (stations := market.stations):
+        return market.content_names, market.sizes, market.costs
+    costs = np.zeros(stations.sizes.size)
+    np.maximum.at(costs, stations._contents, market.costs)
+    return stations.content_names, stations.sizes, costs
+
+
 def _anonymous_contents(log: Scenario) -> tuple[list[str], Floats, Floats]:
     """Return the names, sizes and costs of the contents that only anonymous requests want."""
     anonymous = log.requests and log.requests.anonymous
@@ -218,8 +248,8 @@ def _anonymous_contents(log: Scenario) -> tuple[list[str], Floats, Floats]:
     return anonymous.names, anonymous.sizes, anonymous.costs
 
 
-def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints, Floats | None]:
-    """Return each request's user, content and bytes. Equal times keep the file's order."""
+def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints, Floats | None, Ints | None]:
+    """Return each request's user, content, bytes and station. Equal times keep their order."""
     requests = log.requests
     assert requests
     if requests.time_fault and not file_order:
@@ -228,11 +258,16 @@ def _in_order(log: Scenario, file_order: bool) -> tuple[Ints, Ints, Floats | Non
             "the requests as they are listed, with --file-order"
         )
     users, contents, times = requests._with_anonymous()
-    sent = requests._sent_with_anonymous()
-    if file_order or times is None or (np.diff(times) >= 0).all():
-        return users, contents, sent
-    order = np.argsort(times, kind="stable")
-    return users[order], contents[order], None if sent is None else sent[order]
+    sent, stations = requests._sent_with_anonymous(), requests._stations_with_anonymous()
+    order: Ints | slice = slice(None)
+    if not (file_order or times is None or (np.diff(times) >= 0).all()):
+        order = np.argsort(times, kind="stable")
+    return (
+        users[order],
+        contents[order],
+        None if sent is None else sent[order],
+        None if stations is None else stations[order],
+    )
 
 
 def _part(train: float, count: int) -> int:

@@ -25,9 +25,9 @@ def best_contents(market: Market, margins: Floats) -> tuple[Floats, Floats]:
     earnings = margins - market.net_costs
     if market._is_all_cached:
         return np.ones(earnings.shape), earnings.sum(axis=1)
-    earnings[earnings <= 1e-12 * np.abs(market.net_costs)] = 0  # breaking even, up to rounding
+    earnings[np.abs(earnings) <= 1e-12 * np.abs(market.net_costs)] = 0  # it breaks even
     allocations = fill_cache(market, earnings)
-    return allocations, (allocations * earnings).sum(axis=1)
+    return allocations, (allocations * np.where(allocations > 0, earnings, 0)).sum(axis=1)
 
 
 def in_chunks(function: Callable[[Floats], Floats], prices: Floats, width: int) -> Floats:

@@ -1,6 +1,7 @@
 """What the auctions share: each turns reports into scores, and caches by their sums."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,18 @@ from ..arrays import Floats, Ints
 from ..base import Mechanism, Tally
 from ..charge import SECOND_PRICE
 from ..errors import InputError
+from ..kernels.at_stations import StationsScorer
 from ..kernels.auction import Auction, Scorer, SingleCacheAuction
 from ..market import Market
 from ..priors.families import Prior
 from ..priors.ironing import ScoreCurve
+
+
+class Pool(NamedTuple):
+    """The placements that an auction chooses from, where they cannot all be listed."""
+
+    placements: int
+    losses: Floats  # of the sum of scores, against the best placement, in some fresh draws
 
 
 class ScoreAuction(Mechanism):
@@ -27,7 +36,8 @@ class ScoreAuction(Mechanism):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
         curves = [self.score_curve(belief) for belief in market.beliefs.distinct]
-        self._auction_scorer = Scorer(market, curves, self._drops_unprofitable_users)
+        kind = StationsScorer if market.stations else Scorer
+        self._auction_scorer = kind(market, curves, self._drops_unprofitable_users)
 
     @abstractmethod
     def score_curve(self, belief: Prior) -> ScoreCurve:
@@ -50,6 +60,13 @@ class ScoreAuction(Mechanism):
     def _steps_in(self, reports: Floats) -> int:
         """How many steps in users' shares it has to price, to clear these reports."""
         return self._hold_auction(reports).count_steps()
+
+    def _pool(self) -> Pool | None:
+        """Return the size and the loss of its pool, if it has to use one."""
+        scorer = self._auction_scorer
+        if not (isinstance(scorer, StationsScorer) and scorer.pools):
+            return None
+        return Pool(sum(map(len, scorer.pools.values())), scorer.pool_losses())
 
     def _hold_auction(self, reports: Floats) -> Auction:
         return self._auction_scorer.hold(self._as_reports(reports))

@@ -11,6 +11,8 @@ Public arrays are [draws, users], stored transposed so that the kernels vectoris
    and no weights, a search finds those steps by `few_contents`, many draws at a time.
 3. `ticks` turns critical scores back into reports, which are the payments.
 
+`at_stations` adds up one such auction for each group of stations.
+
 `tests/support/plain.py` does the same in dense NumPy, and property tests hold the kernels to it.
 Numba's cache does not notice a change in a kernel from another file, so kernels call only kernels
 of their own file.

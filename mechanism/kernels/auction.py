@@ -39,6 +39,15 @@ class Scorer:
         links = Links(self.links[0], self.links[1] + 1, self.weights)
         return links, large_cache.Cache.of(self.market), np.append(0, self.costs)
 
+    def narrowed(self, market: Market, users: Ints, weights: Floats, costs: Floats) -> "Scorer":
+        """Return a scorer in the same ticks, for a market of only some `users` and contents."""
+        part = Scorer.__new__(Scorer)
+        part.market, part.users = market, np.arange(users.size)
+        part.weights, part.weight_scale, part.costs = weights, self.weight_scale, costs
+        part.table = self.table._replace(first=self.table.first[users], last=self.table.last[users])
+        part.links = (market.interests.indptr, market.interests.indices)
+        return part
+
     def hold(self, reports: Floats) -> "Auction":
         is_single = self.market.has_unit_shares and len(reports) > 0
         return (SingleCacheAuction if is_single else LargeCacheAuction)(self, reports)
@@ -67,9 +76,11 @@ class Scorer:
 class Auction(ABC):
     """Each user's score, and each content's surplus: its audience's scores less its cost."""
 
-    def __init__(self, scorer: Scorer, reports: Floats) -> None:
+    def __init__(self, scorer: Scorer, reports: Floats, scores: Floats | None = None) -> None:
         self._scorer, self._market, self._bids = scorer, scorer.market, by_user(reports)
-        self._scores = score_reports(scorer.table, scorer.users, self._bids)
+        if scores is None:
+            scores = score_reports(scorer.table, scorer.users, self._bids)
+        self._scores = scores
 
     @abstractmethod
     def cache_greatest_surplus(self) -> Floats:
@@ -140,8 +151,8 @@ class SingleCacheAuction(Auction):
 
 
 class LargeCacheAuction(Auction):
-    def __init__(self, scorer: Scorer, reports: Floats) -> None:
-        super().__init__(scorer, reports)
+    def __init__(self, scorer: Scorer, reports: Floats, scores: Floats | None = None) -> None:
+        super().__init__(scorer, reports, scores)
         self._links, self._cache, costs = scorer.large
         self._surpluses = large_cache.surpluses(*self._links, costs, self._scores)
 
@@ -178,7 +189,7 @@ class LargeCacheAuction(Auction):
 
     def steps(self, like: Ints, highest: Floats) -> Steps:
         draws = self._bids.shape[1]
-        if self._market._has_few_contents:
+        if self._market._has_few_contents and self._scorer.weight_scale == 1:
             asked = np.flatnonzero(highest > -np.inf)
             state = *self._links[:2], *self._cache, self._surpluses, self._scores
             offsets, found = few_contents.share_steps(*state, asked)

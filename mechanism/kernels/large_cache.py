@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiling import kernel
 from ..market import Market
+from ..placements import Knapsack
 from .ticks import decimal_scale
 
 
@@ -24,8 +25,8 @@ class Cache(NamedTuple):
     capacity: float
 
     @classmethod
-    def of(cls, market: Market) -> Self:
-        amounts = np.append(market.sizes, min(market.capacity, 2 * market.sizes.sum()))
+    def of(cls, room: Market | Knapsack) -> Self:
+        amounts = np.append(room.sizes, min(room.capacity, 2 * room.sizes.sum()))
         if scale := decimal_scale(amounts):
             amounts = np.rint(amounts * scale)
         return cls(np.append(2 * amounts[-1], amounts[:-1]), float(amounts[-1]))
@@ -61,11 +62,25 @@ def pack(cache: Cache, surpluses: Floats) -> Packing:
 
 
 def fill_cache(market: Market, worths: Floats) -> Floats:
-    """For each row of `worths`, cache the contents of positive worth, by worth per unit of size.
+    """Return the allocation of greatest worth for each row of `worths`."""
+    if not market.stations:
+        return _by_density(Cache.of(market), worths)
+    allocation = np.zeros(worths.shape)
+    for group in market.stations._groups:
+        own = worths[:, group.columns]
+        allocation[:, group.columns] = (
+            _by_density(Cache.of(group), own)
+            if isinstance(group, Knapsack)
+            else group.best_for(own)
+        )
+    return allocation
+
+
+def _by_density(cache: Cache, worths: Floats) -> Floats:
+    """Cache the contents of positive worth, by their worth per unit of size.
 
     It gives the allocation of `pack`, and spares a tariff the wait for that to compile.
     """
-    cache = Cache.of(market)
     order = np.argsort(worths / -cache.sizes[1:], axis=1, kind="stable")
     sizes, allocation = cache.sizes[1:][order], np.empty(worths.shape)
     rooms = np.subtract.accumulate(np.insert(sizes[:, :-1], 0, cache.capacity, axis=1), axis=1)

@@ -9,6 +9,8 @@ found by a local search from several starts, with the best fee for each allocati
 """
 
 from collections.abc import Iterator
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,11 +115,32 @@ class _Search:
         order = np.argsort(-worths / market.sizes, kind="stable")
         added = order[present[order] < 1][:_MOVED_CONTENTS]
         dropped = order[present[order] > 0][::-1][:_MOVED_CONTENTS]
+        if market.stations:
+            yield from self._moves_at_stations(present, worths, target, (*added, *dropped))
+            return
         for step in _STEPS:
             yield present + step * (target - present)
             for content in (*added, *dropped):
                 for change in (step, -step):
                     yield _changed(market, present, content, change, order)
+
+    def _moves_at_stations(
+        self, present: Floats, worths: Floats, target: Floats, moved: tuple[int, ...]
+    ) -> Iterator[Floats]:
+        """Toward the best placement, and toward those with one content forced in or out."""
+        market, stations = self._market, self._market.stations
+        assert stations
+
+        @cache
+        def forced(content: int) -> Floats:
+            changed = worths.copy()
+            changed[content] = np.abs(worths).sum() * (1 if present[content] < 1 else -1)
+            return fill_cache(market, changed[None])[0]
+
+        can_mix = not (stations.whole_contents or stations._overlap)
+        for step in _STEPS if can_mix else [1]:
+            for end in chain([target], map(forced, moved)):
+                yield end if step == 1 else present + step * (end - present)
 
     def _marginal_worths(self, offer: _Offer) -> Floats:
         """What caching all of each content earns over caching none of it, at the present fee."""

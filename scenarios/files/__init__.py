@@ -8,6 +8,7 @@ from .readers.contents import ContentTable, read_contents
 from .readers.frames import interests_from
 from .readers.interests import read_interests
 from .readers.pairs import Interests
+from .readers.reach import read_reach
 from .readers.reports import read_reports
 from .readers.request_logs import RequestLog, read_log
 from .readers.segments import Segments, read_segments
@@ -21,6 +22,7 @@ from .sources import (
     LogSource,
     OffersSource,
     SegmentsSource,
+    StationsSource,
     ValuesSource,
 )
 
@@ -40,6 +42,7 @@ __all__ = [
     "Segments",
     "SegmentsSource",
     "Skipped",
+    "StationsSource",
     "Values",
     "ValuesSource",
     "interests_from",
@@ -47,6 +50,7 @@ __all__ = [
     "read_contents",
     "read_interests",
     "read_log",
+    "read_reach",
     "read_reports",
     "read_segments",
     "read_text",

@@ -125,6 +125,7 @@ class LogSource(FileSource):
     status: Column | None = None
     bytes: Column | None = None
     query: bool | None = None
+    station: Column | None = None
     site: Site | None = None
     pattern: str | None = None
 
@@ -199,6 +200,13 @@ class SegmentsSource(FileSource):
 
     user: Column | None = None
     segment: Column | None = None
+
+
+class StationsSource(FileSource):
+    """A row for each user and each station that it reaches."""
+
+    user: Column | None = None
+    station: Column | None = None
 
 
 SourceT = TypeVar("SourceT", bound=FileSource)

@@ -18,6 +18,7 @@ _NAMES = {
     "cost": "cost price fee licence license licencefee licensefee kosten preis prix coste",
     "size": "size filesize bytes gb mb kb tb gigabytes megabytes grosse taille",
     "segment": "segment group tier plan cohort class category region country",
+    "station": "station cell edge site pop location tower node cache",
     "other": "id name index row no number timestamp time date datetime when year day note notes "
     "comment comments remark remarks description currency response",
 }

@@ -24,7 +24,7 @@ def vary_report(
     Yields bounded chunks of the draws × k auctions: their positions, reports and outcome.
     """
     market, flat, count = mechanism.market, own_reports.ravel(), own_reports.shape[1]
-    columns, width = by_user(profiles), market.n_users + market.n_contents
+    columns, width = by_user(profiles), market._width
     if uses_luck(mechanism):  # a call for each report, so that a profile keeps its row and its luck
         parts = blocks(range(len(profiles)), width)
         chunks = (
@@ -126,7 +126,7 @@ class BlackBoxTally(Tally):
     def _clear(self, batch: Searches, searches: Ints, own_reports: Floats) -> Floats:
         market, (columns, draws, rows, luck) = self._mechanism.market, batch
         answers = np.empty((searches.size, 2))
-        for block in blocks(range(searches.size), market.n_users + market.n_contents):
+        for block in blocks(range(searches.size), market._width):
             chunk, auctions = slice(block.start, block.stop), np.arange(len(block))
             own = searches[chunk], own_reports[chunk]
             reports, users = _profiles(columns, draws, rows, self._leaders, self._asked, *own)

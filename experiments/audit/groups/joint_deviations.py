@@ -89,6 +89,6 @@ class Sample:
     def measured(self, measure: Callable[[Floats, Luck], Floats]) -> Floats:
         """What the `measure` gives for the types, with the draws along the first axis."""
         types_at, found = self.market.priors.types_at, []
-        for block in blocks(range(self.count), self.market.n_users + self.market.n_contents):
+        for block in blocks(range(self.count), self.market._width):
             found.append(measure(types_at(self.draws.ranks(block)), self.luck.part(block.start)))
         return np.concatenate(found)

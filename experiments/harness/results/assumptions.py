@@ -54,6 +54,23 @@ def of_the_pilot(scenario: Scenario, has_its_error: bool) -> list[str]:
     ]
 
 
+def of_the_pool(market: Market) -> list[str]:
+    """Say that auctions choose from a pool of placements, if they have to."""
+    if not (market.stations and market.stations._pooled):
+        return []
+    return [
+        "The placements cannot all be listed, so a built-in auction chooses from a fixed pool. "
+        "`cachebid run` gives the exact optimum beside it."
+    ]
+
+
+def station_keys(market: Market) -> list[str]:
+    """Return the scenario keys by which its cache differs from the paper's."""
+    if not (stations := market.stations):
+        return []
+    return ["stations"] * (len(stations.names) > 1) + ["whole_contents"] * stations.whole_contents
+
+
 def beyond_the_proof(market: Market, varied: Iterable[str] = ()) -> list[str]:
     """A finding, if the market departs from the paper's, or a key that was `varied` makes it."""
     present = {

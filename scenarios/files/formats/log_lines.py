@@ -17,7 +17,7 @@ from ..ledger import Ledger, shown
 from ..tables.rows import TEXT, Chunk
 from .text import TextFile, split_lines
 
-GROUPS = ("user", "content", "status", "bytes", "method", "time", "site")
+GROUPS = ("user", "content", "status", "bytes", "method", "time", "site", "station")
 _LEAST_SHARE = 0.2  # of the first lines; a server may mix its errors in with its requests
 # An escape, a class of characters, or the bracket that opens a group which captures.
 _OPENING = re.compile(r"\\Q.*?\\E|\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^]])*\]|(\((?:\?P?<(\w+)>|(?!\?)))")

@@ -19,7 +19,7 @@ from .server_fields import (
 )
 from .sites import site_column
 
-OPTIONAL_COLUMNS = ("time", "method", "status", "bytes")
+OPTIONAL_COLUMNS = ("time", "method", "status", "bytes", "station")
 
 
 def is_servers_log(table: Table) -> bool:

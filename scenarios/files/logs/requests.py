@@ -1,6 +1,7 @@
 """A log's requests in their order, as `replay` needs them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ class Anonymous:
     names: list[str]
     sizes: Floats  # of those names
     costs: Floats
+    stations: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Requests:
     has_users: bool = True
     anonymous: Anonymous | None = None
     sent: Floats | None = None  # in MB; None if each request moves its whole content
+    stations: Ints | None = None  # positions among these names, if each request reaches just one
+    station_names: Sequence[str] = ()
 
     def _with_anonymous(self) -> tuple[Ints, Ints, Floats | None]:
         """Return the users, contents and times of all requests. Anonymous ones have the user −1."""
@@ -48,6 +52,16 @@ class Requests:
         if self.sent is None or self.anonymous is None or self.anonymous.sent is None:
             return self.sent
         return np.insert(self.sent, self.anonymous.places, self.anonymous.sent)
+
+    def _stations_with_anonymous(self) -> Ints | None:
+        if self.stations is None or self.anonymous is None or self.anonymous.stations is None:
+            return self.stations
+        return np.insert(self.stations, self.anonymous.places, self.anonymous.stations)
+
+    def _at_stations(self, numbers: Ints, names: Sequence[str]) -> "Requests":
+        """Return them with each station renumbered to its place among these `names`."""
+        more = self.anonymous and replace(self.anonymous, stations=numbers[self.anonymous.stations])
+        return replace(self, stations=numbers[self.stations], station_names=names, anonymous=more)
 
     def weights(self, shape: tuple[int, int]) -> sparse.csr_array:
         """Return how often each pair occurs, as [users, contents]."""

@@ -17,7 +17,7 @@ def served_rows(log: TextLog | Table, source: RequestsSource) -> tuple[str, Rows
 
     For a `LogSource` they have their bytes and times. Those without a user are still there.
     """
-    more = ("time", "bytes", "extent", "query") if isinstance(source, LogSource) else ()
+    more = ("time", "bytes", "extent", "query", "station") if isinstance(source, LogSource) else ()
     if isinstance(log, TextLog):
         form, rows = log.form.form, requests_in_text(log, source, more)
     else:

@@ -11,7 +11,7 @@ from .clients import note_any_proxy
 
 #: What a known format offers for each role. The first is the default.
 _FIELDS = {"user": ("address", "login", FORWARDED), "content": ("path", "url")}
-_NOT_IN_A_KNOWN_FORMAT = ("time", "method", "status", "bytes")
+_NOT_IN_A_KNOWN_FORMAT = ("time", "method", "status", "bytes", "station")
 _NOT_WITH_A_PATTERN = (*_NOT_IN_A_KNOWN_FORMAT, *_FIELDS, "separator", "header", "sheet")
 
 

@@ -85,6 +85,10 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
         )
     anonymous = _anonymous(contents, kept, is_request & ~kept, sizes, sent, seconds, whole)
 
+    stations = _stations(files, is_request, whole)
+    if stations and anonymous:
+        anonymous = replace(anonymous, stations=stations.codes[~kept[is_request]])
+
     if sizes is not None:
         sizes = sizes[pd.unique(contents.codes[kept])]
     users, contents = users.select(kept), contents.select(kept)
@@ -99,6 +103,8 @@ def read_log(source: LogSource, base: Path) -> RequestLog:
         has_users=source.user is not False,
         anonymous=anonymous,
         sent=None if sent is None else sent[kept],
+        stations=stations.codes[kept[is_request]] if stations else None,
+        station_names=stations.texts if stations else (),
     )
     keeps_queries = all(part.keeps_queries for part in parts)
     reading = _reading(parts, whole)
@@ -127,6 +133,8 @@ def _part(path: Path, source: LogSource, ledger: Ledger) -> _Part:
     asked = [getattr(source, role) or None for role in ("user", "content", *OPTIONAL_COLUMNS)]
     with open_log_or_table(path, ledger, asked, source.pattern) as log:
         form, rows = served_rows(log, source)
+    if stations := rows.columns.get("station"):
+        rows.reject(stations.among(frozenset({"", "-"})), stations, "station", "names none")
     responses = responses_of(rows)
     keeps_queries = settle_logs_queries(
         rows, source, has_known_format(log, source), responses.shown_sizes
@@ -208,6 +216,15 @@ def _users(files: list[Rows], source: LogSource) -> Cells:
     for rows in files:
         drop_anonymous(rows)
     return _column(files, "user")
+
+
+def _stations(files: list[Rows], is_request: Flags, ledger: Ledger) -> Cells | None:
+    """Return the station of each request, if the log was asked for those."""
+    if "station" not in files[0].columns:
+        return None
+    stations = _column(files, "station").select(is_request)
+    warn_of_near_equal(stations.texts, "station", ledger)
+    return stations
 
 
 def _anonymous(

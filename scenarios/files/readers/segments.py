@@ -22,7 +22,7 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
     ledger = Ledger(str(path), source)
     asked = {"user": source.user, "segment": source.segment}
     with open_table(path, ledger, list(asked.values()), least_columns=2) as table:
-        rows = table.rows(_columns(table, asked))
+        rows = table.rows(pair_of_columns(table, asked))
     rows.drop_blank("user", "segment")
     users, segments = rows.columns["user"], rows.columns["segment"]
     # A repeat that agrees is as much in use as the row that it repeats.
@@ -32,7 +32,8 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
     return Segments(of_user, ledger.close("segments", rows.used))
 
 
-def _columns(table: Table, asked: dict[str, str | int | None]) -> dict[str, int]:
+def pair_of_columns(table: Table, asked: dict[str, str | int | None]) -> dict[str, int]:
+    """Find two columns as they were asked for, by their names, or else by their order."""
     found = table.by_role(asked)
     missing = [role for role in asked if role not in found]
     spare = [position for position in table.live if position not in found.values()]
