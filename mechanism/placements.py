@@ -6,6 +6,7 @@ each shared content is then served. Its worth is linear in both.
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,7 +19,7 @@ MOST_LISTED = 4096
 ROOM_FOR_ROUNDING = 1 + 1e-12  # so that ten sizes of 0.1 fit into 1
 _MOST_NODES = 1000  # of one search; a limit on time would make results depend on the machine
 _TIE = 1e-6  # of the largest worth: what each copy is charged, so that no useless one is held
-_ROWS_SOLVED = 5
+_ROWS_SOLVED, _GENERATIONS = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,37 @@ class Placements:
         return self.completed(copies)
 
     def solved(self, worths: Floats) -> Floats:
-        """Return the best placement for each row of `worths`. Several rules may ask the same."""
+        """Return the best placement for each row of `worths`."""
+        return self._kept(worths, lambda: self.completed(np.array(list(map(self._best, worths)))))
+
+    def _kept(self, worths: Floats, find: Callable[[], Floats]) -> Floats:
+        """Return what was found for these worths before, since several rules may ask the same."""
         key = hashlib.sha256(worths.astype(np.float32).tobytes()).digest()
         if key not in self._solved:
-            self._solved[key] = self.completed(np.array([self._best(row) for row in worths]))
+            self._solved[key] = find()
         return self._solved[key]
+
+    def pool(self, worths: Floats, solved: int, size: int) -> Floats:
+        """Return at most `size` placements that serve these rows of `worths` well.
+
+        It solves the mean row and the first few. Then, several times over, it mixes the stations
+        of two placements at random, and keeps those that are best for the most rows.
+        """
+        return self._kept(worths, lambda: self._bred(worths, solved, size))
+
+    def _bred(self, worths: Floats, solved: int, size: int) -> Floats:
+        pool = self.solved(np.vstack([worths.mean(axis=0), worths[1:solved]]))
+        pool, rng = np.unique(pool, axis=0), np.random.default_rng(0)
+        stations = self.sizes.tocsc().indices
+        for _ in range(_GENERATIONS if self.capacities.size > 1 else 0):
+            first, second = pool[rng.integers(len(pool), size=(2, len(worths))), : stations.size]
+            from_first = rng.random((len(worths), self.capacities.size)) < 0.5
+            mixed = self.completed(np.where(from_first[:, stations], first, second))
+            found = np.unique(np.vstack([pool, mixed]), axis=0)
+            blocks = np.array_split(worths, 1 + len(worths) // 512)
+            wins = np.bincount(np.concatenate([(own @ found.T).argmax(axis=1) for own in blocks]))
+            pool = found[np.argsort(-wins, kind="stable")[: min(size, np.count_nonzero(wins))]]
+        return pool
 
     def best_for(self, worths: Floats) -> Floats:
         """Return a placement for each row of `worths`, such as those of a range of prices.

@@ -24,9 +24,10 @@ from .market_checks import capacity_in_sizes
 from .placements import Knapsack, Placements, whole_knapsack
 from .priors.population import members_of
 
-_MOST_POOLED, _LEAST_POOLED = 512, 8
+_MOST_SOLVED, _LEAST_SOLVED = 256, 16  # draws, for one pool
+_POOLED_FOR_EACH_SOLVED = 4
 # Solving a group takes about as long as its columns and this many more.
-_COLUMNS_OF_A_START, _COLUMNS_SOLVED = 40, 200_000
+_COLUMNS_OF_A_START, _COLUMNS_SOLVED = 40, 120_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,14 +151,14 @@ class Stations:
         return [own for own in self._groups if isinstance(own, Placements) and own.listed is None]
 
     @cached_property
-    def _pool_size(self) -> int:
+    def _draws_solved(self) -> int:
         """How many draws each of those groups is solved for; fewer in a larger market."""
         columns = sum(own.columns.size + _COLUMNS_OF_A_START for own in self._pooled)
-        size = min(_COLUMNS_SOLVED // max(columns, 1), _MOST_POOLED)
-        if size < _LEAST_POOLED:
+        size = min(_COLUMNS_SOLVED // max(columns, 1), _MOST_SOLVED)
+        if size < _LEAST_SOLVED:
             raise InputError(
                 f"this market is too large to solve: its placements would take programs of "
-                f"{columns:,} variables, and the limit is {_COLUMNS_SOLVED // _LEAST_POOLED:,}. "
+                f"{columns:,} variables, and the limit is {_COLUMNS_SOLVED // _LEAST_SOLVED:,}. "
                 "Use fewer contents; or let each user reach one station and leave out "
                 "whole_contents, which is solved at any size"
             )
@@ -167,4 +168,6 @@ class Stations:
         """Return the most placements that an auction chooses among in this group."""
         if isinstance(group, Knapsack):
             return 0
-        return self._pool_size if group.listed is None else len(group.listed)
+        if group.listed is None:
+            return _POOLED_FOR_EACH_SOLVED * self._draws_solved
+        return len(group.listed)

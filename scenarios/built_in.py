@@ -95,6 +95,7 @@ def cells() -> Table:
 
     return {
         "delivery_cost": {"alpha": 0.1, "power": 2},
+        "backhaul_price": 0.5,
         "capacity": 8,
         "whole_contents": True,
         "stations": [{"name": name} for name in corners],

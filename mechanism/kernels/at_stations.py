@@ -22,6 +22,7 @@ from ..priors.population import members_of
 from .auction import Auction, LargeCacheAuction, Scorer
 from .step_tally import Steps
 
+_DRAWN_FOR_EACH_SOLVED, _MOST_CELLS = 32, 2**24
 _POOL, _CHECK = range(2)  # streams of luck, which no seed changes: a rule is the same in every run
 
 
@@ -41,7 +42,7 @@ class StationsScorer(Scorer):
         assert market.stations
         self.whole_market, self._curves, self._excludes = market, curves, excludes
         self._stations = stations = market.stations
-        self.pools = {group: self._pool(group) for group in stations._pooled}
+        self.pools = self._pools() if stations._pooled else {}
         by_column, groups = market.weights.tocsc(), stations._groups
         choices = [self._choices(group) for group in groups]
         blocks, costs = [], []
@@ -85,7 +86,7 @@ class StationsScorer(Scorer):
 
     def pool_losses(self) -> Floats:
         """Return how much more the best placement is worth than the pool's, in some fresh draws."""
-        worths = self._worths(max(self._stations._pool_size // 4, 8), _CHECK)
+        worths = self._worths(self._stations._draws_solved // 2, _CHECK)
         losses = np.zeros(len(worths))
         for group, pool in self.pools.items():
             own = worths[:, group.columns]
@@ -98,15 +99,15 @@ class StationsScorer(Scorer):
             return None
         return self.pools[group] if group.listed is None else group.listed
 
-    def _pool(self, group: Placements) -> Floats:
-        """Return the best placements for the mean scores, and for draws from the beliefs."""
-        worths = self._drawn_worths[:, group.columns]
-        found = group.solved(np.vstack([worths.mean(axis=0), worths[1:]]))
-        return found[np.sort(np.unique(found, axis=0, return_index=True)[1])]
-
-    @cached_property
-    def _drawn_worths(self) -> Floats:
-        return self._worths(self._stations._pool_size, _POOL)
+    def _pools(self) -> dict[Placements, Floats]:
+        """Fix each on draws from the provider's beliefs."""
+        stations, solved = self._stations, self._stations._draws_solved
+        drawn = min(_DRAWN_FOR_EACH_SOLVED * solved, _MOST_CELLS // self.whole_market._width)
+        worths = self._worths(max(drawn, solved), _POOL)
+        return {
+            group: group.pool(worths[:, group.columns], solved, stations._count_choices(group))
+            for group in stations._pooled
+        }
 
     def _worths(self, draws: int, stream: int) -> Floats:
         """Return [draws, columns]: the scores of each one's audience, less its cost."""
