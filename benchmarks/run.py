@@ -18,6 +18,7 @@ import replaying
 import request_log
 import scale
 import start_up
+import stations
 
 SECTIONS = {
     "first-price": first_price.measure,
@@ -27,6 +28,7 @@ SECTIONS = {
     "request-log": request_log.measure,
     "replay": replaying.measure,
     "pilots": pilots.measure,
+    "stations": stations.measure,
     "growth": scale.growth,
     "unequal-users": scale.unequal_users,
     "play": repeated_play.measure,

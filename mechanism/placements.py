@@ -6,7 +6,9 @@ each shared content is then served. Its worth is linear in both.
 
 import hashlib
 import math
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,7 +21,7 @@ MOST_LISTED = 4096
 ROOM_FOR_ROUNDING = 1 + 1e-12  # so that ten sizes of 0.1 fit into 1
 _MOST_NODES = 1000  # of one search; a limit on time would make results depend on the machine
 _TIE = 1e-6  # of the largest worth: what each copy is charged, so that no useless one is held
-_ROWS_SOLVED, _GENERATIONS = 5, 3
+_ROWS_SOLVED, _GENERATIONS, _MOST_THREADS = 5, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,12 @@ class Placements:
 
     def solved(self, worths: Floats) -> Floats:
         """Return the best placement for each row of `worths`."""
-        return self._kept(worths, lambda: self.completed(np.array(list(map(self._best, worths)))))
+
+        def solve() -> Floats:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+                return self.completed(np.array(list(threads.map(self._best, worths))))
+
+        return self._kept(worths, solve)
 
     def _kept(self, worths: Floats, find: Callable[[], Floats]) -> Floats:
         """Return what was found for these worths before, since several rules may ask the same."""

@@ -6,8 +6,8 @@ from cachebid.mechanism import Market
 def work_per_draw(market: Market) -> float:
     """Roughly, in units of one user's share of a small auction: about 10 nanoseconds."""
     placements, weights = market._placement_counts
-    work = market.n_interested + (market.interests.nnz + weights) / 8
-    work += (market.n_contents + placements) / 4
+    work = market.n_interested + market.interests.nnz / 8 + market.n_contents / 4
+    work += placements + weights / 2
     return work if market.holds_one_content else 6 * work
 
 

@@ -56,6 +56,13 @@ class Part:
     fixed_cost: float = 0.0  # which the twin has no way to say
 
 
+def at_two_stations(scenario):
+    for user in scenario["users"]:
+        user["stations"] = ["west" if user["name"] == "ann" else "east"]
+    return scenario | {"stations": [{"name": "west"}, {"name": "east"}]}
+
+
+APART = {"ann": "a", "bob": "b", "cy": "b"}
 COUNTED = {"ann": {"a": 2}, "bob": {"a": 1, "b": 1}, "cy": {"b": 3}}
 PARTS = {
     # Two requests for a content are one for each of its halves.
@@ -80,6 +87,19 @@ PARTS = {
         population(log={"file": "partial.csv"}) | {"backhaul_price": 0.2},
         market(COUNTED, costs=(1 - 0.2 * 1, 0.75 - 0.2 * 1.25), sizes=(1, 0.5)),
         population(log={"file": "log.csv"}) | {"backhaul_price": 0.2},
+    ),
+    # Ann's station has room for her content, and the other's for the other.
+    "stations": Part(
+        ("stations",),
+        at_two_stations(market(APART, (0.5, 0.75))),
+        market(APART, (0.5, 0.75), capacity=2),
+        market(APART, (0.5, 0.75)),
+    ),
+    "whole contents": Part(
+        ("whole_contents",),
+        market(capacity=1.5, whole_contents=True),
+        market(),
+        market(capacity=1.5),
     ),
     "percentage": Part(("capacity",), market(capacity="75%"), market(capacity=1.5), market()),
     # Each content has two requests, so caching it saves one.
