@@ -6,9 +6,7 @@ each shared content is then served. Its worth is linear in both.
 
 import hashlib
 import math
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,12 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Ints
+from .programs import Program
 
 MOST_LISTED = 4096
 ROOM_FOR_ROUNDING = 1 + 1e-12  # so that ten sizes of 0.1 fit into 1
-_MOST_NODES = 1000  # of one search; a limit on time would make results depend on the machine
-_TIE = 1e-6  # of the largest worth: what each copy is charged, so that no useless one is held
-_ROWS_SOLVED, _GENERATIONS, _MOST_THREADS = 5, 3, 4
+_ROWS_SOLVED, _GENERATIONS = 5, 3
+_DIGITS = 7  # that a solver's answer is good for
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +66,42 @@ class Placements:
         return self.completed(copies)
 
     def solved(self, worths: Floats) -> Floats:
-        """Return the best placement for each row of `worths`."""
+        """Return the best placement for each row of `worths`, to within 0.2% of its worth."""
+        return self._kept(worths, lambda: self._placements(worths, is_relaxed=False))
 
-        def solve() -> Floats:
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-                return self.completed(np.array(list(threads.map(self._best, worths))))
+    def _placements(self, worths: Floats, is_relaxed: bool) -> Floats:
+        """Solve the program. Relaxed, it is tens of times as fast, and its answer is only good."""
+        copies = self._program.solve(worths, is_relaxed)
+        copies = (copies > 1 - 1e-5) * 1.0 if self.is_whole else copies.round(_DIGITS)
+        loads = (self.sizes @ copies.T).T / self.capacities
+        # The solver's tolerance may leave a station a little too full.
+        excess = np.where(loads > ROOM_FOR_ROUNDING, loads, 1)[:, self._stations]
+        if not self.is_whole:
+            return self.completed(copies / excess)
+        return self.completed(self._filled(copies * (excess == 1), worths))
 
-        return self._kept(worths, solve)
+    def _filled(self, copies: Floats, worths: Floats) -> Floats:
+        """Add whole copies while any fits and gains, by the most gain for their size."""
+        sizes, rows = self.sizes.sum(axis=0), np.arange(len(copies))
+        own, shared = np.hsplit(worths, [sizes.size])
+        while True:
+            room = ROOM_FOR_ROUNDING * self.capacities - (self.sizes @ copies.T).T
+            gains = own + (shared * ((self.serving @ copies.T).T == 0)) @ self.serving
+            gains *= (copies == 0) & (sizes <= room[:, self._stations])
+            best = (gains / sizes).argmax(axis=1)
+            if not (does_gain := gains[rows, best] > 0).any():
+                return copies
+            copies[rows[does_gain], best[does_gain]] = 1
+
+    @cached_property
+    def _stations(self) -> Ints:
+        """Of each copy."""
+        return self.sizes.tocsc().indices
+
+    @cached_property
+    def _program(self) -> Program:
+        loads = sparse.csr_array(sparse.diags_array(1 / self.capacities) @ self.sizes)
+        return Program(loads, self.serving, self.is_whole)
 
     def _kept(self, worths: Floats, find: Callable[[], Floats]) -> Floats:
         """Return what was found for these worths before, since several rules may ask the same."""
@@ -86,15 +113,19 @@ class Placements:
     def pool(self, worths: Floats, solved: int, size: int) -> Floats:
         """Return at most `size` placements that serve these rows of `worths` well.
 
-        It solves the mean row and the first few. Then, several times over, it mixes the stations
-        of two placements at random, and keeps those that are best for the most rows.
+        It solves the mean row, and roughly some points on the way from there to the first few.
+        Then, several times over, it mixes the stations of two placements at random, and keeps
+        those that are best for the most rows.
         """
         return self._kept(worths, lambda: self._bred(worths, solved, size))
 
     def _bred(self, worths: Floats, solved: int, size: int) -> Floats:
-        pool = self.solved(np.vstack([worths.mean(axis=0), worths[1:solved]]))
+        # The best for one draw suits the others badly, so a placement nearer the mean does better.
+        mean, steps = worths.mean(axis=0, keepdims=True), np.arange(1, solved + 1) / solved
+        toward = mean + steps[:, None] * (worths[:solved] - mean)
+        pool = np.vstack([self.solved(mean), self._placements(toward, is_relaxed=True)])
         pool, rng = np.unique(pool, axis=0), np.random.default_rng(0)
-        stations = self.sizes.tocsc().indices
+        stations = self._stations
         for _ in range(_GENERATIONS if self.capacities.size > 1 else 0):
             first, second = pool[rng.integers(len(pool), size=(2, len(worths))), : stations.size]
             from_first = rng.random((len(worths), self.capacities.size)) < 0.5
@@ -108,84 +139,25 @@ class Placements:
     def best_for(self, worths: Floats) -> Floats:
         """Return a placement for each row of `worths`, such as those of a range of prices.
 
-        Where they cannot be listed, a few rows and then the most valuable are solved. The other
-        rows take the best of those solutions.
+        Where they cannot be listed, only a single row is solved in earnest. Of several, a few and
+        then the most valuable are solved roughly, and each takes the best of those answers.
         """
         worths = np.maximum(worths, -2 * worths.clip(0).sum(axis=1, keepdims=True))  # no −∞
         if (found := self.listed) is None:
-            rows = set(np.linspace(0, len(worths) - 1, _ROWS_SOLVED).astype(int).tolist())
-            while True:
-                found = np.vstack([self.solved(worths[[row]]) for row in sorted(rows)])
-                found = np.vstack([np.zeros(found.shape[1]), found])
-                if (top := int((worths @ found.T).max(axis=1).argmax())) in rows:
-                    break
-                rows.add(top)
+            found = self.solved(worths) if len(worths) == 1 else self._for_some_rows(worths)
+            found = np.vstack([np.zeros(self.columns.size), found])
         totals = worths @ found.T
         return found[
             (totals * ROOM_FOR_ROUNDING >= totals.max(axis=1, keepdims=True)).argmax(axis=1)
         ]
 
-    def _best(self, worths: Floats) -> Floats:
-        """Return the copies of greatest worth, by a mixed-integer program."""
-        from scipy.optimize import LinearConstraint, milp  # slow to import
-
-        shared, copies = self.serving.shape
-        if worths.max() <= 0:
-            return np.zeros(copies)
-        costs = np.zeros(copies + 2 * shared)
-        costs[: worths.size] = -worths / worths.max()
-        costs[:copies] += _TIE
-        is_a_loss = worths[copies:] < 0
-        matrix, limits, of_shared, for_a_loss = self._constraints
-        applies = (of_shared < 0) | (np.append(is_a_loss, False)[of_shared] == for_a_loss)
-        is_integer = np.append(np.full(worths.size, self.is_whole), is_a_loss & ~self.is_whole)
-        found = milp(
-            costs,
-            constraints=LinearConstraint(matrix[applies], ub=limits[applies]),
-            integrality=is_integer,
-            bounds=(0, 1),
-            options={"node_limit": _MOST_NODES},
-        )
-        return self._fitted(np.zeros(copies) if found.x is None else found.x[:copies])
-
-    @cached_property
-    def _constraints(self) -> tuple[sparse.csr_array, Floats, Ints, Floats]:
-        """Rows over the copies x, the shared contents y = min(1, Σx), and switches z for y = 1.
-
-        Each comes with its limit, its shared content or −1, and whether it is for one whose worth
-        is negative. A content of positive worth needs only y ≤ Σx, but one of negative worth must
-        be made to count.
-        """
-        (shared, copies), serving = self.serving.shape, self.serving
-        each, one = np.arange(shared), sparse.eye_array(shared, format="csr")
-        loads = sparse.diags_array(1 / self.capacities) @ self.sizes
-        blocks = [[loads, None, sparse.csr_array((loads.shape[0], shared))], [-serving, one, None]]
-        if self.is_whole:  # y ≥ each x
-            of_losses, servers = serving.nonzero()
-            blocks += [[sparse.eye_array(copies, format="csr")[servers], -one[of_losses], None]]
-        else:  # y ≥ Σx, unless z is on and y = 1
-            of_losses = np.tile(each, 2)
-            blocks += [[serving, -one, -sparse.diags_array(serving.sum(axis=1))], [None, -one, one]]
-        of_shared = np.concatenate([np.full(loads.shape[0], -1), each, of_losses])
-        for_a_loss = np.arange(of_shared.size) >= of_shared.size - of_losses.size
-        return (
-            sparse.block_array(blocks, format="csr"),
-            1.0 * (of_shared < 0),
-            of_shared,
-            for_a_loss,
-        )
-
-    def _fitted(self, copies: Floats) -> Floats:
-        """Take off the solver's tolerance, by which a station could be a little too full."""
-        copies = copies.clip(0, 1).round(0 if self.is_whole else 9)
-        for station, sizes in enumerate(self.sizes):
-            while (load := (sizes @ copies)) > ROOM_FOR_ROUNDING * self.capacities[station]:
-                held = sizes.indices[copies[sizes.indices] > 0]
-                if self.is_whole:
-                    copies[held[-1]] = 0
-                else:
-                    copies[held] *= self.capacities[station] / load
-        return copies
+    def _for_some_rows(self, worths: Floats) -> Floats:
+        rows = np.unique(np.linspace(0, len(worths) - 1, _ROWS_SOLVED).astype(int)).tolist()
+        found = self._placements(worths[rows], is_relaxed=True)
+        while (top := int((worths @ found.T).max(axis=1).argmax())) not in rows:
+            rows.append(top)
+            found = np.vstack([found, self._placements(worths[[top]], is_relaxed=True)])
+        return found
 
 
 def whole_knapsack(columns: Ints, size: float, capacity: float) -> Knapsack:

@@ -23,6 +23,7 @@ from .auction import Auction, LargeCacheAuction, Scorer
 from .step_tally import Steps
 
 _DRAWN_FOR_EACH_SOLVED, _MOST_CELLS = 32, 2**24
+_COLUMNS_CHECKED = 16_000  # over all the draws that are solved exactly
 _POOL, _CHECK = range(2)  # streams of luck, which no seed changes: a rule is the same in every run
 
 
@@ -86,7 +87,8 @@ class StationsScorer(Scorer):
 
     def pool_losses(self) -> Floats:
         """Return how much more the best placement is worth than the pool's, in some fresh draws."""
-        worths = self._worths(self._stations._draws_solved // 2, _CHECK)
+        columns = sum(group.columns.size for group in self.pools)
+        worths = self._worths(int(np.clip(_COLUMNS_CHECKED // columns, 8, 128)), _CHECK)
         losses = np.zeros(len(worths))
         for group, pool in self.pools.items():
             own = worths[:, group.columns]

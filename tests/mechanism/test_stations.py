@@ -106,9 +106,9 @@ def test_the_program_finds_the_best_placement_whatever_the_signs(seed):
                 if getattr(group, "listed", None) is not None:
                     own = worths[group.columns]
                     assert group.solved(own[None])[0] @ own == approx(
-                        (group.listed @ own).max(), abs=1e-3
+                        (group.listed @ own).max(), rel=2e-3
                     )
-            assert found >= (shares @ scores - costs).max() - 1e-3
+            assert found >= 0.998 * (shares @ scores - costs).max()
             if not whole and scores.min() > 0:
                 assert found == approx(case.best_fractional(scores), abs=1e-3)
 
