@@ -35,6 +35,6 @@ nav:
   - Agents: [agents.md, mesa.md]
   - Deviations: [mechanisms.md, deviations.md]
   - Decisions: [logs.md, pilots.md, sweeps.md, results.md]
-  - Markets: [model.md, scenarios.md, data.md]
+  - Markets: [model.md, scenarios.md, stations.md, data.md]
   - reference.md
   - For contributors: [architecture.md, benchmarks.md]
