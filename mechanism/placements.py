@@ -40,7 +40,7 @@ class Placements:
     capacities: Floats
     serving: sparse.csr_array  # [shared contents, copies]: 1 where the copy serves it
     is_whole: bool
-    _solved: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
+    _solved: dict[tuple[str, bytes], Floats] = field(default_factory=dict, init=False, repr=False)
 
     def completed(self, copies: Floats) -> Floats:
         """Return these rows of copies, each followed by what it serves of the shared contents."""
@@ -67,7 +67,7 @@ class Placements:
 
     def solved(self, worths: Floats) -> Floats:
         """Return the best placement for each row of `worths`, to within 0.2% of its worth."""
-        return self._kept(worths, lambda: self._placements(worths, is_relaxed=False))
+        return self._kept("best", worths, lambda: self._placements(worths, is_relaxed=False))
 
     def _placements(self, worths: Floats, is_relaxed: bool) -> Floats:
         """Solve the program. Relaxed, it is tens of times as fast, and its answer is only good."""
@@ -103,9 +103,9 @@ class Placements:
         loads = sparse.csr_array(sparse.diags_array(1 / self.capacities) @ self.sizes)
         return Program(loads, self.serving, self.is_whole)
 
-    def _kept(self, worths: Floats, find: Callable[[], Floats]) -> Floats:
+    def _kept(self, what: str, worths: Floats, find: Callable[[], Floats]) -> Floats:
         """Return what was found for these worths before, since several rules may ask the same."""
-        key = hashlib.sha256(worths.astype(np.float32).tobytes()).digest()
+        key = what, hashlib.sha256(worths.astype(np.float32).tobytes()).digest()
         if key not in self._solved:
             self._solved[key] = find()
         return self._solved[key]
@@ -117,7 +117,7 @@ class Placements:
         Then, several times over, it mixes the stations of two placements at random, and keeps
         those that are best for the most rows.
         """
-        return self._kept(worths, lambda: self._bred(worths, solved, size))
+        return self._kept("pool", worths, lambda: self._bred(worths, solved, size))
 
     def _bred(self, worths: Floats, solved: int, size: int) -> Floats:
         # The best for one draw suits the others badly, so a placement nearer the mean does better.
@@ -147,9 +147,8 @@ class Placements:
             found = self.solved(worths) if len(worths) == 1 else self._for_some_rows(worths)
             found = np.vstack([np.zeros(self.columns.size), found])
         totals = worths @ found.T
-        return found[
-            (totals * ROOM_FOR_ROUNDING >= totals.max(axis=1, keepdims=True)).argmax(axis=1)
-        ]
+        is_best = totals * ROOM_FOR_ROUNDING >= totals.max(axis=1, keepdims=True)
+        return found[is_best.argmax(axis=1)]
 
     def _for_some_rows(self, worths: Floats) -> Floats:
         rows = np.unique(np.linspace(0, len(worths) - 1, _ROWS_SOLVED).astype(int)).tolist()

@@ -32,15 +32,17 @@ class StationBuilder:
 
     def placed(self, market: Market) -> Market:
         """Return the market at its stations, or as it is if it has one cache of the usual kind."""
-        requests, whole = self.requests, self._spec.whole_contents
-        if requests and requests.stations is not None:
+        reach, whole = None, self._spec.whole_contents
+        if self.requests and self.requests.stations is not None:
             place = self._root / "population" / "log" / "station"
-            numbers = self._numbers(requests.station_names, place, may_add=True)
-            self.requests = requests._at_stations(numbers, list(self.capacities))
-            asked = requests.users, requests.contents, numbers[requests.stations]
+            numbers = self._numbers(self.requests.station_names, place, may_add=True)
+            self.requests = self.requests._at_stations(numbers, list(self.capacities))
+        else:
+            reach = self._reach(market)
+        if (log := self.requests) and log.stations is not None:
+            asked = log.users, log.contents, log.stations
             placed, columns = split_by_request(market, self.capacities, asked, whole)
-            return placed.replace(transfers=mean_transfers(columns, requests.sent, placed.sizes))
-        reach = self._reach(market)
+            return placed.replace(transfers=mean_transfers(columns, log.sent, placed.sizes))
         if not (self.capacities or whole):
             return market
         try:

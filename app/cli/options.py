@@ -15,7 +15,9 @@ _OTHERS = (
     "subscription, metered, segment-price, cost-sharing, most-popular or file.py:Class, with "
     "parameters as in vcg:reserve=0.5"
 )
-_SCENARIOS = "paper-uniform, paper-exponential, zipf, edge, two-bidders or two-unequal-bidders"
+_SCENARIOS = (
+    "paper-uniform, paper-exponential, zipf, edge, cells, two-bidders or two-unequal-bidders"
+)
 _LEARNERS = "auto, smoothed, fictitious-play, best-response, no-regret or bandit"
 _MIX = (
     "Behaviours, by share or by user, as in truthful=0.2,shade:0.8=0.3,u1=mine.py:Class. "
