@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cachebid.experiments.harness.behaviours import BehaviourLike
     from cachebid.experiments.harness.mechanism_choice import MechanismLike
     from cachebid.experiments.harness.mixes import MixLike
+    from cachebid.experiments.harness.starts import StartLike
     from cachebid.experiments.replay.policy_choice import PolicyLike
     from cachebid.scenarios.scenario import ScenarioLike
 
@@ -103,7 +104,7 @@ def equilibrium(
     scenario: ScenarioLike = "paper-uniform",
     mechanism: MechanismLike = "pay-as-bid",
     *,
-    start: str | Sequence[str] = "truthful",
+    start: StartLike | Sequence[StartLike] = "truthful",
     learner: str = "auto",
     mix: MixLike = None,
     trembles: float = 0.0,
@@ -116,8 +117,9 @@ def equilibrium(
 ) -> Result:
     """Find where play settles, and verify its regret.
 
-    `start` is any of `truthful`, `low`, `high` and `random`, or `all`. With `trembles`, users
-    expect each other report to be random with that probability.
+    `start` is any of `truthful`, `low`, `high` and `random`, or `all`. It may also be a
+    `Strategy`, or give users their own, as in `"u1=high,others=low"` or `{"u1": Shader(0.5)}`.
+    With `trembles`, users expect each other report to be random with that probability.
     """
     return _perform(equilibrium, "equilibrium.experiment:find_equilibria", locals())
 
@@ -126,7 +128,7 @@ def learning(
     scenario: ScenarioLike = "paper-uniform",
     mechanisms: Mechanisms = "optimal,pay-as-bid",
     *,
-    start: str | Sequence[str] = (),
+    start: StartLike | Sequence[StartLike] = (),
     learner: str = "auto",
     mix: MixLike = None,
     trembles: float = 0.0,

@@ -25,6 +25,7 @@ from cachebid.experiments.harness.results.assumptions import (
 from cachebid.experiments.harness.results.output import Findings, Output
 from cachebid.experiments.harness.results.record import provenance
 from cachebid.experiments.harness.settings import Settings
+from cachebid.experiments.harness.starts import read_starts
 from cachebid.experiments.harness.studies.over import read_ranges
 from cachebid.experiments.harness.studies.variations import read_variations
 from cachebid.experiments.replay.policy_choice import choose_policies, choose_with_its_policy
@@ -48,7 +49,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "behaviours": choose_behaviours,
     "vary": read_variations,
     "over": read_ranges,
-    "start": lambda given: split_words(given) if isinstance(given, str) else list(given),
+    "start": read_starts,
     "users": lambda given: split_words(given) if isinstance(given, str) else given,
     "samples": lambda given: None if given is None else np.ravel(given).tolist(),
     "policies": choose_policies,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cachebid.agents import Strategy
 from cachebid.experiments.harness.behaviours import Behaviour
 from cachebid.experiments.harness.lists import join_words, quoted
 from cachebid.experiments.harness.mechanism_choice import MechanismChoice
@@ -64,6 +65,8 @@ def _as_given(value: Any, places: Places) -> Any:
         if (policy := getattr(value, "cache", None)) and policy.has_a_name:
             name = name.replace(f"={policy.name}", f"={_as_given(policy, places)}")
         return name if value.has_a_name else _Code(value.as_code())
+    if isinstance(value, Strategy) or callable(value):
+        return _Code(getattr(value, "__name__", repr(value)))
     if isinstance(value, Range):
         return as_text(value)
     if isinstance(value, list):

@@ -11,7 +11,9 @@ from .preferences.families import CARA, CRRA, Preferences
 from .priors.families import Continuous, Discrete, Exponential, Prior, Uniform
 from .priors.shock import Shock
 from .rules import MECHANISMS
+from .rules.break_even import BreakEven
 from .rules.cost_sharing import CostSharing
+from .rules.designed import Designed
 from .rules.flat_fee import FlatFee
 from .rules.metered import Metered
 from .rules.most_popular import MostPopular
@@ -30,9 +32,11 @@ __all__ = [
     "CRRA",
     "MECHANISMS",
     "VCG",
+    "BreakEven",
     "Charge",
     "Continuous",
     "CostSharing",
+    "Designed",
     "Discrete",
     "Exponential",
     "FlatFee",

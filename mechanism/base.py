@@ -134,6 +134,10 @@ class Mechanism(ABC):
         """The prices, fee or reserve that it was given or chose, for results."""
         return dict(self._given_parameters)
 
+    def _remark(self) -> str | None:
+        """Return what a comparison should say of it, to follow its name in a sentence."""
+        return None
+
     def _keep_parameter(self, name: str, value: float | None) -> None:
         if value is None:
             return

@@ -12,8 +12,8 @@ import cachebid
 RESULTS = Path("cachebid-results")
 _SIX = "optimal, optimal-exclusion, vcg, pay-as-bid, posted-price, flat-fee"
 _OTHERS = (
-    "subscription, metered, segment-price, cost-sharing, most-popular or file.py:Class, with "
-    "parameters as in vcg:reserve=0.5"
+    "subscription, metered, segment-price, cost-sharing, most-popular, break-even, designed or "
+    "file.py:Class, with parameters as in vcg:reserve=0.5"
 )
 _SCENARIOS = (
     "paper-uniform, paper-exponential, zipf, edge, cells, two-bidders or two-unequal-bidders"
@@ -68,7 +68,11 @@ OPTIONS: dict[str, Any] = {
     "coalitions": _option(int, "SIZE", "Also search groups of up to this size."),
     "false_names": _option(int, "N", "Also let a user pose as up to this many."),
     "false_interests": _switch("--false-interests", "Also let a user claim other interests."),
-    "start": _option(list[str], "A,B", "truthful, low, high, random or all; several with commas."),
+    "start": _option(
+        list[str],
+        "A,B",
+        "truthful, low, high, random or all; or by user, as in u1=high,others=low.",
+    ),
     "learner": _option(str, "NAME", f"As in {_LEARNERS}."),
     "mix": _option(list[str], "LIST", _MIX),
     "behaviours": _option(str, "A,B", _BEHAVIOURS),

@@ -10,7 +10,7 @@ from cachebid.agents.rounds import map_batches
 from cachebid.agents.sampling import Estimate, Rounds, Sums, affordable
 from cachebid.agents.search import Settlement
 from cachebid.experiments.harness.population import Population
-from cachebid.experiments.harness.starts import start_from
+from cachebid.experiments.harness.starts import Start, start_from
 from cachebid.mechanism.arrays import Floats
 
 from .setup import Setup, resized
@@ -54,7 +54,7 @@ class LiveModel(CachingModel):
             rule, seed=setup.seed, user_class=population.make_user, learn=True, effort=_EFFORT
         )
         self.setup, self.mechanism_name, self.behaviour = setup, mechanism, population.of_user[0]
-        start_from(self, start)
+        start_from(self, Start(start))
         self.learns = self.users[0].learner is not None
         self._watched = self.game(effort=_EFFORT)
         self.running = True

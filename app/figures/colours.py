@@ -22,8 +22,10 @@ MECHANISM_COLOURS = {
     "metered": "#8C6D31",
     "segment-price": "#BCBD22",
     "second-price": "#4B3FD8",
+    "designed": "#1B3A4B",
+    "break-even": "#66A61E",
 }
-_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*hp<>P", strict=True))
+_MARKERS = dict(zip(MECHANISM_COLOURS, "os^Dvx*hp<>PHd", strict=True))
 #: For things that are not mechanisms (Paul Tol's muted scheme).
 SERIES_COLOURS = (
     "#332288",

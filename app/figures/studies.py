@@ -39,14 +39,26 @@ def sweep_hit_ratio(record: Record) -> Figure:
 
 def sweep_trade_off(record: Record) -> Figure:
     """Every point of the sweep, by what it serves and what it earns. Up and right is better."""
+    return _against_profit(record, "served", usual_label("hit_ratio"))
+
+
+def frontier(record: Record) -> Figure:
+    """Each curve is the most profit that its auction can have at each welfare. How far a point
+    lies below the highest curve, or to its left, is what that mechanism wastes."""
+    return _against_profit(record, "welfare", label_of("welfare", "Expected welfare"))
+
+
+def _against_profit(record: Record, figure_name: str, label: str) -> Figure:
     figure, (axes,) = panels(width=6.4, height=3.8)
     names, is_path = list(record.table.mechanism), len(record.summary["vary"]) == 1
     for name, own in record.table.groupby("mechanism", sort=False):
-        halves = {"xerr": T_95 * own.served_stderr, "yerr": T_95 * own.profit_stderr}
-        form, shade = marker(name) + "-" * is_path, colour(name, names)
-        axes.errorbar(own.served, own.profit, **halves, fmt="none", color=shade)
-        axes.plot(own.served, own.profit, form, color=shade, label=literal(name), **HOLLOW)
-    axes.set(xlabel=usual_label("hit_ratio"), ylabel=usual_label("profit"))
+        across, errors = own[figure_name], own[f"{figure_name}_stderr"]
+        halves = {"xerr": T_95 * errors, "yerr": T_95 * own.profit_stderr}
+        moves = is_path and len(own[[figure_name, "profit"]].drop_duplicates()) > 1
+        form, shade = marker(name) + "-" * moves, colour(name, names)
+        axes.errorbar(across, own.profit, **halves, fmt="none", color=shade)
+        axes.plot(across, own.profit, form, color=shade, label=literal(name), **HOLLOW)
+    axes.set(xlabel=label, ylabel=usual_label("profit"))
     return shared_legend(figure, columns=3)
 
 

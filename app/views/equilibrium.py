@@ -12,7 +12,7 @@ _GAP = "The gap to value is how far a learner's report typically lies from its t
 
 
 class EquilibriumView(View):
-    left_out = r"welfare.*|truth_is_best|best_interval_width|users_checked"
+    left_out = r"truth_is_best|best_interval_width|users_checked"
     drawings: ClassVar = {
         "strategies": "equilibrium:strategies",
         "learning": "equilibrium:learning",
@@ -30,7 +30,15 @@ class EquilibriumView(View):
         return shown.assign(outcome=outcomes) if len(shown) > 1 else shown
 
     def brief_table(self) -> pd.DataFrame:
-        wanted = ["start", "converged", "profit", "user utility", "gap to value", "outcome"]
+        wanted = [
+            "start",
+            "converged",
+            "profit",
+            "welfare",
+            "user utility",
+            "gap to value",
+            "outcome",
+        ]
         return self.table().filter(wanted).rename(columns={"user utility": "a user keeps"})
 
     def brief_caption(self) -> str:

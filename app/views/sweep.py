@@ -14,6 +14,7 @@ class SweepView(View):
         r"draws|terms|revenue.*|\w+_cost(_stderr)?|backhaul_(saved|value).*|byte_hit.*"
     )
     drawings: ClassVar = {
+        "frontier": "studies:frontier",
         "profit": "studies:sweep_profit",
         "heat-map": "studies:sweep_map",
         "user-utility": "studies:sweep_utility",
@@ -24,6 +25,8 @@ class SweepView(View):
 
     def lacking_figures(self) -> set[str]:
         lacking = self.empty_tables("behaviours")
+        if "mechanism.welfare" not in self.summary["vary"]:
+            lacking.add("frontier")
         return lacking if len(self.summary["vary"]) == 2 else lacking | {"heat-map"}
 
     def brief_table(self) -> pd.DataFrame:

@@ -19,7 +19,14 @@ from .findings import assumptions, describe
 from .groups.coalitions import search_coalitions
 from .groups.disguises import search_disguises
 from .interim import CONFIDENCE
-from .tables import budgets_table, checks_table, curve_tables, deviations_table, plans_table
+from .tables import (
+    budgets_table,
+    checks_table,
+    curve_tables,
+    deviations_table,
+    lies_table,
+    plans_table,
+)
 from .verdict import Audit, audit_mechanism, check_notion
 
 _MOST_INLINE_REPORTS = 100
@@ -73,6 +80,8 @@ def study_deviations(
     if any(group["plan"] for group in groups):
         tables["coalition-plans"] = plans_table(groups)
     findings = describe(audit, mechanism.name, groups, disguises)
+    if any(own["profitable"] for own in disguises):
+        tables["disguise-plans"] = lies_table(disguises)
     used = {"notion": notion, "draws": audit.draws, "users": users, "coalitions": coalitions}
     used |= {"false_names": false_names, "false_interests": false_interests}
     return Output(findings, summary, tables, used)

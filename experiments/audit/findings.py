@@ -190,10 +190,20 @@ def _coalition(group: dict[str, Any]) -> str:
 def _disguise(disguise: dict[str, Any]) -> str:
     if not disguise["profitable"]:
         return f"No gain from {disguise['kind']} was found ({disguise['users_tried']} users tried)."
+    best = disguise["best_type"]
+    if not best["profitable"]:
+        opening = f"With {disguise['kind']}, {disguise['user']}"
+    else:
+        kept = best["kept"].mean
+        part = f", or {best['gain'].mean / kept:.0%} of what it keeps" if kept > 0 else ""
+        opening = (
+            f"With {disguise['kind']}, {disguise['user']} of type {best['type']:.4g} gains "
+            f"{interval(best['gain'])} a round{part} ({claim_text(disguise)}), and profit changes "
+            f"by {interval(best['profit_change'])}. Over all its types, it"
+        )
     return (
-        f"With {disguise['kind']}, {disguise['user']} gains {interval(disguise['gain'])} a round "
-        f"({claim_text(disguise)}); profit changes by {interval(disguise['profit_change'])}. "
-        "Each identity has the real user's prior."
+        f"{opening} gains {interval(disguise['gain'])} a round, and profit changes by "
+        f"{interval(disguise['profit_change'])}. Each identity has the real user's prior."
     )
 
 

@@ -93,6 +93,16 @@ def deviations_table(groups: list[dict[str, Any]], disguises: list[dict[str, Any
     return pd.DataFrame(rows)
 
 
+def lies_table(disguises: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return a row for each type of a grid that lies, with what it claims and reports."""
+    return pd.DataFrame(
+        {"deviation": one["kind"], "user": one["user"], "type": lie["type"], "lie": claim_text(lie)}
+        for one in disguises
+        if one["profitable"]
+        for lie in one["plan"]
+    )
+
+
 def plans_table(groups: list[dict[str, Any]]) -> pd.DataFrame:
     """What each member reports in each case, of the plans that follow the members' types."""
     return pd.DataFrame(

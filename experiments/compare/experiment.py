@@ -6,13 +6,13 @@ from cachebid.scenarios.scenario import Scenario
 
 from ..harness.mechanism_choice import MechanismChoice, with_baseline
 from ..harness.mixes import Mix, by_label
+from ..harness.pools import describe_pools
 from ..harness.results.output import Output, by_behaviour, columns
 from ..harness.settings import Settings
 from ..harness.stations import allocation_table, by_content, station_table
 from .decision import decision
 from .findings import details
 from .measure import Comparison, measure
-from .pools import describe_pools
 
 _ESTIMATES = (
     "profit",

@@ -15,6 +15,7 @@ def details(found: Comparison) -> Findings:
     findings = Findings(details=[*_idle(found), *_discrimination(found), *_surcharges(found)])
     if found.population.is_mixed:
         findings.answer.append(population_text(found.population.doings))
+    findings.answer += found.remarks
     findings += _incentives(found)
     findings.details += _safety(found)
     if found.users.size < found.market.n_users:

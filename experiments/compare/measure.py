@@ -21,23 +21,21 @@ from cachebid.mechanism import VCG, Market, Mechanism, Prior, SecondPrice
 from cachebid.mechanism.arrays import Floats, Ints
 from cachebid.mechanism.base import rewards_truth, search_range
 from cachebid.mechanism.errors import interruptible
-from cachebid.mechanism.rules.pay_as_bid import FirstBest, PayAsBid
 from cachebid.scenarios.pilots.pilot import with_priors
 from cachebid.scenarios.scenario import Scenario
 
 from ..audit.verdict import broken_rule
 from ..harness.as_played import Play, draws_for, play, typical_user
 from ..harness.best_quality import build_mechanism
+from ..harness.first_best import first_bests
 from ..harness.gains import Gains, followed_users
 from ..harness.mechanism_choice import MechanismChoice, usual_baseline
 from ..harness.mixes import Mix
-from ..harness.optimum.peaks import best_value
-from ..harness.optimum.ranges import Range
 from ..harness.pilot_error import pilot_shifts
+from ..harness.pools import PoolLoss, pool_loss
 from ..harness.population import Population
 from ..harness.results.ranking import Ranking
 from ..harness.settings import Settings
-from .pools import PoolLoss, pool_loss
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,7 @@ class Comparison:
     unfinished: list[str] | None  # None unless the run was interrupted
     surcharges: dict[str, Estimate]  # what `vcg` earns over the textbook second price
     pools: dict[str, PoolLoss]
+    remarks: list[str]  # that mechanisms make of themselves
 
     @cached_property
     def gains(self) -> dict[str, Gains]:
@@ -103,6 +102,7 @@ def measure(
     population, users = Population(market, mix, seed), followed_users(market, seed)
     draws, user = draws_for(population, choices[0], market, settings), typical_user(market)
     plays: dict[str, Play] = {}
+    remarks: list[str] = []
     curves, faults, surcharges, pools, unfinished = [], {}, {}, {}, None
 
     def add(choice: MechanismChoice, own: Settings) -> None:
@@ -121,6 +121,8 @@ def measure(
             faults[choice.name] = verdict
         if type(mechanism) is VCG:
             surcharges[choice.name] = _over_second_price(mechanism, seed, max(draws // 8, 32))
+        if remark := mechanism._remark():
+            remarks.append(f"{choice.name} {remark}")
         if pool := pool_loss(mechanism):
             pools[choice.name] = pool
         plays[choice.name] = played
@@ -132,13 +134,13 @@ def measure(
             for number, choice in enumerate(sorted(choices, key=lambda own: own != baseline), 1):
                 add(choice, settings.titled(f"{choice.name} ({number} of {len(choices)})"))
             settings.progress("first-best welfare")
-            ceilings = _ceilings(scenario, seed, draws, plays)
+            ceilings = first_bests(scenario, seed, draws, [own.quality for own in plays.values()])
     except KeyboardInterrupt:
         if not plays:
             raise
         settings.progress("interrupted; keeping what has finished (Ctrl-C again drops it)")
         unfinished = [name for name in names if name not in plays]
-        ceilings = _ceilings(scenario, seed, draws, plays)
+        ceilings = first_bests(scenario, seed, draws, [own.quality for own in plays.values()])
 
     plays = {name: plays[name] for name in names if name in plays}
     against = baseline.name if baseline else usual_baseline(plays)
@@ -157,6 +159,7 @@ def measure(
         unfinished,
         surcharges,
         {name: pools[name] for name in plays if name in pools},
+        remarks,
     )
 
 
@@ -189,44 +192,6 @@ def _over_second_price(vcg: VCG, seed: int, draws: int) -> Estimate:
 
     parts = map(lead, blocks(range(draws), market._width))
     return sum(parts, start=next(parts)).without_dust(market.value_scale).estimate()
-
-
-def _ceilings(
-    scenario: Scenario, seed: int, draws: int, plays: dict[str, Play]
-) -> tuple[Estimate, Estimate]:
-    """The greatest welfare that serves everyone, and the greatest if users may be turned away."""
-    market, qualities = scenario.market, [own.quality for own in plays.values()]
-    first_best = _best_welfare(PayAsBid, scenario, seed, draws, qualities)
-    lowest_type = market.priors.lows.min(where=market.has_interests, initial=np.inf)
-    if scenario.optimises_quality or market.quality * lowest_type < market.cost_per_user:
-        return first_best, _best_welfare(FirstBest, scenario, seed, draws, qualities)
-    return first_best, first_best
-
-
-def _best_welfare(
-    rule: type[PayAsBid], scenario: Scenario, seed: int, draws: int, qualities: list[float]
-) -> Estimate:
-    """Charging truthful users their bids collects the greatest welfare that the rule allows.
-
-    The quality is the best for that, if the scenario leaves it open.
-    """
-
-    def auction(quality: float) -> PayAsBid:
-        return rule(scenario.market.replace(quality=quality, beliefs=None))
-
-    def welfare(quality: float, count: int = draws) -> Sums:
-        with CachingModel(auction(quality), seed=seed) as model:
-            return model.simulate(count).profit
-
-    tried = {scenario.market.quality}
-    if scenario.optimises_quality:
-        around = Range(min(qualities) / 4, 32 * max(qualities))
-        best = best_value(lambda quality, _: welfare(quality, min(draws, 8192)), around, scan=13)
-        tried = {best, *qualities}
-    found = {quality: welfare(quality).estimate() for quality in tried}
-    best = max(found, key=lambda quality: found[quality].mean)
-    pool = pool_loss(auction(best))
-    return pool.added_to(found[best]) if pool else found[best]
 
 
 def _utility_curve(model: CachingModel, user: int) -> pd.DataFrame:

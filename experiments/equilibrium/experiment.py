@@ -1,4 +1,5 @@
 from dataclasses import astuple, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,24 +8,26 @@ from cachebid.agents.sampling import Estimate
 from cachebid.agents.search import LearningPoint
 from cachebid.scenarios.scenario import Scenario
 
+from ..harness.first_best import first_bests
 from ..harness.mechanism_choice import MechanismChoice
 from ..harness.mixes import Mix, by_label
 from ..harness.results.output import Output, by_behaviour
 from ..harness.settings import Settings
-from .findings import describe
-from .measure import Run, expand_starts, measure
+from ..harness.starts import expand_starts
+from .findings import describe, describe_the_worst
+from .measure import Run, measure
 
 
 def find_equilibria(
     scenario: Scenario,
     mechanism: MechanismChoice,
-    start: list[str],
+    start: list[Any],
     learner: str,
     mix: Mix,
     trembles: float,
     settings: Settings,
 ) -> Output:
-    starts = expand_starts(start)
+    starts = expand_starts(start, scenario.market)
     found = measure(scenario, mechanism, starts, learner, mix, trembles, settings)
     runs, settlements = found.runs, [run.settlement for run in found.runs]
     worst = max(settlements, key=lambda settlement: settlement.regret)
@@ -40,6 +43,7 @@ def find_equilibria(
         "tolerance": worst.tolerance,
         "profit": runs[0].profit,
         "profit_range": found.profit_range(),
+        "welfare_range": found.welfare_range(),
         "strategies": runs[0].strategies,
         "behaviours": by_behaviour(runs[0].behaviours),
         "runs": [run.row | {"profit": run.profit} for run in runs],
@@ -47,6 +51,7 @@ def find_equilibria(
             {
                 "starts": [run.label for run in group],
                 "profit": group[0].profit,
+                "welfare": group[0].welfare,
                 "strategies": group[0].strategies,
             }
             for group in found.equilibria
@@ -66,9 +71,20 @@ def find_equilibria(
     if mix:
         kept = [{"start": run.label} | row for run in runs for row in run.behaviours]
         tables["behaviours"] = pd.DataFrame(kept).assign(mechanism=mechanism.name)
-    used = {"draws": found.draws, "starts": starts, "learner": learner, "mix": by_label(mix)}
+    used = {
+        "draws": found.draws,
+        "starts": [own.label for own in starts],
+        "learner": learner,
+        "mix": by_label(mix),
+    }
     used |= {"trembles": trembles, "effort": settings.effort}
-    return Output(describe(found, mechanism.name, trembles), summary, tables, used)
+    findings = describe(found, mechanism.name, trembles)
+    if found.equilibria and start != ["truthful"]:
+        at_its_quality = Scenario(scenario.name, found.market)
+        _, ceiling = first_bests(at_its_quality, settings.seed, found.draws, [found.market.quality])
+        summary["first_best_with_exclusion"] = ceiling
+        findings.answer += describe_the_worst(found, ceiling)
+    return Output(findings, summary, tables, used)
 
 
 def _strategy_table(run: Run) -> pd.DataFrame:

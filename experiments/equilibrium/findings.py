@@ -1,13 +1,17 @@
 """Where play settled, in words."""
 
+import math
+
 import pandas as pd
+
+from cachebid.agents.sampling import Estimate
 
 from ..harness.population import Population
 from ..harness.results.behaviour_wording import population_text, utilities_by_behaviour
 from ..harness.results.output import Findings
 from ..harness.results.settlement_wording import assumed, caveats, regret_text, wide_error
 from ..harness.results.warnings import dropped_text, fault_text
-from ..harness.results.wording import amount, interval, listing
+from ..harness.results.wording import amount, interval, listing, percent
 from .measure import Equilibria
 
 
@@ -26,6 +30,19 @@ def describe(found: Equilibria, name: str, trembles: float) -> Findings:
     if first.behaviours:
         findings += utilities_by_behaviour(pd.DataFrame(first.behaviours).assign(mechanism=name))
     return findings
+
+
+def describe_the_worst(found: Equilibria, first_best: Estimate) -> list[str]:
+    """Give the least welfare among the starts that settled, as a part of the first best."""
+    if first_best.mean <= 0:
+        return []
+    worst = found.welfare_range()[0]
+    part = worst.mean / first_best.mean
+    error = math.hypot(worst.stderr, part * first_best.stderr) / first_best.mean
+    return [
+        f"The least welfare found is {interval(worst)} a round, or {percent(part, error)} of the "
+        "first best. Another start may lead to less."
+    ]
 
 
 def describe_population(population: Population, trembles: float) -> Findings:

@@ -15,8 +15,9 @@ from ..harness.results.settlement_wording import assumed, caveats
 from ..harness.results.warnings import dropped_text, fault_text
 from ..harness.results.wording import amount
 from ..harness.settings import Settings
+from ..harness.starts import expand_starts
 from .findings import describe_population
-from .measure import Equilibria, Run, expand_starts, measure
+from .measure import Equilibria, Run, measure
 
 _AT_THE_TRUTH = 0.02  # a distance, over the mean type
 
@@ -24,7 +25,7 @@ _AT_THE_TRUTH = 0.02  # a distance, over the mean type
 def trace_learning(
     scenario: Scenario,
     mechanisms: list[MechanismChoice],
-    start: list[str],
+    start: list[Any],
     learner: str,
     mix: Mix,
     trembles: float,
@@ -33,9 +34,9 @@ def trace_learning(
     found: dict[str, Equilibria] = {}
     for choice in mechanisms:
         # The start from which there is something to see.
-        starts = start or ["random" if rewards_truth(choice.build(scenario.market)) else "truthful"]
+        given = start or ["random" if rewards_truth(choice.build(scenario.market)) else "truthful"]
         own = settings.titled(choice.name)
-        starts = expand_starts(starts)
+        starts = expand_starts(given, scenario.market)
         found[choice.name] = measure(scenario, choice, starts, learner, mix, trembles, own)
     runs = [(name, run) for name, own in found.items() for run in own.runs]
     rows = [_row(name, run) for name, run in runs]

@@ -31,7 +31,7 @@ from ..harness.mixes import Mix
 from ..harness.population import Population
 from ..harness.results.output import columns
 from ..harness.settings import Settings
-from ..harness.starts import STARTS, start_from
+from ..harness.starts import Start, start_from
 from .path import Path
 
 _SAME_OUTCOME = 0.02  # of θ × the mean type, in every user's mean payment and utility
@@ -53,6 +53,10 @@ class Run:
     path: pd.DataFrame  # the distance from the truth, by revision
     moments: pd.DataFrame  # some users' strategies at the start, on the way and at the end
 
+    @property
+    def welfare(self) -> Estimate:
+        return Estimate(self.row["welfare"], self.row["welfare_stderr"])
+
 
 @dataclass(frozen=True)
 class Equilibria:
@@ -66,23 +70,21 @@ class Equilibria:
 
     def profit_range(self) -> list[Estimate]:
         """The least and the most among the runs that converged, if any did."""
-        profits = [run.profit for group in self.equilibria for run in group]
-        profits.sort(key=lambda profit: profit.mean)
-        return profits[:1] + profits[-1:]
+        return _ends([run.profit for group in self.equilibria for run in group])
+
+    def welfare_range(self) -> list[Estimate]:
+        return _ends([run.welfare for group in self.equilibria for run in group])
 
 
-def expand_starts(given: list[str]) -> list[str]:
-    starts = [one for start in given for one in (STARTS if start == "all" else [start])]
-    for start in starts or [""]:
-        if start not in STARTS:
-            raise InputError(f"unknown start {start!r}; {suggestion(start, [*STARTS, 'all'])}")
-    return starts
+def _ends(figures: list[Estimate]) -> list[Estimate]:
+    ascending = sorted(figures, key=lambda figure: figure.mean)
+    return ascending[:1] + ascending[-1:]
 
 
 def measure(
     scenario: Scenario,
     choice: MechanismChoice,
-    starts: list[str],
+    starts: list[Start],
     learner: str,
     mix: Mix,
     trembles: float,
@@ -99,8 +101,8 @@ def measure(
     draws = draws_for(population, choice, market, settings)
     options = {"seed": seed, "trembles": trembles, "tolerance": settings.tolerance}
     for position, start in enumerate(starts):
-        repeats = starts[:position].count(start)
-        label = f"{start} {repeats + 1}" if repeats else start
+        repeats = sum(own.label == start.label for own in starts[:position])
+        label = f"{start.label} {repeats + 1}" if repeats else start.label
         with population.steady_model(mechanism, **options) as model:
             model.rng.random(1000 * repeats)  # so that a repeated random start is a new one
             start_from(model, start)

@@ -7,9 +7,9 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from cachebid.mechanism import MECHANISMS, InputError, Market, Mechanism, MechanismError
+from cachebid.mechanism import InputError, Market, Mechanism, MechanismError
 from cachebid.mechanism.forms.tariff import Tariff
-from cachebid.mechanism.rules import THE_SIX
+from cachebid.mechanism.rules import BUILT_IN, THE_SIX
 
 from .lists import split_words
 from .own_code.given import GivenClass, fingerprint
@@ -50,7 +50,7 @@ class MechanismChoice:
 
     @property
     def is_built_in(self) -> bool:
-        return not self.given.file and self.kind in MECHANISMS.values()
+        return not self.given.file and self.kind in BUILT_IN.values()
 
     def build(self, market: Market) -> Mechanism:
         if self.instance is not None:
@@ -112,7 +112,7 @@ def choose(mechanism: MechanismLike, may_have_a_policy: bool = False) -> Mechani
 
 
 def cache_refusal(name: str) -> str:
-    tariffs = [name for name, kind in MECHANISMS.items() if issubclass(kind, Tariff)]
+    tariffs = [name for name, kind in BUILT_IN.items() if issubclass(kind, Tariff)]
     return (
         f"{name}: this mechanism fills the cache by its own rule, so it cannot take cache=. In "
         f"`cachebid replay`, these tariffs can: {', '.join(tariffs)}"
@@ -150,7 +150,7 @@ def _of_class(kind: Any, parameters: dict[str, Any]) -> MechanismChoice:
             "a mechanism is a name, 'file.py:Class', a Mechanism subclass, or a partial of one "
             f"with keywords; not {kind!r:.60}"
         )
-    names = {own: name for name, own in MECHANISMS.items()}
+    names = {own: name for name, own in BUILT_IN.items()}
     name = with_parameters(names.get(kind, kind.__name__), parameters)
     return MechanismChoice(name, GivenClass(kind, handed=parameters), parameters=parameters)
 
@@ -169,10 +169,10 @@ def usual_baseline(names: Collection[str]) -> str:
 
 
 def _named(text: str) -> MechanismChoice:
-    if not (found := read_class(text, MECHANISMS)):
+    if not (found := read_class(text, BUILT_IN)):
         name = text.partition(":")[0]
         meant = _OTHER_NAMES.get(name.lower().replace("_", "-"), name)
-        raise InputError(unknown("mechanism", text, MECHANISMS, meant))
+        raise InputError(unknown("mechanism", text, BUILT_IN, meant))
     return MechanismChoice(text, found[0], parameters=found[1])
 
 
@@ -189,7 +189,7 @@ def choose_all(
     named = [one for entry in given for one in (THE_SIX if entry == "all" else [entry])]
     choices = list(dict.fromkeys(map(choose, named)))
     if not choices:
-        raise InputError(f"no mechanism was named; choose from {', '.join(MECHANISMS)}")
+        raise InputError(f"no mechanism was named; choose from {', '.join(BUILT_IN)}")
     if len({choice.name for choice in choices}) < len(choices):
         raise InputError("two different mechanisms have the same name")
     return choices

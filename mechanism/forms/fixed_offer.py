@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..market import Market
-from .pricing import best_contents, in_chunks
+from .pricing import best_contents, in_chunks, width_of
 from .tariff import Tariff
 
 
@@ -55,12 +55,12 @@ class ProfitableOffer(FixedOffer):
     def _margins(self, thresholds: Floats) -> Floats:
         """What each content is expected to bring in beyond delivery, as [thresholds, contents]."""
 
+    def _offers(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """Return the best allocation at each threshold, and its expected profit."""
+        return best_contents(self.market, self._margins(thresholds))
+
     def _contents_to_cache(self) -> Floats:
-        return best_contents(self.market, self._margins(np.array([self.threshold])))[0][0]
+        return self._offers(np.array([self.threshold]))[0][0]
 
     def _profits(self, thresholds: Floats) -> Floats:
-        market = self.market
-        width = market.n_contents + len(market.beliefs.distinct)
-        return in_chunks(
-            lambda some: best_contents(market, self._margins(some))[1], thresholds, width
-        )
+        return in_chunks(lambda some: self._offers(some)[1], thresholds, width_of(self.market))

@@ -30,6 +30,12 @@ def best_contents(market: Market, margins: Floats) -> tuple[Floats, Floats]:
     return allocations, (allocations * np.where(allocations > 0, earnings, 0)).sum(axis=1)
 
 
+def width_of(market: Market) -> int:
+    """Return how many numbers it takes to try one price. With budgets, each interest counts."""
+    links = market.weights.nnz * market.preferences.has_budgets
+    return market.n_contents + len(market.beliefs.distinct) + links
+
+
 def in_chunks(function: Callable[[Floats], Floats], prices: Floats, width: int) -> Floats:
     """`function(prices)` in bounded memory, if it needs arrays so wide for each price."""
     chunks = np.array_split(prices, 1 + prices.size * width // _CELLS_AT_ONCE)

@@ -54,11 +54,13 @@ def discrete_virtual_values(values: Floats, weights: Floats) -> Floats:
     return values - np.append(np.diff(values), 0) * above / weights
 
 
-def iron_discrete(values: Floats, weights: Floats) -> ScoreCurve:
-    return ScoreCurve.staircase(values, _iron(discrete_virtual_values(values, weights), weights))
+def iron_discrete(values: Floats, weights: Floats, welfare: float = 0) -> ScoreCurve:
+    """With a weight on `welfare`, the type itself counts for that part of the score."""
+    scores = (1 - welfare) * discrete_virtual_values(values, weights) + welfare * values
+    return ScoreCurve.staircase(values, _iron(scores, weights))
 
 
-def iron_continuous(distribution: Any, low: float, high: float) -> ScoreCurve:
+def iron_continuous(distribution: Any, low: float, high: float, welfare: float = 0) -> ScoreCurve:
     """The curve through exact virtual values at 8,193 quantiles, flat where ironed."""
     knots = _quantile_knots(distribution, low, high)
     if knots.size < 3:  # its types differ only by rounding, so they are as good as known
@@ -68,8 +70,9 @@ def iron_continuous(distribution: Any, low: float, high: float) -> ScoreCurve:
         # Each tail is precise only in its own function.
         mass = np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
         mass = np.maximum(mass, 1e-300)
-        exact = knots - above / distribution.pdf(knots)
-    cell_means = _iron(knots[:-1] - np.diff(knots) * above[1:] / mass, mass)
+        exact = knots - (1 - welfare) * above / distribution.pdf(knots)
+    rents = (1 - welfare) * np.diff(knots) * above[1:] / mass
+    cell_means = _iron(knots[:-1] + welfare * np.diff(knots) / 2 - rents, mass)
 
     # A knot's value lies between the means of the cells beside it, which pins ironed stretches.
     floor, cap = np.append(-np.inf, cell_means), np.append(cell_means, np.inf)

@@ -18,8 +18,20 @@ _CLASSES = {  # name: "file:Class"
     "metered": "metered:Metered",
     "segment-price": "segment_price:SegmentPrice",
 }
-MECHANISMS: dict[str, type[Mechanism]] = {
-    name: resolve_name(f"{__name__}.{place}") for name, place in _CLASSES.items()
+_FOR_SOME_MARKETS = {"break-even": "break_even:BreakEven", "designed": "designed:Designed"}
+BUILT_IN: dict[str, type[Mechanism]] = {
+    name: resolve_name(f"{__name__}.{place}")
+    for name, place in (_CLASSES | _FOR_SOME_MARKETS).items()
 }
+
+
+class _ForEveryMarket(dict[str, type[Mechanism]]):
+    """It lists only the rules that take any market, so that a loop over it is never refused."""
+
+    def __missing__(self, name: str) -> type[Mechanism]:
+        return BUILT_IN[name]
+
+
+MECHANISMS = _ForEveryMarket({name: BUILT_IN[name] for name in _CLASSES})
 #: What `all` stands for. It never grows, so that a stored command keeps its meaning.
 THE_SIX = ("optimal", "optimal-exclusion", "vcg", "pay-as-bid", "posted-price", "flat-fee")

@@ -17,7 +17,11 @@ class FlatFee(ProfitableOffer):
         self._keep_parameter("fee", fee)
         users, contents = market.interests.nonzero()
         self._lowest_types = np.full(market.n_contents, np.inf)
-        np.minimum.at(self._lowest_types, contents, market.beliefs.lows[users])
+        highest = market.beliefs.lows[users]
+        if market.preferences.has_budgets:
+            most_bought = market.quality * market.largest_shares[users]
+            highest = np.minimum(highest, market.preferences.budgets[users] / most_bought)
+        np.minimum.at(self._lowest_types, contents, highest)
         super().__init__(market, fee)
 
     def _margins(self, thresholds: Floats) -> Floats:

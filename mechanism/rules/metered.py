@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..charge import SECOND_PRICE
+from ..forms.budgets import WithinBudgets
 from ..forms.pricing import (
     best_contents,
     best_price,
@@ -21,6 +22,7 @@ from ..forms.pricing import (
     landmark_types,
     requests_by_belief,
     spread_products,
+    width_of,
 )
 from ..forms.tariff import NEARLY, Tariff
 from ..market import Market
@@ -42,8 +44,10 @@ class Metered(Tariff):
         self._keep_parameter("price", price)
         super().__init__(market)
         self._requests = requests_by_belief(market).tocsc()
+        has_budgets = market.preferences.has_budgets
+        self._budgets = WithinBudgets(market, market.transfers) if has_budgets else None
         self.price = self._best_price() if price is None else float(price)
-        self.allocation = best_contents(market, self._margins(np.array([self.price])))[0][0]
+        self.allocation = self._offers(np.array([self.price]))[0][0]
 
         # Every user's interests by transfer, with running totals. A user takes the first so many.
         self._transfers, transfer_ranks = np.unique(market.transfers, return_inverse=True)
@@ -91,16 +95,26 @@ class Metered(Tariff):
             takers[:, wanted] += requests.data[own] * accepting
         return (charges - market.cost_per_user) * takers
 
+    def _offers(self, prices: Floats) -> tuple[Floats, Floats]:
+        """Return the best allocation at each price, and its expected profit."""
+        market = self.market
+        if not self._budgets:
+            return best_contents(market, self._margins(prices))
+        charges = np.outer(prices, market.transfers[self._budgets.contents])
+        return self._budgets.best_contents(charges, NEARLY * charges / market.quality)
+
     def _best_price(self) -> float:
         market = self.market
 
         def profits(prices: Floats) -> Floats:
-            return best_contents(market, self._margins(prices))[1]
+            return in_chunks(lambda some: self._offers(some)[1], prices, width_of(market))
 
         types = landmark_types(market.beliefs.distinct)
         paid_for = market.transfers[market.transfers > 0]
         candidates = spread_products(types, market.quality / paid_for, _CANDIDATES)
-        return best_price(lambda prices: in_chunks(profits, prices, market.n_contents), candidates)
+        if self._budgets:
+            candidates = np.union1d(candidates, self._budgets.limits(market.transfers))
+        return best_price(profits, candidates)
 
     def _terms(self) -> dict[str, Any]:
         return {"price": self.price}

@@ -21,12 +21,16 @@ A larger cache is filled in order of surplus per unit of size. A user's share th
 with its report, and it pays in the same way for each step.
 """
 
+from ..amounts import as_number, shown
 from ..arrays import Floats
 from ..charge import SECOND_PRICE
+from ..errors import InputError
 from ..forms.score_auction import ScoreAuction
+from ..market import Market
 from ..outcome import Outcome
 from ..priors.families import Prior
 from ..priors.ironing import ScoreCurve
+from ..priors.weighing import weighted_curve
 
 
 class CriticalPriceAuction(ScoreAuction):
@@ -47,7 +51,17 @@ class CriticalPriceAuction(ScoreAuction):
 
 
 class OptimalAuction(CriticalPriceAuction):
-    """The paper's auction: it scores a report by its virtual value, ironed where it would fall."""
+    """The paper's auction: it scores a report by its virtual value, ironed where it would fall.
+
+    With a weight w on `welfare` it maximises (1 − w)·profit + w·welfare, and so takes only 1 − w of
+    the second term of c_j.
+    """
+
+    def __init__(self, market: Market, welfare: float | None = None) -> None:
+        if welfare is not None and not 0 <= as_number(welfare) <= 1:
+            raise InputError(f"welfare should be a weight from 0 to 1 (found {shown(welfare)})")
+        self._keep_parameter("welfare", welfare)
+        super().__init__(market)
 
     def score_curve(self, belief: Prior) -> ScoreCurve:
-        return belief.virtual_curve()
+        return weighted_curve(belief, self._given_parameters.get("welfare", 0))

@@ -1,6 +1,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..forms.budgets import WithinBudgets
 from ..forms.fixed_offer import ProfitableOffer
 from ..forms.pricing import best_price, requests_by_belief
 from ..market import Market
@@ -17,7 +18,14 @@ class PostedPrice(ProfitableOffer):
     def __init__(self, market: Market, price: float | None = None) -> None:
         self._keep_parameter("price", price)
         self._requests = requests_by_belief(market)
+        self._budgets = WithinBudgets(market) if market.preferences.has_budgets else None
         super().__init__(market, price)
+
+    def _offers(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        if not self._budgets:
+            return super()._offers(thresholds)
+        by_link = np.outer(thresholds, np.ones(self._budgets.users.size))
+        return self._budgets.best_contents(self.market.quality * by_link, by_link)
 
     def _margins(self, thresholds: Floats) -> Floats:
         market = self.market
@@ -28,6 +36,9 @@ class PostedPrice(ProfitableOffer):
     def _best_threshold(self) -> float:
         """Tries every atom and a grid of quantiles, and zooms in if any belief is continuous."""
         is_discrete = all(belief.atoms is not None for belief in self.market.beliefs.distinct)
+        if self._budgets:
+            limits = self._budgets.limits() / self.market.quality
+            return best_price(self._profits, np.union1d(self._candidates(), limits))
         return best_price(self._profits, self._candidates(), peaks=0 if is_discrete else 3)
 
     def _candidates(self) -> Floats:

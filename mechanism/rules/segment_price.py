@@ -5,6 +5,7 @@ That is greatest at the lowest τ whose virtual value covers the delivery: θ·c
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy import sparse
 from ..amounts import shown
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..forms.pricing import best_contents, requests_by_belief
+from ..forms.budgets import WithinBudgets
+from ..forms.pricing import best_contents, best_price, in_chunks, requests_by_belief, width_of
 from ..forms.tariff import NEARLY, Tariff
 from ..market import Market
 from ..priors.families import Prior
@@ -37,10 +39,11 @@ class SegmentPrice(Tariff):
         else:
             self.prices = _checked_prices(prices, len(beliefs))
             self._given_parameters = {"prices": "/".join(map(repr, self.prices.tolist()))}
+        if market.preferences.has_budgets:
+            self.prices, self.allocation = _within_budgets(market, self.prices, prices is None)
+        else:
+            self.allocation = _best_contents(market, self.prices)
         self._thresholds = NEARLY * self.prices / market.quality
-        accepting = [own.survival(at) for own, at in zip(beliefs, self._thresholds, strict=True)]
-        margins = requests_by_belief(market) @ ((self.prices - market.cost_per_user) * accepting)
-        self.allocation = best_contents(market, margins[None])[0][0]
         self._offered = market.cached_interests(self.allocation[None])[0]
 
     def _purchases(self, reports: Floats, users: Ints) -> tuple[Floats, Floats]:
@@ -63,6 +66,30 @@ class SegmentPrice(Tariff):
         are_segments = sum(map(len, own)) == len(set(market.segments)) == len(own)
         names = [min(segments) for segments in own] if are_segments else market.beliefs.labels
         return {"prices": dict(zip(names, self.prices.tolist(), strict=True))}
+
+
+def _best_contents(market: Market, prices: Floats) -> Floats:
+    pairs = zip(market.beliefs.distinct, NEARLY * prices / market.quality, strict=True)
+    margins = (prices - market.cost_per_user) * [belief.survival(at) for belief, at in pairs]
+    return best_contents(market, (requests_by_belief(market) @ margins)[None])[0][0]
+
+
+def _within_budgets(market: Market, prices: Floats, may_change: bool) -> tuple[Floats, Floats]:
+    """Return the prices and the contents. Each price that a budget may bind is tuned in turn."""
+    budgets, prices, kinds = WithinBudgets(market), prices.copy(), market.beliefs.kind
+
+    def offers(kind: int, own: Floats) -> tuple[Floats, Floats]:
+        by_link = np.where(kinds[budgets.users] == kind, own[:, None], prices[kinds[budgets.users]])
+        return budgets.best_contents(by_link, NEARLY * by_link / market.quality)
+
+    def profits(kind: int, own: Floats) -> Floats:
+        return in_chunks(lambda some: offers(kind, some)[1], own, width_of(market))
+
+    is_bound = prices[kinds] * market.largest_shares > market.preferences.budgets
+    for kind in np.unique(kinds[is_bound & may_change]).tolist():
+        candidates = np.union1d(np.linspace(0, prices[kind], 17), budgets.limits())
+        prices[kind] = best_price(partial(profits, kind), candidates[candidates <= prices[kind]], 1)
+    return prices, offers(0, prices[:1])[0][0]
 
 
 def _monopoly_price(market: Market, belief: Prior) -> float:

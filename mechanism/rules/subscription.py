@@ -147,8 +147,8 @@ class _Search:
         market, links = self._market, self._links
         offered = market.cached_interests(offer.allocation[None])[0][links.row]
         without = np.maximum(offered - links.data * offer.allocation[links.col], 0)
-        kinds, fees = market.beliefs.kind[links.row], np.array([offer.fee])
-        gains = self._earned(fees, without + links.data, kinds) - self._earned(fees, without, kinds)
+        users, fees = links.row, np.array([offer.fee])
+        gains = self._earned(fees, without + links.data, users) - self._earned(fees, without, users)
         return np.bincount(links.col, gains[0], market.n_contents) - market.net_costs
 
     def _offer(self, allocation: Floats) -> _Offer:
@@ -158,28 +158,30 @@ class _Search:
 
     def _priced(self, allocation: Floats, peaks: int, zooms: int) -> _Offer:
         market = self._market
-        users = market.beliefs.kind + 1j * market.cached_interests(allocation[None])[0]
-        groups, counts = np.unique(users, return_counts=True)
-        offered, kinds = groups.imag, groups.real.astype(int)
+        keys = market.kinds + 1j * market.cached_interests(allocation[None])[0]
+        groups, users, counts = np.unique(keys, return_index=True, return_counts=True)
+        offered, budgets = groups.imag, market.preferences.budgets[users]
 
         def earned(fees: Floats) -> Floats:
             return in_chunks(
-                lambda some: self._earned(some, offered, kinds) @ counts, fees, kinds.size
+                lambda some: self._earned(some, offered, users) @ counts, fees, users.size
             )
 
         fee = self._fee
         if fee is None:
             fees = spread_products(self._types, market.quality * offered, _FEES)
+            fees = np.union1d(fees, spread_products(budgets[budgets < fees[-1]], np.ones(1), _FEES))
             # With the last nobody subscribes, which is best if delivery costs more than it brings.
             fee = best_price(earned, np.append(fees, 2 * fees[-1]), peaks, zooms)
         profit = earned(np.array([fee]))[0] - allocation @ market.net_costs
         return _Offer(float(profit), float(fee), allocation)
 
-    def _earned(self, fees: Floats, offered: Floats, kinds: Ints) -> Floats:
-        """[fees, users]: from users of these beliefs who are offered so many requests."""
+    def _earned(self, fees: Floats, offered: Floats, users: Ints) -> Floats:
+        """[fees, users]: from those who are offered so many requests, and can afford the fee."""
         market = self._market
         thresholds = _lowest_subscribers(market, fees[:, None], offered)
-        chances = market.beliefs.survivals(thresholds, kinds)
+        chances = market.beliefs.survivals(thresholds, market.beliefs.kind[users])
+        chances *= fees[:, None] <= market.preferences.budgets[users]
         return (fees[:, None] - market.cost_per_user * offered) * chances
 
 

@@ -52,7 +52,7 @@ def felt_gains(market: Market, user: int, honest: Floats, money: Floats, paid: F
     before, after = (preferences.rewards(own.clip(lowest), 0, stake) for own in (honest, money))
     if not preferences.has_limits:
         return after - before
-    return np.where(preferences.refuses(money, paid), -2 * stake * len(money), after - before)
+    return np.where(preferences.refuses(money, paid), -2 * stake * money.shape[-1], after - before)
 
 
 def sure_gain(market: Market, user: int, honest: Floats, money: Floats) -> Sums:

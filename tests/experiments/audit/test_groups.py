@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import cachebid
-from cachebid.mechanism import Discrete, Exponential, Market, PowerCost, Uniform
+from cachebid.agents.sampling import Draws
+from cachebid.mechanism import Discrete, Exponential, Market, OptimalAuction, PowerCost, Uniform
 
 
 def test_the_search_finds_the_pair_that_beats_the_optimal_auction():
@@ -86,3 +87,58 @@ def test_under_cost_sharing_no_pair_gains_without_side_payments(market):
     assert market != "paper-uniform" or gains("optimal") == [True, True]
     # Where the cost binds, one user can still make it worth another's while to overpay.
     assert gains("cost-sharing") == [False, market != "paper-uniform"]
+
+
+def gain_by_claiming(market, user, own_type, claim, reports, draws=4096):
+    """The most that this type gains at any of the reports, by plain means over the others."""
+    interests = market.interests.toarray()
+    wanted, declared = interests[user].copy(), interests.copy()
+    declared[user] = claim
+    types = market.priors.types_at(Draws(market.n_users, 7, "own").ranks(range(draws))).copy()
+
+    def kept(rule, report):
+        types[:, user] = report
+        outcome = rule.clear(types)
+        share = outcome.allocation @ (wanted * rule.market.interests.toarray()[user])
+        return (own_type * share * (outcome.shares[:, user] > 0) - outcome.payments[:, user]).mean()
+
+    lying = OptimalAuction(market.replace(interests=declared))
+    return max(kept(lying, report) for report in reports) - kept(OptimalAuction(market), own_type)
+
+
+def test_a_lie_that_only_some_types_tell_is_found():
+    market = cachebid.load_scenario("paper-exponential").market
+    assert gain_by_claiming(market, 8, 9.15, [1, 1, 1], [9.15], 2**16) == pytest.approx(
+        0.281, abs=0.02
+    )
+    result = cachebid.audit(market, "optimal", users=["u9"], draws=400, false_interests=True)
+    (found,) = result.summary["disguises"]
+    best = found["best_type"]
+    assert found["profitable"] and found["claims"] == [["c1", "c2", "c3"]]
+    assert best["gain"]["mean"] > 0.26 and best["profit_change"]["mean"] < 0
+    assert 0 < found["gain"]["mean"] < best["gain"]["mean"]
+    assert "u9 of type" in result.findings[1] and 3 < len(result.tables["disguise-plans"]) < 25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_the_audit_finds_a_lie_wherever_brute_force_does(seed):
+    rng = np.random.default_rng(seed)
+    users, contents = rng.integers(3, 6), rng.integers(2, 4)
+    interests = np.maximum(
+        rng.random((users, contents)) < 0.3, np.eye(contents)[rng.integers(contents, size=users)]
+    )
+    priors = [
+        Exponential(1 + own) if seed % 2 else Uniform(own, 2 + own) for own in rng.random(users)
+    ]
+    market, most = Market(interests, rng.random(contents), priors), 0
+    for user, content in np.ndindex(interests.shape):
+        claim = np.where(np.arange(contents) == content, 1 - interests[user], interests[user])
+        types = priors[user].quantile(np.linspace(0.03, 0.97, 8))
+        gains = (gain_by_claiming(market, user, own, claim, types, 2048) for own in types)
+        most = max(most, *gains) if claim.any() else most
+    (found,) = cachebid.audit(market, "optimal", draws=64, false_interests=True).summary[
+        "disguises"
+    ]
+    assert found["profitable"] or most <= 0.01 * market.value_scale
+    assert found["best_type"]["gain"]["mean"] >= 0.7 * most - 0.01 * market.value_scale

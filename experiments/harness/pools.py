@@ -8,8 +8,8 @@ from cachebid.agents.sampling import Estimate
 from cachebid.mechanism import Mechanism, OptimalAuction
 from cachebid.mechanism.forms.score_auction import ScoreAuction
 
-from ..harness.results.output import Findings
-from ..harness.results.wording import interval, listing, percent
+from .results.output import Findings
+from .results.wording import interval, listing, percent
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ def pool_loss(mechanism: Mechanism) -> PoolLoss | None:
     market, losses = mechanism.market, pool.losses
     loss = Estimate(float(losses.mean()), float(losses.std(ddof=1) / np.sqrt(losses.size)))
     is_as_proved = market.has_plain_users and market.beliefs is market.priors
+    is_as_proved = is_as_proved and not mechanism._given_parameters.get("welfare")
     return PoolLoss(pool.placements, loss, isinstance(mechanism, OptimalAuction) and is_as_proved)
 
 
