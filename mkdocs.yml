@@ -33,7 +33,7 @@ nav:
   - index.md
   - tutorial.md
   - Agents: [agents.md, mesa.md]
-  - Deviations: [mechanisms.md, deviations.md]
+  - Deviations: [mechanisms.md, best-rules.md, deviations.md]
   - Decisions: [logs.md, pilots.md, sweeps.md, results.md]
   - Markets: [model.md, scenarios.md, stations.md, data.md]
   - reference.md

@@ -16,7 +16,10 @@ MECHANISMS = {
     "vcg": "#56B4E9",
     "pay-as-bid": "#D55E00",
     "posted-price": "#E69F00",
+    "subscription": "#A50F15",
+    "designed": "#1B3A4B",
 }
+MOST_DESIGNED_USERS = 3
 
 
 def studies(top_value, points):
@@ -36,8 +39,10 @@ def studies(top_value, points):
 
 
 def profits(scenario, key, values, places):
-    rows = cachebid.sweep(scenario, {key: values}, list(MECHANISMS)).table
-    return rows.assign(place=np.repeat(places, len(MECHANISMS)))
+    is_small = cachebid.load_scenario(scenario).market.n_users <= MOST_DESIGNED_USERS
+    names = [name for name in MECHANISMS if is_small or name != "designed"]
+    rows = cachebid.sweep(scenario, {key: values}, names).table
+    return rows.assign(place=np.repeat(places, len(names)))
 
 
 def draw(axes, rows):
@@ -56,7 +61,7 @@ def show(title, rows):
         )
 
     cells = rows.assign(cell=list(map(cell, rows.itertuples())))
-    table = cells.pivot(index="place", columns="mechanism", values="cell")[list(MECHANISMS)]
+    table = cells.pivot(index="place", columns="mechanism", values="cell")[rows.mechanism.unique()]
     print(title, table.rename_axis(index=None, columns=None).to_string(), "", sep="\n")
 
 
@@ -76,6 +81,6 @@ if __name__ == "__main__":
             draw(axes, rows)
             axes.set_xlabel(label)
     figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+        *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=8, frameon=False
     )
     figure.savefig("beyond-the-paper.png", dpi=110)

@@ -4,6 +4,8 @@ from typing import ClassVar
 
 import pandas as pd
 
+from cachebid.experiments.sweep.frontier import WEIGHT
+
 from .base import View
 from .readable import INTERVALS, heading_of, marked
 
@@ -25,7 +27,7 @@ class SweepView(View):
 
     def lacking_figures(self) -> set[str]:
         lacking = self.empty_tables("behaviours")
-        if "mechanism.welfare" not in self.summary["vary"]:
+        if WEIGHT not in self.summary["vary"]:
             lacking.add("frontier")
         return lacking if len(self.summary["vary"]) == 2 else lacking | {"heat-map"}
 

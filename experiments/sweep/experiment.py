@@ -20,6 +20,7 @@ from ..harness.workers.batch import run_jobs
 from ..harness.workers.jobs import Job, Row
 from ..harness.workers.tasks import as_played
 from .findings import describe, describe_behaviours
+from .frontier import describe_frontier
 
 
 def run_sweep(
@@ -63,6 +64,7 @@ def run_sweep(
     warnings += list(dict.fromkeys(mix_warnings))[:3]
     warnings += store.doubts() if store else []
     findings = Findings(warnings=warnings) + describe(results, rankings, batch.failures, list(vary))
+    findings.answer = describe_frontier(results, list(vary)) or findings.answer
     if behaviours:
         tables["behaviours"], summary["behaviours"] = pd.DataFrame(behaviours), behaviours
         used["mix"] = by_label(mix)

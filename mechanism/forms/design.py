@@ -45,11 +45,15 @@ def best_design(market: Market, cells: Cells) -> Design:
     limits = np.arange(rows.shape[0]) < count * loads.shape[0]
 
     costs = market.net_costs / unit, np.full(users, market.cost_per_user / unit), -np.ones(users)
-    tops = np.ones(market.n_contents), np.full(users, np.inf), market.preferences.budgets / unit
-    tops = np.concatenate([np.tile(own, count) for own in tops])
+    limits_of_each = (
+        np.ones(market.n_contents),
+        np.full(users, np.inf),
+        market.preferences.budgets / unit,
+    )
+    tops = np.concatenate([np.tile(own, count) for own in limits_of_each])
     objective = np.concatenate([np.kron(chances * count, own) for own in costs])
     found = linprog(
-        objective, rows, 1.0 * limits, bounds=np.column_stack([0 * np.sign(tops), tops])
+        objective, rows, 1.0 * limits, bounds=np.column_stack([np.zeros(tops.size), tops])
     )
     if not found.success:
         raise InputError(f"its linear program could not be solved: {found.message}")

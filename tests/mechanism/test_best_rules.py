@@ -124,7 +124,7 @@ def test_no_truthful_rule_does_better_at_the_weight(market, weight):
 def test_no_built_in_mechanism_lies_above_the_frontier(scenario):
     names = [*MECHANISMS, "break-even"]
     table = cachebid.sweep(
-        scenario, "mechanism.welfare=0:1:0.25", names, workers=2, draws=8192
+        scenario, "mechanism.welfare=0:1:0.25", names, workers=2, draws=8192, effort=0.1
     ).table
     for weight, rows in table.groupby("mechanism.welfare"):
         goals = (1 - weight) * rows.profit + weight * rows.welfare
@@ -145,6 +145,12 @@ def test_a_sweep_of_the_weight_draws_the_frontier():
     assert (
         curve.get_xdata() == approx([7 / 12, 2 / 3], abs=1e-3) and point.get_linestyle() == "None"
     )
+
+
+def test_the_frontier_says_what_a_price_wastes():
+    names = "optimal,posted-price"
+    result = cachebid.sweep("two-bidders", "mechanism.welfare=0,1", names, workers=1)
+    assert "its lead in profit is 0.166" in result.summary["answer"][1]  # 5/12 against 1/4
 
 
 def test_a_shared_content_breaks_even_at_two_thirds():

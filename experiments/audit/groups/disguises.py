@@ -93,7 +93,7 @@ class _Trial:
         if prior.atoms is not None and prior.atoms.size <= types:
             self._types = prior.atoms
         self._ends = [float(own[user]) for own in search_range(mechanism)]
-        self._reports = np.union1d(self._types, np.linspace(*self._ends, 5))
+        self._reports = np.union1d(self._types, np.linspace(self._ends[0], self._ends[1], 5))
         ranks = Draws(market.n_users, seed, "disguise search", replicates=1).ranks(range(draws))
         by_factor = [market.ranks_given(k, ranks) for k in range(market.factor_chances.size)]
         self._others = market.priors.types_at(np.vstack(by_factor))
@@ -104,7 +104,7 @@ class _Trial:
 
     def attempt(self, disguise: Disguise) -> None:
         """Let each type take up this disguise, if some reports make it surely the best so far."""
-        falses = [self._reports, *(self._ends if disguise.claims[1:] else [])]
+        falses: list[Floats | float] = [self._reports, *(self._ends if disguise.claims[1:] else [])]
         pairs = [np.column_stack(np.broadcast_arrays(self._reports, own)) for own in falses]
         options = np.unique(np.vstack(pairs), axis=0)
         shares, payments = self._outcomes(disguise, options)
@@ -119,7 +119,9 @@ class _Trial:
 
     def _outcomes(self, disguise: Disguise, options: Floats) -> Floats:
         """Return [share or payment, options, draws], for pairs of an own and a false report."""
-        found = [disguise.outcomes(self._others, *own, self._luck)[:2] for own in options.tolist()]
+        found = [
+            disguise.outcomes(self._others, own, false, self._luck)[:2] for own, false in options
+        ]
         return np.stack(found, axis=1)
 
 
@@ -160,7 +162,8 @@ class _Measurement:
         reports = np.where(told == np.array([lie.type for lie in plan])[nearest], own, told)
         for disguise in filter(None, dict.fromkeys(lie.disguise for lie in plan)):
             wears_it = np.array([lie.disguise is disguise for lie in plan])[nearest]
-            tried = disguise.outcomes(types, *np.where(wears_it, reports, own), luck)
+            real, false = np.where(wears_it, reports, own)
+            tried = disguise.outcomes(types, real, false, luck)
             lying[:, wears_it] = tried[:, wears_it]
         money, kept = (market.utility(own, *each[:2]) for each in (lying, truthful))
         return np.column_stack([money, lying[1], lying[2], kept, truthful[2]])
