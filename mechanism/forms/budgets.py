@@ -22,11 +22,8 @@ class WithinBudgets:
         self._market, links = market, market.weights.tocoo()
         ranks = np.zeros(links.nnz) if tiers is None else tiers[links.col]
         order = np.lexsort((ranks, links.row))
-        self.users, self.contents, self._weights = (
-            links.row[order],
-            links.col[order],
-            links.data[order],
-        )
+        self.users, self.contents = links.row[order], links.col[order]
+        self._weights = links.data[order]
         is_last = np.append((np.diff(self.users) != 0) | (np.diff(ranks[order]) != 0), True)
         ends = np.flatnonzero(is_last) + 1
         self._ends = ends[np.searchsorted(ends, np.arange(links.nnz), side="right")]
@@ -46,10 +43,9 @@ class WithinBudgets:
         margins = (prices - market.cost_per_user) * accepting
         margins *= prices * self._weights * self._most_cached <= self._budgets
         first = best_contents(market, margins @ self._by_content)[0]
-        second = best_contents(market, (margins * self._can_pay(prices, first)) @ self._by_content)[
-            0
-        ]
-        tried = np.array([np.zeros(first.shape), first, second][market._is_all_cached :])
+        margins *= self._can_pay(prices, first)
+        second = best_contents(market, margins @ self._by_content)[0]
+        tried = np.array([first] if market._is_all_cached else [0 * first, first, second])
         profits = np.array([self._profits(prices, accepting, own) for own in tried])
         return tried[profits.argmax(axis=0), np.arange(len(first))], profits.max(axis=0)
 
@@ -68,7 +64,6 @@ class WithinBudgets:
         return bills <= self._budgets + 1e-15 * totals[:, self._ends]
 
     def _profits(self, prices: Floats, accepting: Floats, allocations: Floats) -> Floats:
-        margins = (
-            (prices - self._market.cost_per_user) * accepting * self._can_pay(prices, allocations)
-        )
+        takers = accepting * self._can_pay(prices, allocations)
+        margins = (prices - self._market.cost_per_user) * takers
         return ((margins @ self._by_content - self._market.net_costs) * allocations).sum(axis=1)

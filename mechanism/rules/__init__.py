@@ -1,5 +1,6 @@
 """One mechanism a file. A line in this table lets every command and generic test name it."""
 
+from collections import ChainMap
 from pkgutil import resolve_name
 
 from ..base import Mechanism
@@ -19,19 +20,20 @@ _CLASSES = {  # name: "file:Class"
     "segment-price": "segment_price:SegmentPrice",
 }
 _FOR_SOME_MARKETS = {"break-even": "break_even:BreakEven", "designed": "designed:Designed"}
-BUILT_IN: dict[str, type[Mechanism]] = {
-    name: resolve_name(f"{__name__}.{place}")
-    for name, place in (_CLASSES | _FOR_SOME_MARKETS).items()
-}
+
+
+def _resolved(places: dict[str, str]) -> dict[str, type[Mechanism]]:
+    return {name: resolve_name(f"{__name__}.{place}") for name, place in places.items()}
 
 
 class _ForEveryMarket(dict[str, type[Mechanism]]):
     """It lists only the rules that take any market, so that a loop over it is never refused."""
 
     def __missing__(self, name: str) -> type[Mechanism]:
-        return BUILT_IN[name]
+        return _resolved(_FOR_SOME_MARKETS)[name]
 
 
-MECHANISMS = _ForEveryMarket({name: BUILT_IN[name] for name in _CLASSES})
+MECHANISMS = _ForEveryMarket(_resolved(_CLASSES))
+BUILT_IN = ChainMap(_resolved(_FOR_SOME_MARKETS), MECHANISMS)
 #: What `all` stands for. It never grows, so that a stored command keeps its meaning.
 THE_SIX = ("optimal", "optimal-exclusion", "vcg", "pay-as-bid", "posted-price", "flat-fee")

@@ -174,11 +174,11 @@ def test_a_report_beyond_the_budget_is_affordable_if_it_never_wins():
     )
 
 
-def test_a_tariff_settles_whether_or_not_its_price_is_within_the_budget():
+def test_a_tariff_settles_whether_or_not_the_budget_lowers_its_price():
     swept = cachebid.sweep(
         "two-bidders", "budget=0.4,0.6", "posted-price", draws=4096, workers=1
     ).table
-    assert swept.converged.all() and swept.profit.tolist() == pytest.approx([0, 0.25], abs=0.002)
+    assert swept.converged.all() and swept.profit.tolist() == pytest.approx([0.24, 0.25], abs=0.002)
 
 
 class PayHalf(PayAsBid):

@@ -112,7 +112,7 @@ def test_another_value_is_another_study(tmp_path):
         (
             "optimal:reserve=1",
             "quality=1",
-            "no parameter 'reserve'; OptimalAuction.__init__ takes none",
+            "no parameter 'reserve'; it has welfare",
         ),
         ("vcg:reserve", "quality=1", "should be NAME=VALUE"),
         ("vcg:reserve=1:reserve=2", "quality=1", "gives reserve twice"),

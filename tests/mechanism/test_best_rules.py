@@ -259,6 +259,7 @@ def test_no_other_posted_price_earns_more_within_the_budgets(market):
     [
         (lambda: OptimalAuction(rivals(), 1.5), "from 0 to 1"),
         (lambda: OptimalExclusion(rivals(), -0.1), "from 0 to 1"),
+        (lambda: OptimalAuction(rivals(), 10**400), "from 0 to 1.*about 400 digits"),
         (lambda: OptimalAuction(rivals(), "lots"), "from 0 to 1"),
         (lambda: BreakEven(rivals(storage_price=1)), "no weight breaks even"),
         (lambda: Designed(rivals(), 2.5), "whole number"),

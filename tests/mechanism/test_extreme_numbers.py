@@ -22,7 +22,12 @@ from cachebid.mechanism import (
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 HUGE = 10**400
-PARAMETERS = [f"{name}:{own}" for name, kind in MECHANISMS.items() for own in parameter_names(kind)]
+PARAMETERS = [
+    f"{name}:{own}"
+    for name, kind in MECHANISMS.items()
+    for own in parameter_names(kind)
+    if own != "welfare"
+]
 
 
 def market(costs=0, priors=None, **more):

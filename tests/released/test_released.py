@@ -151,4 +151,10 @@ def test_its_sweep_of_budgets_resumes(tmp_path):
     vary = {"budget": [0.25, 2], "quality": [1, 2]}
     resumed = cachebid.sweep("two-bidders", vary, "posted-price", draws=64, workers=1, out=folder)
     assert resumed.summary["resumed"] == 2 and resumed.table.converged.all()
-    assert resumed.table.profit.tolist() == pytest.approx(whole.table.profit.tolist())
+    stored = resumed.table.quality == 1
+    assert resumed.table.profit[stored].tolist() == pytest.approx(
+        whole.table.profit[stored].tolist()
+    )
+    # That release's price ignored the budget of 0.25, and this one's keeps within it.
+    assert resumed.table.profit[~stored].tolist() == pytest.approx([0.25 * 7 / 8, 0.5], abs=0.02)
+    assert any("from another release" in text for text in resumed.summary["warnings"])

@@ -169,5 +169,5 @@ def test_equal_bidders_reach_it_from_every_start(bidders):
     result = cachebid.equilibrium(first_price(*[1] * bidders), start="all", draws=4096)
     assert result.table.converged.all() and len(result.summary["equilibria"]) == 1
     assert result.table.profit.tolist() == pytest.approx(
-        [(bidders - 1) / (bidders + 1)] * 4, abs=0.002
+        [(bidders - 1) / (bidders + 1)] * 5, abs=0.002
     )

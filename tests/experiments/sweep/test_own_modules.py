@@ -141,6 +141,7 @@ def test_the_texts_of_a_file_are_its_own_and_those_that_it_imports(folder):
 
 def test_the_texts_of_an_imported_class_are_its_modules(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
+    monkeypatch.delitem(sys.modules, "mine", raising=False)  # the manual has a file of that name
     (folder / "mine.py").write_text(MINE.format(*WAYS["through another module"]))
     texts = choose(importlib.import_module("mine").M).given.texts()
     names = ["mine.py", "middle.py", "helpers.py"]
