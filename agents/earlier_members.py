@@ -81,7 +81,7 @@ class EarlierMembers(mesa.Model):
     @property
     def width(self) -> int:
         """The users and the contents together are this many."""
-        return self.market._width
+        return self.market.n_users + self.market.n_contents
 
     def is_parallel(self, profile: Profile) -> bool:
         """Say whether rounds of this play may be cleared on several threads."""

@@ -73,7 +73,7 @@ def perform(function: Callable[..., Result], place: str, given: dict[str, Any]) 
     wanted = inspect.signature(experiment).parameters
     arguments = _read(given, _READERS | _OWN_READERS.get(function.__name__, {}))
     scenario = arguments.get("scenario")
-    has_market = function.__name__ != "replay" or arguments["mechanisms"] or arguments["baseline"]
+    has_market = function.__name__ != "replay" or arguments["mechanisms"]
     if scenario and has_market:
         scenario._require_users()
     shared = {field.name: arguments.get(field.name) for field in fields(Settings)}

@@ -1,5 +1,7 @@
 """The greatest welfare that any rule could bring about."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cachebid.agents import CachingModel
@@ -32,6 +34,7 @@ def _best_welfare(
     The quality is the best for that, if the scenario leaves it open.
     """
 
+    @lru_cache(maxsize=1)
     def auction(quality: float) -> PayAsBid:
         return rule(scenario.market.replace(quality=quality, beliefs=None))
 

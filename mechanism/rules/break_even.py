@@ -5,8 +5,6 @@ profit falls. So the best auction that pays for itself is that of the greatest w
 is not negative, and bisection finds it.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Floats
@@ -23,9 +21,6 @@ class BreakEven(OptimalAuction):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, welfare=_greatest_weight(market))
-
-    def _terms(self) -> dict[str, Any]:
-        return {"welfare": self._given_parameters["welfare"]}
 
 
 def _greatest_weight(market: Market) -> float:

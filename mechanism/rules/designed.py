@@ -53,7 +53,7 @@ class Designed(Mechanism):
         if self._cells.are_exact:
             return f"{among}. It tells every type apart, so finer cells would add nothing."
         count = self._cells.count
-        among += f"; among those that tell apart {count} cells of each user's types."
+        among += f". That is among rules that tell apart {count} cells of each user's types."
         if count == 1:
             return f"{among} Finer cells may add much."
         coarser = best_design(self.market, Cells(self.market, count // 2))

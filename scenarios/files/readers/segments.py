@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ..formats.opening import open_table
 from ..ledger import Ledger, Reading
-from ..sources import SegmentsSource
+from ..sources import FileSource, SegmentsSource
+from ..tables.rows import Rows
 from ..tables.table import Table
 from .near_equal import warn_of_near_equal
 
@@ -18,12 +19,8 @@ class Segments:
 
 def read_segments(source: SegmentsSource, base: Path) -> Segments:
     """Read a table of user and segment. A user may repeat, always with the same segment."""
-    path = source.path(base)
-    ledger = Ledger(str(path), source)
-    asked = {"user": source.user, "segment": source.segment}
-    with open_table(path, ledger, list(asked.values()), least_columns=2) as table:
-        rows = table.rows(pair_of_columns(table, asked))
-    rows.drop_blank("user", "segment")
+    rows = read_pairs(source, base, {"user": source.user, "segment": source.segment})
+    ledger = rows.ledger
     users, segments = rows.columns["user"], rows.columns["segment"]
     # A repeat that agrees is as much in use as the row that it repeats.
     first_rows = rows.first_of_each("user", {"segment": segments.codes})
@@ -32,7 +29,17 @@ def read_segments(source: SegmentsSource, base: Path) -> Segments:
     return Segments(of_user, ledger.close("segments", rows.used))
 
 
-def pair_of_columns(table: Table, asked: dict[str, str | int | None]) -> dict[str, int]:
+def read_pairs(source: FileSource, base: Path, asked: dict[str, str | int | None]) -> Rows:
+    """Read the two `asked` columns, and drop the rows in which either is blank."""
+    path = source.path(base)
+    ledger = Ledger(str(path), source)
+    with open_table(path, ledger, list(asked.values()), least_columns=2) as table:
+        rows = table.rows(_columns(table, asked))
+    rows.drop_blank(*asked)
+    return rows
+
+
+def _columns(table: Table, asked: dict[str, str | int | None]) -> dict[str, int]:
     """Find two columns as they were asked for, by their names, or else by their order."""
     found = table.by_role(asked)
     missing = [role for role in asked if role not in found]
